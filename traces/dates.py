@@ -1,0 +1,114 @@
+"""Dates and times in their usual spellings. A time without a zone is UTC."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone
+
+from traces.errors import InputError, quoted
+from traces.numerals import AmbiguousError, is_number, tidy, to_float
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for spelling in (name, name[:3], name[:4])
+}
+_CLOCK = re.compile(
+    r"(?:[t:\s]|\bat )(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|gmt)?"
+    r"\s*(?:(?P<sign>[+-])(?P<zone_h>\d\d?):?(?P<zone_min>\d\d)?(?: utc)?)?(?![^\s,])"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})")
+_MAX_CHARACTERS = 64
+_EARLIEST_UNIX_S = 1e8  # 1973: a smaller number is an offset or a year, not a date
+
+
+def unix_scale(number: float) -> float:
+    """Seconds per tick of a Unix time, whose size tells s from ms, µs and ns."""
+    return next((10.0**-power for power in (9, 6, 3) if number >= 10.0 ** (power + 8)), 1.0)
+
+
+def day_comes_first(cells: Iterable[str]) -> bool | None:
+    """Whether a column of dates such as 03/04/2024 is day first; None if no date settles it."""
+    for cell in cells:
+        if (match := _YEAR_LAST.match(cell)) and (int(match[1]) > 12) != (int(match[3]) > 12):
+            return int(match[1]) > 12
+    return None
+
+
+def parse_time(value: object, *, day_first: bool | None = None) -> datetime:
+    """An aware UTC time from ISO 8601, a Unix time, `17 May 2015 10:05`, `5/17/2015` and the like.
+
+    A date such as 03/04/2024 is refused unless `day_first` says how to read it.
+    """
+    try:
+        moment = _moment(value, day_first)
+        return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+    except AmbiguousError:
+        raise
+    except (ValueError, OverflowError, OSError):
+        raise InputError(
+            f"{quoted(value)} is not a time; write one such as 2023-01-31T12:00:00Z"
+        ) from None
+
+
+def _moment(value: object, day_first: bool | None) -> datetime:
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, date):
+        return datetime(value.year, value.month, value.day)
+    if not isinstance(value, str | int | float) or len(text := tidy(str(value))) > _MAX_CHARACTERS:
+        raise ValueError
+    if is_number(text) and (number := to_float(text, ".")) >= _EARLIEST_UNIX_S:
+        return datetime.fromtimestamp(number * unix_scale(number), UTC)
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    text = _WEEKDAY.sub("", text.lower())
+    if not (clock := _CLOCK.search(text)):
+        return _midnight(text.removesuffix("utc").strip(), day_first)
+    day = _midnight(f"{text[: clock.start()]} {text[clock.end() :]}".strip(" ,"), day_first)
+    hour, second = int(clock["hour"]), float((clock["second"] or "0").replace(",", "."))
+    if second >= 61 or (clock["half"] and hour > 12):
+        raise ValueError
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    offset = timedelta(hours=int(clock["zone_h"] or 0), minutes=int(clock["zone_min"] or 0))
+    zone = timezone(-offset if clock["sign"] == "-" else offset)
+    day = day.replace(hour=hour, minute=int(clock["minute"]), tzinfo=zone)
+    return day + timedelta(seconds=second)
+
+
+def _midnight(text: str, day_first: bool | None) -> datetime:
+    if _DAY_OF_YEAR.fullmatch(text):
+        return datetime.strptime(text, "%Y-%j")
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second = int(match[1]), int(match[3])
+        if match[2] == "." or first == second or max(first, second) > 12:
+            day_first = second <= 12  # nobody writes month.day.year unless forced to
+        if day_first is None:
+            year = _year(match[4])
+            raise AmbiguousError(
+                f"{quoted(text)} has two readings; write {year}-{second:02}-{first:02} "
+                f"or {year}-{first:02}-{second:02}"
+            )
+        day, month = (first, second) if day_first else (second, first)
+        return datetime(_year(match[4]), month, day)
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
+    if len(words) != 3:
+        raise ValueError
+    if words[0] in _MONTHS:
+        words = [words[2], words[0], words[1]]
+    elif words[1] in _MONTHS and len(words[0]) <= 2:
+        words.reverse()
+    elif len(words[0]) != 4:
+        raise ValueError
+    return datetime(_year(words[0]), _MONTHS.get(words[1]) or int(words[1]), int(words[2]))
+
+
+def _year(digits: str) -> int:
+    return datetime.strptime(digits, "%y").year if len(digits) == 2 else int(digits)

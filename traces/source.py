@@ -1,0 +1,177 @@
+"""The one place where a file becomes bytes and bytes become text."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from traces.errors import InputError, StrPath, error_at
+
+CHUNK_BYTES = 1 << 20
+HEAD_BYTES = 1 << 16
+MAX_LINE_CHARACTERS = 1 << 20
+
+_DECOMPRESSORS: dict[bytes, Callable[[io.BufferedIOBase], io.BufferedIOBase]] = {
+    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
+    b"\xfd7zXZ\x00": lambda file: lzma.LZMAFile(file),  # type: ignore[arg-type]  # noqa: SIM115
+    **{b"BZh%d" % level: lambda file: bz2.BZ2File(file) for level in range(1, 10)},
+}
+_UNREAD = {
+    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip, xz or bzip2",
+    b"%PDF-": "a PDF, not a data file",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+# The decoder leaves each byte that is not UTF-8 as a lone surrogate, which this table replaces.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+# Western words do not have four accented letters in a row; Cyrillic, Greek and CJK ones do.
+_OTHER_CODE_PAGE = re.compile("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+
+
+class Source:
+    """A file that can be streamed any number of times, decompressed and decoded by its content."""
+
+    def __init__(self, path: StrPath) -> None:
+        self.path = Path(path)
+        self.legacy_line: int | None = None  # the first line read as Windows-1252
+        self.foreign_line: int | None = None  # the first that looks like another code page
+
+    def error(self, cause: object, line: int | None = None) -> InputError:
+        return error_at(self.path, line, cause)
+
+    @contextmanager
+    def binary(self) -> Iterator[io.BufferedIOBase]:
+        """The decompressed bytes. A failure to read them becomes an InputError."""
+        try:
+            if "\0" in str(self.path) or not self.path.exists():
+                raise self.error("no such file")
+            if not self.path.is_file():
+                raise self.error("this is a folder, a pipe or a device; name a file")
+            with ExitStack() as stack:
+                stream: io.BufferedIOBase = stack.enter_context(self.path.open("rb"))
+                magic = stream.read(8)
+                stream.seek(0)
+                for mark, decompress in _DECOMPRESSORS.items():
+                    if magic.startswith(mark):
+                        stream = stack.enter_context(decompress(stream))
+                yield stream
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            cause = (
+                getattr(error, "strerror", None) or "the compressed data is damaged or cut short"
+            )
+            raise self.error(f"cannot be read: {cause}") from None
+
+    @cached_property
+    def head_bytes(self) -> bytes:
+        with self.binary() as stream:
+            return stream.read(HEAD_BYTES)
+
+    @cached_property
+    def head(self) -> str:
+        """The first lines, by which a format is recognised."""
+        text = self._clean(self._decoder().decode(self.head_bytes), line=1)
+        if len(self.head_bytes) == HEAD_BYTES and "\n" in text.strip():
+            text = text[: text.rindex("\n") + 1]
+        return text
+
+    def text(self, max_bytes: int) -> str:
+        """The whole file, with every line ending as a line feed."""
+        with self.binary() as stream:
+            size_bytes = 0
+            while chunk := stream.read(min(CHUNK_BYTES, max_bytes + 1)):
+                if (size_bytes := size_bytes + len(chunk)) > max_bytes:
+                    raise self.error(f"the file is larger than the limit of {max_bytes:,} bytes")
+        return "".join(text for _, text in self._chunks())
+
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, each with the number of its first line."""
+        rest = ""
+        for line, text in self._chunks():
+            whole, newline, rest = (rest + text).rpartition("\n")
+            if newline:
+                yield line, whole + newline
+            last_line = line + whole.count("\n") + len(newline)
+            if len(rest) > MAX_LINE_CHARACTERS:
+                raise self.error(f"the line is over {MAX_LINE_CHARACTERS:,} characters", last_line)
+        if rest:
+            yield last_line, rest + "\n"
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Numbered lines, without their endings."""
+        for first, block in self.blocks():
+            yield from enumerate(block[:-1].split("\n"), start=first)
+
+    def require_known_encoding(self) -> None:
+        """For files whose names matter: refuse what was read if Windows-1252 garbles it."""
+        if self.foreign_line:
+            cause = "the text is neither Unicode nor Windows-1252; save the file as UTF-8"
+            raise self.error(cause, self.foreign_line)
+
+    def _chunks(self) -> Iterator[tuple[int, str]]:
+        decoder, line = self._decoder(), 1
+        with self.binary() as stream:
+            while True:
+                chunk = stream.read(CHUNK_BYTES)
+                text = self._clean(decoder.decode(chunk, final=not chunk), line)
+                yield line, text
+                line += text.count("\n")
+                if not chunk:
+                    return
+
+    def _decoder(self) -> io.IncrementalNewlineDecoder:
+        encoding = self._encoding()
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+
+    def _encoding(self) -> str:
+        start = self.head_bytes[:4096]
+        for mark, description in _UNREAD.items():
+            if start.startswith(mark):
+                raise self.error(f"this is {description}")
+        for mark, encoding in _MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+            return "utf-16-le" if odd > even else "utf-16-be"
+        if 0 in start.rstrip(b"\0"):
+            raise self.error("this is binary data, not text")
+        return "utf-8"
+
+    def _clean(self, text: str, line: int) -> str:
+        if not text.isascii():
+            if legacy := _NOT_UTF8.search(text):
+                self.legacy_line = self.legacy_line or line + text.count("\n", 0, legacy.start())
+                if not self.foreign_line and (foreign := _OTHER_CODE_PAGE.search(text)):
+                    self.foreign_line = line + text.count("\n", 0, foreign.start())
+                text = text.translate(_WINDOWS_1252)
+            text = text.replace("\ufeff", "")  # joined files have a mark at every join
+        return text.replace("\x1a", "")  # the end-of-file mark that DOS tools append
+
+
+def read_text(path: StrPath, max_bytes: int) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, plain or as .gz, .xz or .bz2.
+
+    Line endings become line feeds. A file over `max_bytes` once decompressed is refused before it
+    is held in memory.
+    """
+    source = Source(path)
+    text = source.text(max_bytes)
+    source.require_known_encoding()
+    return text

@@ -1,0 +1,146 @@
+"""Quantities with units, as typed in a scenario or on the command line."""
+
+import math
+import re
+from collections.abc import Callable
+
+from traces.errors import InputError, quoted
+from traces.numerals import AmbiguousError, tidy, to_float
+
+_NUMBER = r"[+-]?[.,]?\d(?:[\d.,_'’]| (?=\d{3}))*(?:[eE][+-]?\d+)?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(\D*)")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_MAX_CHARACTERS = 80
+
+_SECONDS = {
+    name: seconds
+    for names, seconds in {
+        "ns nsec nanosecond nanoseconds": 1e-9,
+        "us μs usec microsecond microseconds": 1e-6,
+        "ms msec msecs millis millisecond milliseconds": 1e-3,
+        "s sec secs second seconds": 1.0,
+        "m min mins minute minutes": 60.0,
+        "h hr hrs hour hours": 3600.0,
+        "d day days": 86400.0,
+        "w week weeks": 604800.0,
+    }.items()
+    for name in names.split()
+}
+_KILOMETRES = {
+    name: km
+    for names, km in {
+        "km kms kilometre kilometres kilometer kilometers": 1.0,
+        "m metre metres meter meters": 1e-3,
+        "mi mile miles": 1.609344,
+    }.items()
+    for name in names.split()
+}
+_PREFIXES = {"": 1} | {
+    name: base**power
+    for power, (decimal, binary) in enumerate(
+        [("kilo", "kibi"), ("mega", "mebi"), ("giga", "gibi"), ("tera", "tebi")], start=1
+    )
+    for name, base in [(decimal, 1000), (decimal[0], 1000), (binary, 1024), (binary[0] + "i", 1024)]
+}
+_DATA = re.compile(rf"({'|'.join(_PREFIXES)}) ?(bits?|bytes?|b)", re.IGNORECASE | re.ASCII)
+_PER_SECOND = re.compile(r"(.+?) ?(?:ps|/ ?s|/ ?sec|/ ?second|per second)", re.IGNORECASE)
+
+
+def seconds_per(unit: str) -> float | None:
+    """The length of a unit of time, or None if it is not one."""
+    return _SECONDS.get(tidy(unit).lower().rstrip("."))
+
+
+def bps_per(unit: str) -> float | None:
+    """The bit/s in a unit of rate, or None if it is not one."""
+    unit = tidy(unit)
+    # Capitals throughout say nothing about bits and bytes, and "bps" means bits.
+    unit = unit.lower() if unit.endswith("BPS") else unit
+    if rate := _PER_SECOND.fullmatch(unit):
+        return _bits_per(rate[1])
+    # "12Mbit" is how tc and many people write a rate.
+    return _bits_per(unit) if "bit" in unit.lower() else None
+
+
+def bytes_per(unit: str) -> float | None:
+    """The bytes in a unit of size, or None if it is not one."""
+    if unit in ("kb", "mb", "gb", "tb"):
+        raise AmbiguousError(
+            f"{unit!r} could be bits or bytes; write {unit.upper()} or {unit[0].upper()}bit"
+        )
+    if unit.lower() in ("kib", "mib", "gib", "tib") and unit.islower():
+        unit = unit.upper()
+    bits = _bits_per(unit) or _bits_per(unit + "B")
+    return bits and bits / 8
+
+
+def _bits_per(unit: str) -> float | None:
+    if not (match := _DATA.fullmatch(unit)):
+        return None
+    in_bytes = match[2] == "B" or match[2].lower().startswith("byte")
+    return _PREFIXES[match[1].lower()] * (8 if in_bytes else 1)
+
+
+def split_quantity(text: str) -> tuple[str, str]:
+    """`12 Mbit/s` as ("12", "Mbit/s"). Anything else comes back whole, with no unit."""
+    text = tidy(text)
+    match = _QUANTITY.fullmatch(text) if len(text) <= _MAX_CHARACTERS else None
+    return (match[1], match[2]) if match else (text, "")
+
+
+def _quantity(value: object, scale_of: Callable[[str], float | None], advice: str) -> float:
+    number, unit = split_quantity(value) if isinstance(value, str) else (value, "")
+    scale = scale_of(unit) if unit else 1.0
+    try:
+        amount = to_float(number)
+    except AmbiguousError:
+        raise
+    except InputError:
+        amount = math.nan
+    if scale is None or not math.isfinite(amount * scale):
+        raise InputError(f"{quoted(value)} is not {advice}")
+    if amount < 0:
+        raise InputError(f"{quoted(value)} is negative; write zero or more")
+    # Rounding to 15 digits makes 9ms equal 0.009 and not 0.009000000000000001.
+    return abs(amount) if scale == 1 else float(f"{abs(amount) * scale:.15g}")
+
+
+def parse_number(value: object, *, signed: bool = False) -> float:
+    """A finite number, with a decimal point or comma. It may be negative only if `signed`."""
+    if signed:
+        return to_float(value)
+    return _quantity(value, lambda unit: None, "a number; write one such as 12 or 0.5")
+
+
+def parse_duration_s(value: object) -> float:
+    """Seconds from `60ms`, `5 min`, `1h30min`, `01:30:00`, `PT5M` or a bare number of seconds."""
+    advice = "a duration; write one such as 60ms, 30s, 5min or 1h30min"
+    if isinstance(value, str) and len(text := tidy(value)) <= _MAX_CHARACTERS:
+        if clock := _CLOCK.fullmatch(text):
+            return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+        parts = re.split(r"(?<=[a-df-zA-DF-Z])\s*(?=\d)", text.removeprefix("PT"))
+        scales = [seconds_per(split_quantity(part)[1]) or 0 for part in parts]
+        if all(scales) and scales == sorted(set(scales), reverse=True):
+            total_s = sum(_quantity(part, seconds_per, advice) for part in parts)
+            if math.isfinite(total_s):
+                return total_s
+    return _quantity(value, seconds_per, advice)
+
+
+def parse_size_bytes(value: object) -> int:
+    """Bytes from `16KiB` (16,384), `16 kB` (16,000), `2Mb` (bits) or a bare number of bytes."""
+    return round(_quantity(value, bytes_per, "a size; write one such as 500B, 16KiB or 2MB"))
+
+
+def parse_rate_bps(value: object) -> float:
+    """Bit/s from `12Mbps`, `12 Mbit/s` or `1.5MB/s`. Only zero may go without a unit."""
+    rate_bps = _quantity(value, bps_per, "a rate; write one such as 12Mbps, 12 Mbit/s or 1.5MB/s")
+    if rate_bps and not split_quantity(str(value))[1]:
+        raise InputError(f"the rate {quoted(value)} has no unit; write one such as {value}Mbps")
+    return rate_bps
+
+
+def parse_distance_km(value: object) -> float:
+    """Kilometres from `550km`, `1200 m`, `340 mi` or a bare number of kilometres."""
+    advice = "a distance; write one such as 550km"
+    return _quantity(value, lambda unit: _KILOMETRES.get(unit.lower()), advice)
