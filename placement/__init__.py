@@ -1,0 +1,34 @@
+"""Where to keep copies of contents in each time slot, and what that costs.
+
+A `Problem` goes into `solve`, a `Schedule` comes out, and `score` prices it. `lower_bound` says
+how far from optimal that price can be. Solvers, and numba with them, load on first use.
+"""
+
+from placement.cost import Copy, Cost, copies, group_shares, replicas_mean, score
+from placement.errors import PlacementError
+from placement.files import load_problem, save_problem
+from placement.methods import METHODS, find_method, lower_bound, solve, warm_up
+from placement.options import Options
+from placement.problem import Motion, Problem
+from placement.schedule import Schedule
+
+__all__ = [
+    "METHODS",
+    "Copy",
+    "Cost",
+    "Motion",
+    "Options",
+    "PlacementError",
+    "Problem",
+    "Schedule",
+    "copies",
+    "find_method",
+    "group_shares",
+    "load_problem",
+    "lower_bound",
+    "replicas_mean",
+    "save_problem",
+    "score",
+    "solve",
+    "warm_up",
+]

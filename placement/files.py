@@ -1,0 +1,113 @@
+"""Problem files: NumPy `.npz` archives of plain arrays, read without unpickling."""
+
+import math
+import zipfile
+import zlib
+from collections.abc import Iterable
+from dataclasses import fields
+from os import PathLike
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from placement.arrays import indices
+from placement.errors import PlacementError
+from placement.problem import Motion, Problem
+
+FORMAT = 1
+SIZE_LIMIT_BYTES = 2**30  # of all arrays, at 8 bytes an element
+
+_REQUIRED = ("query", "copy", "storage", "demand", "origins")
+_OPTIONAL = ("size", "orbit", "candidates", "group", "unserved_penalty")
+_MOTION = tuple(field.name for field in fields(Motion))
+_UNREADABLE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ValueError,
+    RuntimeError,  # an encrypted archive, or an unknown compression
+    SyntaxError,
+    TokenError,
+)
+
+
+def load_problem(path: str | PathLike[str]) -> Problem:
+    """Read and check a problem file. Arrays with other names are ignored."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            arrays = _read_arrays(archive)
+        moves = {name: arrays.pop(name) for name in _MOTION if name in arrays}
+        if moves and (missing := [name for name in _MOTION if name not in moves]):
+            raise PlacementError(f"{', '.join(moves)} need {', '.join(missing)} as well")
+        return Problem.from_matrices(**arrays, motion=Motion(**moves) if moves else None)
+    except PlacementError as error:
+        raise PlacementError(f"{path}: {error}") from None
+    except OSError as error:
+        raise PlacementError(f"{path}: {error.strerror or error}") from None
+    except _UNREADABLE as error:
+        raise PlacementError(f"{path}: not a readable .npz archive ({error})") from None
+
+
+def save_problem(problem: Problem, binary_file: IO[bytes]) -> None:
+    """Write a problem file. One past the size limit is refused before anything is written."""
+    arrays = {name: getattr(problem, name) for name in _REQUIRED + _OPTIONAL if name != "copy"}
+    if problem.motion is not None:
+        arrays |= {name: getattr(problem.motion, name) for name in _MOTION}
+    shape = (problem.slots, problem.nodes, problem.nodes)
+    _check_size([shape, *map(np.shape, arrays.values())])
+    with zipfile.ZipFile(binary_file, "w") as archive:
+        for name, value in {"format": FORMAT, **arrays}.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                npy.write_array(member, np.asarray(value), allow_pickle=False)
+        with archive.open("copy.npy", "w") as member:
+            header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+            npy.write_array_header_1_0(member, header)
+            for slot in range(problem.slots):
+                rows = problem.copying.from_each(slot, np.arange(problem.nodes))
+                member.write(rows.T.astype("<f8", copy=False).tobytes())
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Any]:
+    present = {name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")}
+    if "format" in present:
+        if math.prod(_declared_shape(archive, "format")) != 1:
+            raise PlacementError("format must be one integer")
+        version = int(indices("format", _read(archive, "format").reshape(()), (), 1))
+        if version > FORMAT:
+            raise PlacementError(
+                f"it has format {version}, and this version reads up to {FORMAT}; upgrade orbitcdn"
+            )
+    if missing := [name for name in _REQUIRED if name not in present]:
+        raise PlacementError(f"no array {missing[0]!r}; a problem needs {', '.join(_REQUIRED)}")
+    names = [name for name in _REQUIRED + _OPTIONAL + _MOTION if name in present]
+    _check_size([_declared_shape(archive, name) for name in names])
+    return {name: _read(archive, name) for name in names}
+
+
+def _declared_shape(archive: zipfile.ZipFile, name: str) -> tuple[int, ...]:
+    with archive.open(f"{name}.npy") as member:
+        first_version = npy.read_magic(member) == (1, 0)
+        read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(member)
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        raise PlacementError(f"{name} holds {dtype.name}; it must hold numbers of up to 64 bits")
+    if min(shape, default=0) < 0:
+        raise PlacementError(f"{name} declares the impossible shape {list(shape)}")
+    return shape
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with archive.open(f"{name}.npy") as member:
+        return npy.read_array(member, allow_pickle=False)
+
+
+def _check_size(shapes: Iterable[tuple[int, ...]]) -> None:
+    size = 8 * sum(math.prod(max(length, 1) for length in shape) for shape in shapes)
+    if size > SIZE_LIMIT_BYTES:
+        raise PlacementError(
+            f"its arrays take {-(-size // 2**20):,} MiB, and a problem file may hold "
+            f"{SIZE_LIMIT_BYTES // 2**20:,} MiB; use fewer slots or nodes"
+        )

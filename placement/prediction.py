@@ -1,0 +1,47 @@
+"""Planning without sight of the present or future demand."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from placement.arrays import Floats
+from placement.budget import Deadline
+from placement.problem import Problem
+from placement.schedule import Schedule
+
+
+def forecast(past: Floats, window_slots: float) -> Floats:
+    """[C, U]: the mean of `past[C, slots, U]` over its last `window_slots`.
+
+    The oldest slot counts by the part of it inside the window. With no past, the forecast is 0.
+    """
+    age = np.arange(past.shape[1])[::-1]
+    weight = np.clip(window_slots - age, 0.0, 1.0)
+    return np.asarray((past * weight[:, None]).sum(axis=1) / (weight.sum() or 1.0))
+
+
+def replan(
+    problem: Problem,
+    window_slots: float,
+    deadline: Deadline,
+    plan: Callable[[Problem, Deadline], Schedule],
+) -> Schedule:
+    """Before each slot, plan the rest of the run on the forecast and commit only that slot."""
+    held = problem.held
+    decided = []
+    for slot in range(problem.slots):
+        left = problem.slots - slot
+        expected = forecast(problem.demand[:, :slot], window_slots)
+        ahead = replace(
+            problem,
+            query=problem.query[slot:],
+            copying=problem.copying.since(slot),
+            demand=np.repeat(expected[:, None], left, axis=1),
+            held=held,
+            first_slot=problem.first_slot + slot,
+        )
+        # A plan's work is in proportion to its slots: `left` out of left + (left − 1) + … + 1.
+        held = tuple(slots[0] for slots in plan(ahead, deadline.share(2 / (left + 1))).replicas)
+        decided.append(held)
+    return Schedule(zip(*decided, strict=True))

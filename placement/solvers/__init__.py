@@ -1,0 +1,1 @@
+"""The built-in methods, each a function `(problem, options) -> Schedule`, and the bound."""
