@@ -1,0 +1,44 @@
+"""Orbits, links and routing.
+
+NetworkSpec ─► Network ─► Snapshot (the links of one instant) ─► Router
+                  └─► network_problem ─► placement.Problem
+"""
+
+from placement.network.costs import link_costs, network_problem
+from placement.network.elements import screen_elements
+from placement.network.links import LinkKind
+from placement.network.network import Network, Snapshot
+from placement.network.nodes import NodeKind
+from placement.network.presets import PRESETS
+from placement.network.routing import Path, Router
+from placement.network.spec import (
+    Constellation,
+    ElementSets,
+    Geostationary,
+    MeanElements,
+    NetworkSpec,
+    Outage,
+    Site,
+    Walker,
+)
+
+__all__ = [
+    "PRESETS",
+    "Constellation",
+    "ElementSets",
+    "Geostationary",
+    "LinkKind",
+    "MeanElements",
+    "Network",
+    "NetworkSpec",
+    "NodeKind",
+    "Outage",
+    "Path",
+    "Router",
+    "Site",
+    "Snapshot",
+    "Walker",
+    "link_costs",
+    "network_problem",
+    "screen_elements",
+]

@@ -1,0 +1,141 @@
+"""From a network to a placement problem, with each slot's graph taken at the slot's start."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from placement.network.arrays import Bools, Floats, Ints
+from placement.network.links import LinkKind
+from placement.network.network import Network, Snapshot
+from placement.network.nodes import NodeKind
+from placement.network.routing import checked_weights
+from placement.network.spec import Outage, check_choice, check_positive, check_range
+from placement.problem import Motion, Problem
+
+Metric = Literal["hops", "latency", "sampled"]
+Candidates = Literal["both", "gateways", "satellites"]
+SampledMs = Callable[[Snapshot, int], Floats]
+
+
+def link_costs(
+    snapshot: Snapshot, metric: Metric, slot: int = 0, sampled_ms: SampledMs | None = None
+) -> Floats:
+    """Each link's cost: 1 for `hops`, else one-way milliseconds."""
+    check_choice("metric", metric, get_args(Metric))
+    if metric == "hops":
+        return np.ones(len(snapshot.a))
+    if metric == "latency":
+        return snapshot.light_s * 1000
+    if sampled_ms is None:
+        raise ValueError("the sampled metric needs sampled_ms, which gives each link's latency")
+    return checked_weights(sampled_ms(snapshot, slot), len(snapshot.a))
+
+
+def network_problem(
+    network: Network,
+    demand: ArrayLike,
+    *,
+    slot_s: float,
+    metric: Metric,
+    replication_ratio: float = 50,
+    ground_storage_ratio: float = 1,
+    size: ArrayLike | None = None,
+    candidates: Candidates = "both",
+    outages: Sequence[Outage] = (),
+    sampled_ms: SampledMs | None = None,
+    unserved_penalty: float | None = None,
+) -> Problem:
+    """The problem of serving `demand`, shaped [contents, slots, users], over `network`.
+
+    Storage costs a ratio times the cheapest query of any slot, and nothing at an origin. A known
+    outage takes its nodes' links out of every slot that it overlaps.
+    """
+    check_positive("slot_s", slot_s)
+    check_range("ground_storage_ratio", ground_storage_ratio, 0)
+    check_choice("candidates", candidates, get_args(Candidates))
+    demand = np.asarray(demand, dtype=np.float64)
+    nodes, users = network.node_count, len(network.users)
+    if demand.ndim != 3 or demand.shape[2] != users or not demand.size:
+        raise ValueError(f"demand must be [contents, slots, {users} users], not {demand.shape}")
+
+    links, access, nearest = [], [], []
+    for slot in range(demand.shape[1]):
+        start_s, end_s = slot * slot_s, (slot + 1) * slot_s
+        down = {n for o in outages if o.known and o.overlaps(start_s, end_s) for n in o.nodes}
+        snapshot = network.snapshot(start_s, down)
+        relay, user = _matrices(snapshot, link_costs(snapshot, metric, slot, sampled_ms))
+        links.append(relay)
+        access.append(user)
+        nearest.append(_nearest_satellites(snapshot))
+
+    # Every query starts on a user link, so the cheapest of those is the cheapest query.
+    cheapest_query = min((slot.data.min() for slot in access if slot.nnz), default=1.0)
+    return Problem.from_graphs(
+        links=links,
+        access=access,
+        replication_ratio=replication_ratio,
+        storage=cheapest_query * _storage_ratios(network, ground_storage_ratio),
+        demand=demand,
+        origins=network.origins,
+        size=size,
+        orbit=network.orbit[:nodes],
+        candidates=_eligible(network, candidates),
+        group=network.constellation[:nodes],
+        motion=_motion(network, slot_s, np.array(nearest)),
+        unserved_penalty=unserved_penalty,
+    )
+
+
+def _matrices(snapshot: Snapshot, costs: Floats) -> tuple[csr_array, csr_array]:
+    """Link costs among nodes, and from users to nodes. A stored zero is a link."""
+    nodes, users = snapshot.network.node_count, len(snapshot.network.users)
+    usable = np.isfinite(costs)
+    a, b, costs = snapshot.a[usable], snapshot.b[usable], costs[usable]
+    user = a >= nodes
+    both_ways = np.concatenate([a[~user], b[~user]]), np.concatenate([b[~user], a[~user]])
+    return (
+        csr_array((np.tile(costs[~user], 2), both_ways), shape=(nodes, nodes)),
+        csr_array((costs[user], (a[user] - nodes, b[user])), shape=(users, nodes)),
+    )
+
+
+def _nearest_satellites(snapshot: Snapshot) -> Ints:
+    links = np.flatnonzero(snapshot.kind == LinkKind.USER)
+    links = links[np.argsort(snapshot.light_s[links], kind="stable")]
+    served, first = np.unique(snapshot.a[links], return_index=True)
+    nearest = np.full(len(snapshot.network.users), -1)
+    nearest[served - snapshot.network.node_count] = snapshot.b[links[first]]
+    return nearest
+
+
+def _storage_ratios(network: Network, ground_ratio: float) -> Floats:
+    in_orbit = np.array([c.storage_ratio for c in network.spec.constellations])
+    ratios = np.full(network.node_count, ground_ratio, dtype=np.float64)
+    ratios[: network.sky.count] = in_orbit[network.sky.constellation]
+    ratios[network.origins] = 0
+    return ratios
+
+
+def _eligible(network: Network, candidates: Candidates) -> Bools | None:
+    if candidates == "both":
+        return None
+    unwanted = {
+        "gateways": [NodeKind.SATELLITE],
+        "satellites": [NodeKind.GATEWAY, NodeKind.SERVER],
+    }
+    return ~np.isin(network.kinds[: network.node_count], unwanted[candidates])
+
+
+def _motion(network: Network, slot_s: float, nearest: Ints) -> Motion:
+    layout, ground = network.sky.layout, (0, network.node_count - network.sky.count)
+    return Motion(
+        slot_s=slot_s,
+        access=nearest,
+        behind=np.pad(layout.behind, ground, constant_values=-1),
+        next_plane=np.pad(layout.next_plane, ground, constant_values=-1),
+        handoff_s=np.pad(layout.handoff_s, ground, constant_values=np.inf),
+        plane_shift_s=np.pad(layout.plane_shift_s, ground, constant_values=np.inf),
+    )

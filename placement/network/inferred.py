@@ -1,0 +1,132 @@
+"""A +Grid-like layout for real satellites, fixed at the start time.
+
+Satellites on station link to their neighbours in the plane, and to at most one satellite in each
+adjacent plane. A stray has no such links. It is numbered with the nearest plane, after that plane's
+own satellites, and hands its cache on to them; strays far from any plane form planes of their own.
+"""
+
+from datetime import datetime
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from placement.network.arrays import Floats, Ints
+from placement.network.earth import DAY_S
+from placement.network.elements import MeanOrbits, Sgp4Orbits
+from placement.network.fleet import Fleet, Layout, neighbour_pairs, previous_in_ring
+from placement.network.planes import Shell, by_phase, find_shells, flatten_equatorial, groups
+from placement.network.spec import ElementSets
+
+# How far a stray's axis may be from its plane's, as a share of its length: about 14° of tilt.
+_STRAY_REACH = 0.25
+_NONE = np.empty(0, dtype=np.intp)
+
+
+def inferred_fleet(sets: ElementSets, start: datetime) -> Fleet:
+    orbits = Sgp4Orbits(sets.elements, start)
+    names = tuple(satellite.name.strip() or str(satellite.number) for satellite in sets.elements)
+    return Fleet(orbits, _layout(flatten_equatorial(orbits.mean_orbits())), names)
+
+
+def _layout(orbits: MeanOrbits) -> Layout:
+    shells, axes_km = find_shells(orbits), _axes_km(orbits)
+    planes = [plane for shell in shells for plane in shell.planes]
+    plane_of = _assign_planes(planes, axes_km)
+    everyone = groups(plane_of)
+    count = len(plane_of)
+    index_in_plane = np.empty(count, dtype=np.intp)
+    behind, next_plane, ring_neighbour, partner = np.full((4, count), -1)
+    handoff_s, plane_shift_s = np.full((2, count), np.inf)
+
+    stationary = [shell.stationary for shell in shells for _ in shell.planes]
+    for number, satellites in enumerate(everyone):
+        on_station = planes[number] if number < len(planes) else _NONE
+        strays = by_phase(orbits, np.setdiff1d(satellites, on_station))
+        index_in_plane[np.concatenate([on_station, strays])] = np.arange(len(satellites))
+        ring_neighbour[on_station] = on_station[previous_in_ring(orbits.phase_deg[on_station])]
+        if np.isnan(orbits.period_s[satellites[0]]) or (len(on_station) and stationary[number]):
+            continue
+        carriers = on_station if len(on_station) else strays
+        behind[strays] = _next_to_pass(orbits, strays, carriers)
+        behind[carriers] = np.roll(carriers, 1) if len(carriers) > 1 else -1
+        handoff_s[satellites] = orbits.period_s[carriers].mean() / len(carriers)
+        plane_shift_s[satellites] = DAY_S
+
+    for shell in shells:
+        for west, east, gap_deg in _adjacent_planes(shell, orbits, axes_km):
+            satellites = everyone[plane_of[west[0]]]
+            next_plane[satellites] = east[_phase_gaps_deg(orbits, satellites, east).argmin(axis=1)]
+            linked, counterparts = _match(orbits, west, east)
+            next_plane[linked] = partner[linked] = counterparts
+            plane_shift_s[satellites] = DAY_S * gap_deg / 360
+    in_plane, cross_plane = neighbour_pairs(ring_neighbour), neighbour_pairs(partner)
+    return Layout(
+        plane_of,
+        index_in_plane,
+        behind,
+        next_plane,
+        handoff_s,
+        plane_shift_s,
+        in_plane,
+        cross_plane,
+    )
+
+
+def _axes_km(orbits: MeanOrbits) -> Floats:
+    """Each orbit's normal, as long as its radius: like orbits have axes that end close together."""
+    tilt, node = np.radians(orbits.inclination_deg), np.radians(orbits.raan_deg)
+    normal = [np.sin(tilt) * np.sin(node), -np.sin(tilt) * np.cos(node), np.cos(tilt)]
+    return np.column_stack(normal) * orbits.radius_km[:, None]
+
+
+def _assign_planes(planes: list[Ints], axes_km: Floats) -> Ints:
+    """Every satellite's plane. Those that are not in orbit share the last one."""
+    plane_of = np.full(len(axes_km), -1)
+    for number, plane in enumerate(planes):
+        plane_of[plane] = number
+    reach_km = _STRAY_REACH * np.linalg.norm(axes_km, axis=1)
+    strays = np.flatnonzero((plane_of < 0) & np.isfinite(reach_km))
+    if planes:
+        tree = KDTree([axes_km[plane].mean(axis=0) for plane in planes])
+        distance_km, nearest = tree.query(axes_km[strays])
+        plane_of[strays] = np.where(distance_km <= reach_km[strays], nearest, -1)
+    number = len(planes)
+    while len(strays := strays[plane_of[strays] < 0]):
+        distance_km = np.linalg.norm(axes_km[strays] - axes_km[strays[0]], axis=1)
+        plane_of[strays[distance_km <= reach_km[strays[0]]]] = number
+        number += 1
+    plane_of[plane_of < 0] = number
+    return plane_of
+
+
+def _adjacent_planes(
+    shell: Shell, orbits: MeanOrbits, axes_km: Floats
+) -> list[tuple[Ints, Ints, float]]:
+    """Each plane, the next to the east and the angle between their nodes, but for a seam."""
+    adjacent = []
+    for west, east in zip(shell.planes, shell.planes[1:] + shell.planes[:1], strict=True):
+        west_node, east_node = (
+            np.exp(1j * np.radians(orbits.raan_deg[plane])).mean() for plane in (west, east)
+        )
+        gap_deg = float(np.angle(east_node / west_node, deg=True))
+        fly_the_same_way = axes_km[west[0]] @ axes_km[east[0]] > 0
+        if east is not west and gap_deg > 0 and fly_the_same_way:
+            adjacent.append((west, east, gap_deg))
+    return adjacent
+
+
+def _next_to_pass(orbits: MeanOrbits, satellites: Ints, ring: Ints) -> Ints:
+    return ring[np.searchsorted(orbits.phase_deg[ring], orbits.phase_deg[satellites]) - 1]
+
+
+def _phase_gaps_deg(orbits: MeanOrbits, rows: Ints, columns: Ints) -> Floats:
+    difference_deg = orbits.phase_deg[rows, None] - orbits.phase_deg[columns]
+    return np.abs((difference_deg + 180) % 360 - 180)
+
+
+def _match(orbits: MeanOrbits, west: Ints, east: Ints) -> tuple[Ints, Ints]:
+    """One-to-one pairs closest in phase. Squaring the gaps keeps the links from crossing."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and only needed here
+
+    rows, columns = linear_sum_assignment(_phase_gaps_deg(orbits, west, east) ** 2)
+    return west[rows], east[columns]

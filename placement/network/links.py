@@ -1,0 +1,148 @@
+"""Which pairs of nodes can talk, and how long light takes between them."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from placement.network.arrays import Bools, Floats, Ints, dots, lengths
+from placement.network.earth import (
+    EQUATORIAL_RADIUS_KM,
+    LIGHT_KM_S,
+    MEAN_RADIUS_KM,
+    POLAR_RADIUS_KM,
+    site_frames,
+)
+from placement.network.sky import Sky
+from placement.network.spec import ATMOSPHERE_KM, Constellation, Site
+
+_FIBRE_KM_S = LIGHT_KM_S * 2 / 3
+# Published Starlink latencies already hold the light time to an orbit of this radius.
+_REFERENCE_RADIUS_KM = EQUATORIAL_RADIUS_KM + 550
+# On the ellipsoid, the zenith leans up to 0.193° from the line through the Earth's centre.
+_ZENITH_LEAN_DEG = 0.2
+
+
+class LinkKind(IntEnum):
+    USER = 0
+    FEEDER = 1
+    ISL = 2
+    FIBRE = 3
+
+
+class Links(NamedTuple):
+    """Undirected links, as columns."""
+
+    a: Ints
+    b: Ints
+    kind: NDArray[np.int8]
+    light_s: Floats
+    extra_light_s: Floats
+
+
+def _plain_links(a: Ints, b: Ints, kind: LinkKind, light_s: Floats) -> Links:
+    return Links(a, b, np.full(len(a), kind, dtype=np.int8), light_s, np.zeros(len(a)))
+
+
+class GroundLinks:
+    """Links from each site to every satellite above its mask."""
+
+    def __init__(
+        self,
+        sky: Sky,
+        constellations: Sequence[Constellation],
+        sites: Sequence[Site],
+        nodes: Ints,
+        is_user: Bools,
+    ) -> None:
+        self._nodes = nodes
+        self._kinds = np.where(is_user, LinkKind.USER, LinkKind.FEEDER).astype(np.int8)
+        self._sites_km, self._zenith = site_frames(sites)
+        self._tree = KDTree(self._sites_km)
+        # A range limit replaces the mask, but the horizon still holds.
+        masks = [(0 if c.max_range_km else c.min_elevation_deg) for c in constellations]
+        ranges = [c.max_range_km or np.inf for c in constellations]
+        mask_deg = np.array(masks, dtype=float)[sky.constellation]
+        self._sin_mask = np.sin(np.radians(mask_deg))
+        self._sin_lowest = np.sin(np.radians(mask_deg - _ZENITH_LEAN_DEG))
+        self._max_range_km = np.array(ranges, dtype=float)[sky.constellation]
+
+    def at(self, satellites_km: Floats) -> Links:
+        radius_km = lengths(satellites_km)
+        site, satellite = self._pairs_within_reach(satellites_km, radius_km)
+        sight_km = satellites_km[satellite] - self._sites_km[site]
+        range_km = lengths(sight_km)
+        visible = dots(sight_km, self._zenith[site]) >= range_km * self._sin_mask[satellite]
+        visible &= range_km <= self._max_range_km[satellite]
+        site, satellite, range_km = site[visible], satellite[visible], range_km[visible]
+
+        # The extra is the part of the line of sight that lies beyond the reference orbit.
+        from_km = self._sites_km[site]
+        site_radius_km = lengths(from_km)
+        sin_elevation = dots(sight_km[visible], from_km) / (range_km * site_radius_km)
+        beyond_km = range_km - _slant_km(site_radius_km, _REFERENCE_RADIUS_KM, sin_elevation)
+        extra_km = np.where(beyond_km > 1e-6, beyond_km, 0.0)  # exactly 0 at 550 km
+        light_s, extra_s = range_km / LIGHT_KM_S, extra_km / LIGHT_KM_S
+        return Links(self._nodes[site], satellite, self._kinds[site], light_s, extra_s)
+
+    def _pairs_within_reach(self, satellites_km: Floats, radius_km: Floats) -> tuple[Ints, Ints]:
+        """A small superset of the visible (site, satellite) pairs, sorted."""
+        reach_km = _slant_km(POLAR_RADIUS_KM, radius_km, self._sin_lowest)
+        reach_km = np.minimum(reach_km, self._max_range_km) + 1  # 1 km to absorb rounding
+        # One search for each doubling of reach, so that a high orbit doesn't widen them all.
+        band = np.floor(np.log2(reach_km))
+        keys = [np.empty(0, dtype=np.intp)]
+        for level in np.unique(band[np.isfinite(band)]):
+            members = np.flatnonzero(band == level)
+            tree = KDTree(satellites_km[members], balanced_tree=False)
+            near = self._tree.sparse_distance_matrix(
+                tree, reach_km[members].max(), output_type="ndarray"
+            )
+            keys.append(near["i"] * len(satellites_km) + members[near["j"]])
+        return np.divmod(np.sort(np.concatenate(keys)), len(satellites_km))
+
+
+def _slant_km(from_km: Floats | float, to_km: Floats | float, sin_elevation: Floats) -> Floats:
+    """The distance between two geocentric radii along a ray that leaves the lower at an angle."""
+    slant_km: Floats = np.sqrt(to_km**2 - from_km**2 * (1 - sin_elevation**2))
+    return slant_km - from_km * sin_elevation
+
+
+class SatelliteLinks:
+    """The layout's pairs, while they are in range and the Earth is not in the way."""
+
+    def __init__(self, sky: Sky, constellations: Sequence[Constellation]) -> None:
+        pairs = np.concatenate([sky.layout.in_plane_pairs, sky.layout.cross_plane_pairs])
+        crosses = np.arange(len(pairs)) >= len(sky.layout.in_plane_pairs)
+        owner = sky.constellation[pairs[:, 0]]
+        fitted = np.array([c.isl == "grid" for c in constellations])[owner]
+        owner, crosses = owner[fitted], crosses[fitted]
+        self._a, self._b = pairs[fitted].T.copy()
+        self._max_km = np.array([c.max_isl_range_km or np.inf for c in constellations])[owner]
+        limits = [c.max_cross_plane_lat_deg for c in constellations]
+        max_sin = np.array([np.inf if lat is None else np.sin(np.radians(lat)) for lat in limits])
+        self._max_sin_lat = np.where(crosses, max_sin[owner], np.inf)
+
+    def at(self, satellites_km: Floats) -> Links:
+        from_km = satellites_km[self._a]
+        span_km = satellites_km[self._b] - from_km
+        length_km = lengths(span_km)
+        # How far along the link its lowest point lies; two satellites may share a position.
+        lowest = np.clip(-dots(from_km, span_km) / np.maximum(length_km**2, 1e-12), 0, 1)
+        up = lengths(from_km + lowest[:, None] * span_km) >= EQUATORIAL_RADIUS_KM + ATMOSPHERE_KM
+        up &= length_km <= self._max_km
+        sin_lat = np.abs(satellites_km[:, 2]) / lengths(satellites_km)
+        up &= np.maximum(sin_lat[self._a], sin_lat[self._b]) <= self._max_sin_lat
+        return _plain_links(self._a[up], self._b[up], LinkKind.ISL, length_km[up] / LIGHT_KM_S)
+
+
+def fibre_links(sites: Sequence[Site], nodes: Ints, stretch: float) -> Links:
+    """A direct fibre between every two sites."""
+    _, zenith = site_frames(sites)
+    a, b = np.triu_indices(len(sites), k=1)
+    angle_rad = 2 * np.arctan2(lengths(zenith[a] - zenith[b]), lengths(zenith[a] + zenith[b]))
+    route_km = stretch * MEAN_RADIUS_KM * angle_rad
+    return _plain_links(nodes[a], nodes[b], LinkKind.FIBRE, route_km / _FIBRE_KM_S)

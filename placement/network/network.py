@@ -1,0 +1,144 @@
+"""A network's nodes, and its links at any instant."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from placement.network.arrays import Floats, Ints
+from placement.network.earth import geodetic_deg, site_frames
+from placement.network.links import GroundLinks, LinkKind, Links, SatelliteLinks, fibre_links
+from placement.network.nodes import NodeKind, unique_names
+from placement.network.routing import Router
+from placement.network.sky import Sky
+from placement.network.spec import NetworkSpec
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Network:
+    """Nodes are numbered satellites, gateways, servers, origins, then users.
+
+    `node_count` leaves out the users; `names`, `kinds` and the other arrays by node hold them too.
+    `constellation`, `plane` (within the constellation), `index_in_plane` and `orbit` (a plane's
+    number across all constellations) are −1 on the ground.
+    """
+
+    def __init__(self, spec: NetworkSpec) -> None:
+        self.spec = spec
+        self.sky = sky = Sky(spec.constellations, spec.start)
+        groups = (spec.gateways, spec.servers, spec.origins, spec.users)
+        sites = [site for group in groups for site in group]
+        self.node_count = sky.count + len(sites) - len(spec.users)
+        self.kinds = np.repeat(np.array(NodeKind, dtype=np.int8), [sky.count, *map(len, groups)])
+        self.origins = np.flatnonzero(self.kinds == NodeKind.ORIGIN)
+        self.users = np.flatnonzero(self.kinds == NodeKind.USER)
+        satellite_names = sky.names(unique_names([c.name for c in spec.constellations]))
+        self.names = self._unique(satellite_names + [site.name for site in sites])
+        self.constellation, self.plane, self.index_in_plane, self.orbit = (
+            np.pad(values, (0, len(sites)), constant_values=-1)
+            for values in (
+                sky.constellation,
+                sky.plane,
+                sky.layout.index_in_plane,
+                sky.layout.plane,
+            )
+        )
+
+        self._sites_km, _ = site_frames(sites)
+        self._sites_deg = np.array([(s.lat_deg, s.lon_deg) for s in sites], dtype=float)
+        self._sites_deg[self._sites_deg[:, 1] > 180, 1] -= 360
+        dishes = np.flatnonzero(~np.isin(self.kinds, (NodeKind.SATELLITE, NodeKind.SERVER)))
+        dish_sites = (*spec.gateways, *spec.origins, *spec.users)
+        self._moving_links = (
+            GroundLinks(sky, spec.constellations, dish_sites, dishes, dishes >= self.node_count),
+            SatelliteLinks(sky, spec.constellations),
+        )
+        self._fixed_links: list[Links] = []
+        if spec.backbone == "fibre":
+            wired = np.arange(sky.count, self.node_count)
+            self._fixed_links.append(fibre_links(sites[: len(wired)], wired, spec.fibre_stretch))
+
+    def _unique(self, names: list[str]) -> tuple[str, ...]:
+        # People ask for users and origins by name, so those have the first claim on one.
+        order = np.argsort(-self.kinds, kind="stable")
+        claimed = unique_names([names[node] for node in order])
+        return tuple(claimed[rank] for rank in np.argsort(order))
+
+    def positions_ecef_km(self, at_s: float) -> Floats:
+        """[nodes and users, 3]; NaN for a real satellite that is not in orbit at that time."""
+        if not math.isfinite(at_s):
+            raise ValueError(f"the time must be a finite number of seconds, not {at_s}")
+        return np.concatenate([self.sky.positions_ecef_km(at_s), self._sites_km])
+
+    def lat_lon_deg(self, at_s: float) -> Floats:
+        """[nodes and users, 2]: each site, and the point on the ground below each satellite."""
+        below_deg = geodetic_deg(self.positions_ecef_km(at_s)[: self.sky.count])
+        return np.concatenate([below_deg, self._sites_deg])
+
+    def snapshot(self, at_s: float, down: Collection[int] = ()) -> "Snapshot":
+        """The links `at_s` seconds after the start, less those of the nodes that are `down`."""
+        satellites_km = self.positions_ecef_km(at_s)[: self.sky.count]
+        parts = [links.at(satellites_km) for links in self._moving_links] + self._fixed_links
+        links = Links(*map(np.concatenate, zip(*parts, strict=True)))
+        if len(down):
+            lost = np.fromiter(down, dtype=np.intp)
+            if lost.min() < 0 or lost.max() >= len(self.names):
+                raise ValueError(f"only nodes 0 to {len(self.names) - 1} can be down")
+            up = ~(np.isin(links.a, lost) | np.isin(links.b, lost))
+            links = Links._make(column[up] for column in links)
+        return Snapshot(self, at_s, *links)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The undirected links of one instant. On a ground link `a` is the site, `b` the satellite.
+
+    `kind` holds `LinkKind`s. `light_s` is one way. `extra_light_s` is the part of a ground link's
+    light time that is spent above an orbit of 550 km.
+    """
+
+    network: Network = field(repr=False)
+    at_s: float
+    a: Ints
+    b: Ints
+    kind: NDArray[np.int8]
+    light_s: Floats
+    extra_light_s: Floats
+
+    def router(self, weights: ArrayLike) -> Router:
+        """Shortest paths by one weight for each link. A weight of inf closes a link."""
+        return Router(self.a, self.b, weights, self.network.node_count, len(self.network.users))
+
+    def to_networkx(self) -> "networkx.Graph[str]":
+        """The graph by node name, with plain attributes that GraphML and GEXF can hold.
+
+        Nothing in it stops a path through a user: leave out the other users before routing.
+        """
+        import networkx  # slow to import, and only needed here
+
+        network, names = self.network, self.network.names
+        graph: networkx.Graph[str] = networkx.Graph(at_s=self.at_s)
+        places = np.hstack([network.lat_lon_deg(self.at_s), network.positions_ecef_km(self.at_s)])
+        for node, place in enumerate(places.tolist()):
+            graph.add_node(
+                names[node],
+                node=node,
+                kind=NodeKind(network.kinds[node]).name.lower(),
+                **dict(zip(("lat_deg", "lon_deg", "x_km", "y_km", "z_km"), place, strict=True)),
+            )
+        columns = (self.a, self.b, self.kind, self.light_s, self.extra_light_s)
+        for link, (a, b, kind, light_s, extra_light_s) in enumerate(zip(*columns, strict=True)):
+            graph.add_edge(
+                names[a],
+                names[b],
+                link=link,
+                kind=LinkKind(kind).name.lower(),
+                light_s=float(light_s),
+                extra_light_s=float(extra_light_s),
+            )
+        return graph

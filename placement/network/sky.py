@@ -1,0 +1,47 @@
+"""Every satellite of a network, numbered constellation by constellation and shell by shell."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from placement.network.arrays import Floats
+from placement.network.circular import geostationary_fleet, walker_fleet
+from placement.network.earth import SPIN_RAD_S, greenwich_angle_rad, teme_to_ecef
+from placement.network.fleet import Fleet, join_layouts
+from placement.network.inferred import inferred_fleet
+from placement.network.spec import Constellation, ElementSets, Geostationary, Walker
+
+
+class Sky:
+    """`layout.plane` is unique across constellations; `plane` counts from 0 within each."""
+
+    def __init__(self, constellations: Sequence[Constellation], start: datetime) -> None:
+        self._greenwich_rad = greenwich_angle_rad(start)
+        self._fleets = [self._fleet(shell, start) for c in constellations for shell in c.shells]
+        self.layout = join_layouts([fleet.layout for fleet in self._fleets])
+        counts = [constellation.satellite_count for constellation in constellations]
+        self.count = sum(counts)
+        self.constellation = np.repeat(np.arange(len(counts)), counts)
+        first_plane = np.minimum.reduceat(self.layout.plane, np.cumsum([0, *counts[:-1]]))
+        self.plane = self.layout.plane - first_plane[self.constellation]
+
+    def _fleet(self, shell: Walker | Geostationary | ElementSets, start: datetime) -> Fleet:
+        if isinstance(shell, Walker):
+            return walker_fleet(shell)
+        if isinstance(shell, Geostationary):
+            return geostationary_fleet(shell, self._greenwich_rad)
+        return inferred_fleet(shell, start)
+
+    def names(self, constellation_names: Sequence[str]) -> list[str]:
+        """A real satellite's own name, else constellation/plane/index."""
+        own = [name for f in self._fleets for name in f.names or [""] * len(f.layout.plane)]
+        places = np.column_stack([self.constellation, self.plane, self.layout.index_in_plane])
+        return [
+            name or f"{constellation_names[constellation]}/{plane}/{index}"
+            for name, (constellation, plane, index) in zip(own, places.tolist(), strict=True)
+        ]
+
+    def positions_ecef_km(self, at_s: float) -> Floats:
+        teme_km = np.concatenate([fleet.orbits.positions_teme_km(at_s) for fleet in self._fleets])
+        return teme_to_ecef(teme_km, self._greenwich_rad + SPIN_RAD_S * at_s)
