@@ -1,0 +1,1 @@
+"""What users do: resolve, download, retry and play video."""

@@ -1,0 +1,124 @@
+"""A video player's buffer and QoE, and a viewing session built on them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from services.catalog import Catalog
+from services.client.port import Port
+from services.client.rates import RULES, Situation
+from services.client.video import Video, chunk_path
+from services.client.web import DnsCache, Habits, download
+from services.outcomes import Status
+
+_IDLE_STEP_S = 0.5  # A player whose buffer is full looks again this often.
+
+
+class Played(NamedTuple):
+    stall_s: float  # For the first chunk, the start-up delay.
+    idle_s: float  # How long to wait before the next request.
+    buffer_s: float  # At the next request.
+    qoe: float
+
+
+class Player:
+    """Ask for `level`, download that chunk, and say how long it took."""
+
+    def __init__(self, video: Video) -> None:
+        self.video = video
+        self.chunk = 0
+        self.buffer_s = 0.0
+        self.level = self._last_level = video.first_level
+        self._throughputs: list[float] = []
+
+    def downloaded(self, seconds: float) -> Played:
+        video = self.video
+        stall_s = max(seconds - self.buffer_s, 0.0)
+        self.buffer_s = max(self.buffer_s - seconds, 0.0) + video.chunk_s
+        excess_s = max(self.buffer_s - video.buffer_cap_s, 0.0)
+        idle_s = min(math.ceil(excess_s / _IDLE_STEP_S) * _IDLE_STEP_S, self.buffer_s)
+        self.buffer_s -= idle_s
+        mbps, last_mbps = video.ladder_mbps[self.level], video.ladder_mbps[self._last_level]
+        qoe = mbps - video.penalty_per_s * stall_s - abs(mbps - last_mbps)
+
+        self._throughputs.append(video.chunk_bytes[self.level][self.chunk] / seconds)
+        self._last_level = self.level
+        self.chunk += 1
+        if self.chunk < video.chunk_count:
+            situation = Situation(self.chunk, self.buffer_s, self.level, self._throughputs)
+            self.level = RULES[video.rule](video, situation)
+        return Played(stall_s, idle_s, self.buffer_s, qoe)
+
+    def abandoned(self, seconds: float) -> Played:
+        """The chunk never came: there is only the stall to score."""
+        stall_s = max(seconds - self.buffer_s, 0.0)
+        return Played(stall_s, 0.0, 0.0, -self.video.penalty_per_s * stall_s)
+
+
+class Chunk(NamedTuple):
+    number: int
+    requested_s: float
+    status: Status
+    server: int
+    hit: bool
+    attempts: int
+    level: int
+    size_bytes: int
+    dns_s: float
+    download_s: float
+    stall_s: float
+    buffer_s: float
+    qoe: float
+
+
+class Viewing(NamedTuple):
+    """What a session needs besides its port."""
+
+    video: Video
+    catalog: Catalog
+    habits: Habits
+
+
+async def watch(
+    port: Port, viewing: Viewing, content: int, turn: int, record: Callable[[Chunk], None]
+) -> None:
+    """Play one video to its end, or until the viewer gives up. Each chunk follows DNS anew."""
+    video, catalog, habits = viewing
+    player = Player(video)
+    cache: DnsCache = {}
+    while player.chunk < video.chunk_count:
+        number, level, began_s = player.chunk, player.level, port.now_s()
+        item = catalog.find(chunk_path(content, level, number))
+        assert item is not None
+        attempts, dns_s = 0, 0.0
+        while True:
+            result = await download(port, habits, cache, item, turn + number)
+            attempts, dns_s = attempts + result.attempts, dns_s + result.dns_s
+            seconds = port.now_s() - began_s
+            if result.status is Status.OK or seconds >= player.buffer_s + video.patience_s:
+                break
+            cache.clear()
+            await port.sleep(habits.retry_delay_s)
+        arrived = result.status is Status.OK
+        played = player.downloaded(seconds) if arrived else player.abandoned(seconds)
+        record(
+            Chunk(
+                number=number,
+                requested_s=began_s,
+                status=result.status,
+                server=result.server,
+                hit=result.hit,
+                attempts=attempts,
+                level=level,
+                size_bytes=item.size_bytes if arrived else 0,
+                dns_s=dns_s,
+                download_s=seconds,
+                stall_s=played.stall_s,
+                buffer_s=played.buffer_s,
+                qoe=played.qoe,
+            )
+        )
+        if not arrived:
+            return
+        if played.idle_s and player.chunk < video.chunk_count:
+            await port.sleep(played.idle_s)

@@ -1,0 +1,150 @@
+"""A client's port over real sockets, through the shaper. Every time here is read off the clock."""
+
+import asyncio
+import hashlib
+import itertools
+from collections.abc import Callable
+from types import TracebackType
+from typing import Self
+from urllib.parse import quote
+
+import h11
+
+from services.addresses import server_address
+from services.catalog import Item
+from services.client.port import Transfer
+from services.datagrams import Address, open_ticketed_datagrams
+from services.deployment import Deployment
+from services.dns.directory import Answer
+from services.dns.messages import forecast_query, host_name, read_forecast
+from services.outcomes import RequestFailed, Status
+from services.tickets import CONNECTED, Ticket
+
+_READ_BYTES = 2**20
+# The shaper ends stalled transfers. These only keep a lost datagram or socket from hanging a run.
+_DNS_TIMEOUT_S = 60.0
+_SILENCE_TIMEOUT_S = 600.0
+
+
+class Resolver:
+    """One UDP socket for all the clients of a process."""
+
+    async def start(self, host: str, secret: str) -> None:
+        self._secret = secret
+        self._numbers = itertools.count()
+        self._waiting: dict[int, asyncio.Future[bytes]] = {}
+        self._socket = await open_ticketed_datagrams(self._received, host, secret)
+
+    def _received(self, ticket: Ticket, reply: bytes, sender: Address) -> None:
+        future = self._waiting.get(ticket.query)
+        if future is not None and not future.done():
+            future.set_result(reply)
+
+    async def ask(self, host: str, port: int, ticket: Ticket, query: bytes) -> bytes:
+        """The reply; empty if there is none."""
+        number = next(self._numbers)
+        self._waiting[number] = asyncio.get_running_loop().create_future()
+        self._socket.sendto(
+            ticket._replace(query=number).encode(self._secret) + query, (host, port)
+        )
+        try:
+            async with asyncio.timeout(_DNS_TIMEOUT_S):
+                return await self._waiting[number]
+        except TimeoutError:
+            return b""
+        finally:
+            del self._waiting[number]
+
+
+class SocketPort:
+    """Use it in a `with` block. `keep` is given each piece of a body, with its offset."""
+
+    def __init__(
+        self,
+        deployment: Deployment,
+        secret: str,
+        ticket: Ticket,
+        resolver: Resolver | None = None,
+        keep: Callable[[int, bytes], None] | None = None,
+    ) -> None:
+        self._deployment, self._secret, self._ticket = deployment, secret, ticket
+        self._resolver, self._keep = resolver, keep
+        self._server: int | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        self._hang_up()
+
+    def now_s(self) -> float:
+        return self._ticket.lane.clock_s()
+
+    async def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            await asyncio.sleep(seconds)
+
+    async def lookup(self, content: int, recalled_s: float | None = None) -> list[Answer]:
+        assert self._resolver is not None
+        host, _, port = self._deployment.shaper
+        ticket = self._ticket._replace(recalled_s=recalled_s)
+        reply = await self._resolver.ask(host, port, ticket, forecast_query(content))
+        if not reply:
+            raise RequestFailed(Status.UNREACHABLE)
+        return read_forecast(reply, self._deployment.node_count)
+
+    async def fetch(self, server: int, item: Item) -> Transfer:
+        try:
+            async with asyncio.timeout(_SILENCE_TIMEOUT_S) as self._timeout:
+                began_s = self.now_s()
+                if server != self._server:
+                    await self._connect(server)
+                return await self._get(item, connect_s=self.now_s() - began_s)
+        except RequestFailed:
+            self._hang_up()
+            raise
+        except (OSError, h11.ProtocolError) as error:
+            self._hang_up()
+            raise RequestFailed(Status.BROKEN) from error
+
+    async def _connect(self, server: int) -> None:
+        self._hang_up()
+        host, port, _ = self._deployment.shaper
+        self._reader, self._writer = await asyncio.open_connection(host, port, limit=_READ_BYTES)
+        self._server, self._http = server, h11.Connection(h11.CLIENT)
+        ticket = self._ticket._replace(target=server_address(server))
+        self._writer.write(ticket.encode(self._secret))
+        if await self._reader.readline() != CONNECTED:
+            raise RequestFailed(Status.UNREACHABLE)
+
+    async def _get(self, item: Item, connect_s: float) -> Transfer:
+        http, loop = self._http, asyncio.get_running_loop()
+        headers = [("Host", host_name(item.content))]
+        request = h11.Request(method="GET", target=quote(item.path), headers=headers)
+        asked_s = self.now_s()
+        self._writer.write((http.send(request) or b"") + (http.send(h11.EndOfMessage()) or b""))
+        digest, received, hit, answered_s = hashlib.sha256(), 0, False, asked_s
+        while not isinstance(event := http.next_event(), h11.EndOfMessage):
+            if event is h11.NEED_DATA:
+                self._timeout.reschedule(loop.time() + _SILENCE_TIMEOUT_S)
+                http.receive_data(await self._reader.read(_READ_BYTES))
+            elif isinstance(event, h11.Data) and received + len(event.data) <= item.size_bytes:
+                digest.update(event.data)
+                if self._keep is not None:
+                    self._keep(received, event.data)
+                received += len(event.data)
+            elif isinstance(event, h11.Response) and event.status_code == 200:
+                answered_s = self.now_s()
+                hit = (b"x-cache", b"HIT") in event.headers
+            else:
+                raise RequestFailed(Status.BROKEN)
+        ended_s = self.now_s()
+        if digest.hexdigest() != item.sha256:
+            raise RequestFailed(Status.CORRUPT)
+        http.start_next_cycle()
+        return Transfer(connect_s, answered_s - asked_s, ended_s - answered_s, hit)
+
+    def _hang_up(self) -> None:
+        if self._server is not None:
+            self._writer.close()
+            self._server = None

@@ -1,0 +1,58 @@
+"""A video, how it is played, and the HLS items that carry it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from services.catalog import Item
+
+RateRule = Literal["buffer-based", "bola", "robust-mpc"]
+
+
+@dataclass(frozen=True)
+class Video:
+    ladder_bps: tuple[float, ...]  # Rising.
+    chunk_s: float
+    chunk_bytes: tuple[tuple[int, ...], ...]  # [level][chunk]
+    rule: RateRule = "robust-mpc"
+    buffer_cap_s: float = 60.0
+    stall_penalty: float | None = None  # By default the top rate in Mbit/s.
+    first_level: int = 0
+    patience_s: float = 30.0  # How long a stalled viewer with no service keeps trying.
+
+    @property
+    def chunk_count(self) -> int:
+        return len(self.chunk_bytes[0])
+
+    @property
+    def ladder_mbps(self) -> list[float]:
+        return [rate / 1e6 for rate in self.ladder_bps]
+
+    @property
+    def penalty_per_s(self) -> float:
+        return self.ladder_bps[-1] / 1e6 if self.stall_penalty is None else self.stall_penalty
+
+
+def chunk_path(content: int, level: int, chunk: int) -> str:
+    return f"/c{content}/{level}/{chunk}.ts"
+
+
+def hls_items(video: Video, content: int) -> list[Item]:
+    """The playlists (RFC 8216) and the chunks, whose bytes are noise of the right size."""
+    master = ["#EXTM3U"]
+    items = []
+    for level, sizes in enumerate(video.chunk_bytes):
+        peak_bps = math.ceil(8 * max(sizes) / video.chunk_s)
+        master += [f"#EXT-X-STREAM-INF:BANDWIDTH={peak_bps}", f"{level}/index.m3u8"]
+        media = ["#EXTM3U", "#EXT-X-VERSION:3", "#EXT-X-PLAYLIST-TYPE:VOD"]
+        media.append(f"#EXT-X-TARGETDURATION:{math.ceil(video.chunk_s)}")
+        for chunk, size in enumerate(sizes):
+            media += [f"#EXTINF:{video.chunk_s:.3f},", f"{chunk}.ts"]
+            items.append(Item(chunk_path(content, level, chunk), size))
+        items.append(_playlist(f"/c{content}/{level}/index.m3u8", [*media, "#EXT-X-ENDLIST"]))
+    return [_playlist(f"/c{content}/master.m3u8", master), *items]
+
+
+def _playlist(path: str, lines: list[str]) -> Item:
+    text = "\n".join(lines) + "\n"
+    return Item(path, len(text), text=text)

@@ -1,0 +1,82 @@
+"""One download as a client makes it: resolve unless the answer is cached, fetch, and retry."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
+
+from services.catalog import Item
+from services.client.port import Port, Transfer
+from services.dns.directory import Answer
+from services.outcomes import RequestFailed, Status
+
+_NO_TRANSFER = Transfer(0.0, 0.0, 0.0, False)
+
+
+@dataclass(frozen=True)
+class Habits:
+    refresh_s: float = 600.0
+    attempts: int = 3
+    retry_delay_s: float = 1.0
+
+
+class Forecast(NamedTuple):
+    asked_s: float
+    answers: list[Answer]
+
+
+DnsCache = dict[int, Forecast]  # By content.
+
+
+class Download(NamedTuple):
+    status: Status
+    server: int  # -1 if none was named.
+    hit: bool
+    attempts: int
+    cached_s: float  # When the cached answer that it began with was fetched; nan if none.
+    dns_s: float
+    connect_s: float
+    first_byte_s: float
+    body_s: float
+    total_s: float  # Also holds failed attempts and the waits between them.
+
+
+def _cached(forecast: Forecast | None, at_s: float, refresh_s: float) -> Answer | None:
+    if forecast is not None and at_s < forecast.asked_s + refresh_s:
+        for answer in forecast.answers:
+            if at_s < answer.until_s:
+                return answer
+    return None
+
+
+async def download(port: Port, habits: Habits, cache: DnsCache, item: Item, turn: int) -> Download:
+    """`turn` counts the user's requests, and picks the server where traffic is split."""
+    began_s = port.now_s()
+    answer = _cached(cache.get(item.content), began_s, habits.refresh_s)
+    cached_s = nan if answer is None else cache[item.content].asked_s
+    dns_s, server, attempts = 0.0, -1, 0
+    while True:
+        attempts += 1
+        try:
+            if answer is None:
+                asked_s = port.now_s()
+                answers = await port.lookup(item.content)
+                cache[item.content] = Forecast(asked_s, answers)
+                now_s = port.now_s()
+                dns_s += now_s - asked_s
+                answer = next((a for a in answers if now_s < a.until_s), answers[-1])
+            if not answer.servers:
+                raise RequestFailed(Status.UNREACHABLE)
+            server = answer.pick(turn)
+            status, transfer = Status.OK, await port.fetch(server, item)
+            break
+        except RequestFailed as failure:
+            status, transfer = failure.status, _NO_TRANSFER
+        if attempts >= habits.attempts:
+            break
+        answer = None  # DNS may know of a fault by now.
+        await port.sleep(habits.retry_delay_s)
+    connect_s, first_byte_s, body_s, hit = transfer
+    total_s = port.now_s() - began_s
+    return Download(
+        status, server, hit, attempts, cached_s, dns_s, connect_s, first_byte_s, body_s, total_s
+    )

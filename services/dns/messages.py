@@ -1,0 +1,88 @@
+"""The names and records that clients and the server agree on."""
+
+import struct
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from dnslib import EDNS0, QTYPE, DNSRecord
+
+from services.addresses import server_address, server_at
+from services.dns.directory import Answer
+
+ZONE = "cdn.test"  # RFC 6761 reserves .test, so it can never be somebody's real domain.
+CLIENT_SUBNET = 8  # The EDNS option of RFC 7871.
+EDNS_BYTES = 8192
+_IPV4, _IPV6 = 1, 2
+
+
+def host_name(content: int) -> str:
+    return f"c{content}.{ZONE}"
+
+
+def forecast_query(content: int) -> bytes:
+    query = DNSRecord.question(host_name(content), "TXT")
+    query.add_ar(EDNS0(udp_len=EDNS_BYTES))
+    return bytes(query.pack())
+
+
+def answer_text(answer: Answer) -> str:
+    """`until=600.0 127.1.0.5*4 127.1.0.9*2`: a scenario time, then addresses with weights."""
+    shares = zip(answer.servers, answer.weights, strict=True)
+    return " ".join([f"until={answer.until_s}", *(f"{server_address(n)}*{w}" for n, w in shares)])
+
+
+def read_forecast(reply: bytes, node_count: int) -> list[Answer]:
+    answers = []
+    for record in DNSRecord.parse(reply).rr:
+        until, *shares = b"".join(record.rdata.data).decode().split()
+        pairs = [share.split("*") for share in shares]
+        nodes = [server_at(address, node_count) for address, _ in pairs]
+        servers = tuple(node for node in nodes if node is not None)
+        weights = tuple(int(weight) for _, weight in pairs)
+        answers.append(Answer(float(until.removeprefix("until=")), servers, weights))
+    return sorted(answers)
+
+
+class ClientSubnet(NamedTuple):
+    family: int
+    prefix_bits: int
+    address_bytes: bytes
+
+    @property
+    def ipv4(self) -> str:
+        """Empty for other families."""
+        return str(IPv4Address(self.address_bytes.ljust(4, b"\0"))) if self.family == _IPV4 else ""
+
+    def pack(self, scope_bits: int) -> bytes:
+        return struct.pack("!HBB", self.family, self.prefix_bits, scope_bits) + self.address_bytes
+
+
+def client_subnet(query: DNSRecord) -> ClientSubnet | None:
+    """Raises ValueError for an option that RFC 7871 calls malformed."""
+    options = [o for record in query.ar if record.rtype == QTYPE.OPT for o in record.rdata]
+    data = next((bytes(option.data) for option in options if option.code == CLIENT_SUBNET), None)
+    if data is None:
+        return None
+    family, prefix_bits = int.from_bytes(data[:2]), int.from_bytes(data[2:3])
+    # `dig +subnet=0` asks for no location with family 0.
+    widest_bits = {0: 0, _IPV4: 32, _IPV6: 128}.get(family, -1)
+    if prefix_bits > widest_bits or len(data) != 4 + (prefix_bits + 7) // 8:
+        raise ValueError("malformed Client Subnet")
+    return ClientSubnet(family, prefix_bits, data[4:])
+
+
+def parse(message: bytes) -> DNSRecord | None:
+    try:
+        return DNSRecord.parse(message)
+    except Exception:  # dnslib lets more than DNSError out on hostile input.
+        return None
+
+
+def subnet_address(message: bytes) -> str:
+    """The IPv4 Client Subnet of a query, or an empty string."""
+    query = parse(message)
+    try:
+        subnet = None if query is None else client_subnet(query)
+    except ValueError:
+        return ""
+    return subnet.ipv4 if subnet else ""

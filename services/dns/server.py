@@ -1,0 +1,67 @@
+"""The DNS server's sockets."""
+
+import asyncio
+from collections.abc import Callable
+from typing import cast
+
+from services.datagrams import Address, open_ticketed_datagrams, udp_port
+from services.deployment import Deployment, Endpoint
+from services.dns.directory import Directory
+from services.dns.zone import Asker, Zone
+from services.greeting import port_of, serve_tickets
+from services.tickets import Ticket
+
+
+def first_message(stream: bytes) -> bytes | None:
+    """The first message of a TCP stream, once it is whole (RFC 1035, 4.2.2)."""
+    end = 2 + int.from_bytes(stream[:2])
+    return stream[2:end] if len(stream) >= end else None
+
+
+class _TcpSession(asyncio.Protocol):
+    def __init__(self, respond: Callable[[bytes], bytes]) -> None:
+        self._respond = respond
+        self._received = b""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+
+    def pause_writing(self) -> None:
+        self._transport.pause_reading()
+
+    def resume_writing(self) -> None:
+        self._transport.resume_reading()
+
+    def data_received(self, data: bytes) -> None:
+        self._received += data
+        while (message := first_message(self._received)) is not None:
+            self._received = self._received[2 + len(message) :]
+            reply = self._respond(message)
+            if not reply:
+                self._transport.close()
+                return
+            self._transport.write(len(reply).to_bytes(2) + reply)
+
+
+class DnsServer:
+    async def start(self, host: str, secret: str) -> Endpoint:
+        self._secret = secret
+        self._udp = await open_ticketed_datagrams(self._datagram, host, secret)
+        self._tcp = await serve_tickets(host, secret, self._session)
+        return Endpoint(host, port_of(self._tcp), udp_port(self._udp))
+
+    async def prepare(self, deployment: Deployment, directory: Directory) -> None:
+        self._node_count = deployment.node_count
+        self._zone = Zone(directory)
+
+    def _asker(self, ticket: Ticket) -> Asker:
+        lane = ticket.lane
+        at_s = lane.scenario_s() if ticket.recalled_s is None else ticket.recalled_s
+        return Asker(ticket.source - self._node_count, lane.arm, at_s, lane.speed)
+
+    def _datagram(self, ticket: Ticket, message: bytes, sender: Address) -> None:
+        reply = self._zone.respond(message, self._asker(ticket))
+        self._udp.sendto(ticket.encode(self._secret) + reply, sender)
+
+    def _session(self, ticket: Ticket) -> asyncio.Protocol:
+        return _TcpSession(lambda query: self._zone.respond(query, self._asker(ticket), True))

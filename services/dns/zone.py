@@ -1,0 +1,160 @@
+"""The authoritative zone: a query's bytes in, a reply's bytes out.
+
+`c3.mtls.cdn.test` is content 3 under that method. Either label may be left out, and `www` is
+content 0. An A record is the server to use now; TXT records are the forecast.
+"""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from dnslib import (
+    CLASS,
+    EDNS0,
+    NS,
+    OPCODE,
+    QTYPE,
+    RCODE,
+    RR,
+    SOA,
+    TXT,
+    A,
+    DNSHeader,
+    DNSRecord,
+    EDNSOption,
+)
+
+from services.addresses import USER_PREFIX_BITS, host_labels, server_address, user_at
+from services.dns.directory import Directory
+from services.dns.messages import (
+    CLIENT_SUBNET,
+    EDNS_BYTES,
+    ZONE,
+    answer_text,
+    client_subnet,
+    parse,
+)
+
+_HEADER_BYTES = 12
+_PLAIN_UDP_BYTES = 512
+_FIXED_TTL_S = 300
+_ZONE_LABELS = ZONE.split(".")
+
+
+class Asker(NamedTuple):
+    user: int
+    arm: int
+    at_s: float
+    speed: float = 1.0
+
+
+def content_and_arm(labels: list[str], arm_labels: list[str], arm: int) -> tuple[int, int] | None:
+    """What the labels in front of the zone name stand for."""
+    if labels and labels[-1] in arm_labels:
+        *labels, arm_label = labels
+        arm = arm_labels.index(arm_label)
+        if not labels:
+            return 0, arm
+    if labels == ["www"]:
+        return 0, arm
+    if len(labels) == 1 and re.fullmatch("c(0|[1-9][0-9]*)", labels[0]):
+        return int(labels[0][1:]), arm
+    return None
+
+
+class Zone:
+    def __init__(self, directory: Directory) -> None:
+        self._directory = directory
+        self._arm_labels = host_labels(arm.name for arm in directory.arms)
+        _, self._content_count, _, self._user_count, _ = directory.ranks.shape
+        self._turns: Counter[tuple[int, int, int]] = Counter()
+
+    def respond(self, message: bytes, asker: Asker, over_tcp: bool = False) -> bytes:
+        """Empty where DNS calls for silence."""
+        if len(message) < _HEADER_BYTES or message[2] & 0x80:
+            return b""
+        query = parse(message)
+        try:
+            if query is not None and len(query.questions) == 1:
+                return self._respond(query, asker, over_tcp)
+        except Exception:  # Some names that dnslib reads, it then refuses to write.
+            pass
+        header = DNSHeader(id=int.from_bytes(message[:2]), bitmap=0, qr=1, rcode=RCODE.FORMERR)
+        return bytes(DNSRecord(header).pack())
+
+    def _respond(self, query: DNSRecord, asker: Asker, over_tcp: bool) -> bytes:
+        asked = query.header
+        header = DNSHeader(id=asked.id, bitmap=0, qr=1, opcode=asked.opcode, rd=asked.rd)
+        reply = DNSRecord(header, q=query.q)
+        edns = [record for record in query.ar if record.rtype == QTYPE.OPT]
+        if len(edns) > 1:
+            raise ValueError("more than one OPT record")
+        if edns and edns[0].edns_ver != 0:
+            reply.add_ar(EDNS0(udp_len=EDNS_BYTES, ext_rcode=1))  # BADVERS
+            return bytes(reply.pack())
+
+        subnet = client_subnet(query)
+        located = user_at(subnet.ipv4, self._user_count) if subnet else None
+        if asked.opcode != OPCODE.QUERY:
+            header.rcode = RCODE.NOTIMP
+        else:
+            self._answer(reply, asker if located is None else asker._replace(user=located))
+
+        if edns:
+            scope_bits = 0 if located is None else USER_PREFIX_BITS
+            options = [EDNSOption(CLIENT_SUBNET, subnet.pack(scope_bits))] if subnet else []
+            reply.add_ar(EDNS0(udp_len=EDNS_BYTES, opts=options))
+        room = min(max(edns[0].edns_len if edns else 0, _PLAIN_UDP_BYTES), EDNS_BYTES)
+        packed = reply.pack()
+        if not over_tcp and len(packed) > room:
+            header.tc, reply.rr, reply.auth = 1, [], []
+            packed = reply.pack()
+        return bytes(packed)
+
+    def _answer(self, reply: DNSRecord, asker: Asker) -> None:
+        question = reply.q
+        labels = [label.decode("latin-1").lower() for label in question.qname.label]
+        inside = labels[-len(_ZONE_LABELS) :] == _ZONE_LABELS
+        transfer = question.qtype in (QTYPE.AXFR, QTYPE.IXFR)
+        if not inside or transfer or question.qclass != CLASS.IN:
+            reply.header.rcode = RCODE.REFUSED
+            return
+        reply.header.aa = 1
+        labels = labels[: -len(_ZONE_LABELS)]
+        named = content_and_arm(labels, self._arm_labels, asker.arm)
+        if not labels:
+            self._add(reply, QTYPE.SOA, _soa())
+            self._add(reply, QTYPE.NS, NS(f"ns.{ZONE}"))
+        elif labels == ["ns"]:
+            self._add(reply, QTYPE.A, A("127.0.0.1"))
+        elif named is None or named[0] >= self._content_count:
+            reply.header.rcode = RCODE.NXDOMAIN
+        else:
+            self._redirect(reply, named[0], asker._replace(arm=named[1]))
+        if not reply.rr and reply.header.rcode != RCODE.SERVFAIL:
+            reply.add_auth(RR(ZONE, QTYPE.SOA, ttl=_FIXED_TTL_S, rdata=_soa()))
+
+    def _redirect(self, reply: DNSRecord, content: int, asker: Asker) -> None:
+        user, arm, at_s, speed = asker
+        answers = self._directory.forecast(arm, content, user, at_s)
+        now = answers[0]
+        ttl_s = int(min(now.until_s - at_s, self._directory.duration_s) / speed)
+        if reply.q.qtype == QTYPE.TXT:
+            for answer in answers:
+                self._add(reply, QTYPE.TXT, TXT(answer_text(answer)), ttl_s)
+        elif reply.q.qtype in (QTYPE.A, QTYPE.ANY):
+            if not now.servers:
+                reply.header.rcode = RCODE.SERVFAIL
+                return
+            turn = self._turns[arm, content, user]
+            self._turns[arm, content, user] += 1
+            self._add(reply, QTYPE.A, A(server_address(now.pick(turn))), ttl_s)
+
+    @staticmethod
+    def _add(reply: DNSRecord, kind: int, data: object, ttl_s: int = _FIXED_TTL_S) -> None:
+        if reply.q.qtype in (kind, QTYPE.ANY):
+            reply.add_answer(RR(reply.q.qname, kind, ttl=ttl_s, rdata=data))
+
+
+def _soa() -> SOA:
+    return SOA(f"ns.{ZONE}", f"hostmaster.{ZONE}", (1, 3600, 600, 86400, _FIXED_TTL_S))

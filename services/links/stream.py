@@ -1,0 +1,152 @@
+"""One direction of a connection: slow start on top of a fluid flow.
+
+TCP sends in rounds. A round may send one window, which doubles each time it is filled, and the
+next round opens when the first acknowledgement is back: one round trip and one segment later.
+Once a window takes longer than that to send, the stream is continuous at its fair rate.
+"""
+
+from math import inf
+from typing import Protocol
+
+from services.links.fabric import Connection, Course
+from services.links.sharing import EPSILON_S, Flow
+from services.outcomes import RequestFailed
+
+SEGMENT_BYTES = 1448  # A 1,500-byte packet less IPv4 and TCP headers with timestamps.
+PACKET_BYTES = 1500
+INITIAL_WINDOW_BYTES = 10 * SEGMENT_BYTES  # RFC 6928.
+STALL_LIMIT_S = 30.0
+_MAX_WINDOW_BYTES = 2**30  # RFC 7323.
+_MIN_TIMEOUT_S = 0.2  # Linux restarts slow start after idling this much plus a round trip.
+
+
+class Receiver(Protocol):
+    def piece_bytes(self, rate: float) -> int:
+        """The most to send before the next call of `arrives`, at this many bytes a second."""
+
+    def arrives(self, at_s: float, size: int) -> None:
+        """The next `size` bytes have left, and will all have arrived at that time."""
+
+    def breaks(self) -> None:
+        """The path has gone, or has carried nothing for STALL_LIMIT_S."""
+
+
+class Stream(Flow):
+    __slots__ = (
+        "_arrival_s",
+        "_connection",
+        "_course",
+        "_down",
+        "_give_up_s",
+        "_idle_since_s",
+        "_last_rate",
+        "_next_round_s",
+        "_overhead",
+        "_piece",
+        "_receiver",
+        "_round_left",
+        "_rtt_s",
+        "_window",
+        "queued",
+    )
+    _course: Course
+
+    def __init__(self, connection: Connection, receiver: Receiver, down: bool = True) -> None:
+        super().__init__(connection.fabric.clock)
+        self._connection, self._receiver, self._down = connection, receiver, down
+        tcp = connection.fabric.model.transport == "tcp"
+        self._overhead = PACKET_BYTES / SEGMENT_BYTES if tcp else 1.0
+        self._window = self._round_left = INITIAL_WINDOW_BYTES if tcp else _MAX_WINDOW_BYTES
+        self.queued = self._piece = 0  # `queued` includes the piece that is being sent.
+        self._rtt_s = self._last_rate = 0.0
+        self._arrival_s = self._next_round_s = self._idle_since_s = -inf
+        self._give_up_s = inf
+
+    def write(self, size: int) -> None:
+        idle = not self.queued
+        self.queued += size
+        if idle:
+            restart_s = self._idle_since_s + self._rtt_s + _MIN_TIMEOUT_S
+            if self._overhead > 1 and self.clock.now > restart_s:
+                self._window = self._round_left = INITIAL_WINDOW_BYTES
+            self._resume(None)
+
+    def abort(self) -> None:
+        self.queued = 0
+        self.leave()
+
+    def _resume(self, _: object) -> None:
+        if not self.queued:
+            return
+        now_s = self.clock.now
+        round_over = now_s + EPSILON_S >= self._next_round_s
+        if not (round_over or self._round_left):
+            self.clock.call_at(self._next_round_s, self._resume)
+            return
+        if round_over:
+            self._refill_window()
+        self.left = self._choose_piece()
+        if self._join(now_s) and round_over:
+            self._time_round(now_s)
+
+    def _join(self, now_s: float) -> bool:
+        try:
+            course = self._course = self._connection.course(now_s)
+        except RequestFailed:
+            return self._break()
+        capacities = self._connection.capacities(course, self._down)
+        self.join(capacities, min(course.route.until_s, self._give_up_s), now_s)
+        if self.ceiling:
+            self._give_up_s = inf
+        elif self._give_up_s == inf:
+            self._give_up_s = now_s + STALL_LIMIT_S
+            self.leave()
+            return self._join(now_s)
+        elif now_s + EPSILON_S >= self._give_up_s:
+            return self._break()
+        return True
+
+    def _break(self) -> bool:
+        self.abort()
+        self._receiver.breaks()
+        return False
+
+    def _refill_window(self) -> None:
+        if not self._round_left and self._window < _MAX_WINDOW_BYTES:
+            self._window *= 2
+        self._round_left = self._window
+
+    def _time_round(self, now_s: float) -> None:
+        self._rtt_s = 2 * self._connection.one_way_s(now_s, self._course)
+        segment_s = PACKET_BYTES / self.rate if self.rate else 0.0
+        self._next_round_s = now_s + self._rtt_s + segment_s
+
+    def _choose_piece(self) -> float:
+        """Returns the bytes that it takes on the wire."""
+        most = self._receiver.piece_bytes(self._last_rate)
+        self._piece = min(self.queued, self._round_left, most)
+        return self._piece * self._overhead
+
+    def on_sent(self) -> None:
+        now_s, size, fabric = self.clock.now, self._piece, self._connection.fabric
+        self.queued -= size
+        self._round_left -= size
+        self._last_rate = self.rate
+        fabric.traffic[fabric.arm] += size * self._course.link_count
+        arrival_s = now_s + self._connection.one_way_s(now_s, self._course)
+        if arrival_s > self._arrival_s:  # Jitter never reorders a stream.
+            self._arrival_s = arrival_s
+        if self.queued and (self._round_left or now_s >= self._next_round_s):
+            if not self._round_left:
+                self._refill_window()
+                self._time_round(now_s)
+            self.extend(self._choose_piece())
+        else:
+            self._idle_since_s = now_s
+            self.leave()
+            self._resume(None)
+        self._receiver.arrives(self._arrival_s, size)
+
+    def on_review(self) -> None:
+        self.leave()
+        self._join(self.clock.now)

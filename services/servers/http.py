@@ -1,0 +1,114 @@
+"""The HTTP that origins and replicas speak: GET and HEAD, with ETag and Range."""
+
+import asyncio
+import mimetypes
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import PurePosixPath
+from typing import NamedTuple
+from urllib.parse import quote
+
+from aiohttp import web
+
+from services.addresses import server_at
+from services.catalog import Catalog, Item
+from services.deployment import Deployment, Endpoint
+from services.greeting import port_of, serve_tickets
+from services.outcomes import RequestFailed
+from services.tickets import Lane, Ticket
+
+# Python's own table alone, so that answers do not depend on the host's.
+_TYPES = mimetypes.MimeTypes().types_map[True] | {
+    ".m3u8": "application/vnd.apple.mpegurl",
+    ".ts": "video/mp2t",
+    ".m4s": "video/iso.segment",
+    ".webp": "image/webp",
+    ".woff2": "font/woff2",
+}
+
+
+class Body(NamedTuple):
+    read: Callable[[int, int], Iterable[bytes | memoryview]]  # From start up to stop.
+    hit: bool
+
+
+class ContentServer:
+    """Serves as whichever node a connection's ticket names. Subclasses find the bytes."""
+
+    async def start(self, host: str, secret: str) -> Endpoint:
+        self.secret = secret
+        self._server = await serve_tickets(host, secret, self._accept)
+        return Endpoint(host, port_of(self._server))
+
+    async def prepare(self, deployment: Deployment, catalog: Catalog) -> None:
+        self.deployment, self.catalog = deployment, catalog
+
+    async def body(self, lane: Lane, node: int, item: Item) -> Body:
+        raise NotImplementedError
+
+    def _accept(self, ticket: Ticket) -> asyncio.Protocol:
+        return web.Server(partial(self._handle, ticket), access_log=None)()
+
+    async def _handle(self, ticket: Ticket, request: web.BaseRequest) -> web.StreamResponse:
+        node = server_at(ticket.target, self.deployment.node_count)
+        assert node is not None
+        names = self.deployment.names
+        headers = {
+            "X-Served-By": quote(names[node], safe="/ ()"),
+            "X-Served-To": quote(names[ticket.source], safe="/ ()"),
+        }
+        if request.method not in ("GET", "HEAD"):
+            return web.Response(status=405, headers=headers | {"Allow": "GET, HEAD"})
+        item = self.catalog.find(request.path)
+        if item is None:
+            if self.catalog.find(request.path + "/"):
+                location = {"Location": quote(request.path) + "/"}
+                return web.Response(status=301, headers=headers | location)
+            return web.Response(status=404, text="Not found\n", headers=headers)
+        try:
+            body = await self.body(ticket.lane, node, item)
+        except RequestFailed:
+            return web.Response(status=502, text="No origin can be reached\n", headers=headers)
+        headers["X-Cache"] = "HIT" if body.hit else "MISS"
+        return await _send(request, item, body, headers)
+
+
+async def _send(
+    request: web.BaseRequest, item: Item, body: Body, headers: dict[str, str]
+) -> web.StreamResponse:
+    tag = item.sha256[:16]
+    # no-cache makes a browser's reload cross the network, which is what its user came to see.
+    headers |= {"ETag": f'"{tag}"', "Accept-Ranges": "bytes", "Cache-Control": "no-cache"}
+    if any(offered.value in (tag, "*") for offered in request.if_none_match or ()):
+        return web.Response(status=304, headers=headers)
+    size = item.size_bytes
+    status, (start, stop) = 200, (0, size)
+    if (wanted := _wanted_range(request, headers["ETag"])) is not None:
+        status, (start, stop, _) = 206, wanted.indices(size)
+        if start >= stop:
+            return web.Response(status=416, headers=headers | {"Content-Range": f"bytes */{size}"})
+        headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
+    suffix = PurePosixPath(item.path).suffix.lower()
+    headers["Content-Type"] = _TYPES.get(suffix, "application/octet-stream")
+    response = web.StreamResponse(status=status, headers=headers)
+    response.content_length = stop - start
+    try:
+        await response.prepare(request)
+        if request.method == "GET":
+            for piece in body.read(start, stop):
+                await response.write(piece)
+        await response.write_eof()
+    except OSError:  # The client left, or a served file changed: the body must not look whole.
+        if request.transport is not None:
+            request.transport.abort()
+    return response
+
+
+def _wanted_range(request: web.BaseRequest, etag: str) -> slice | None:
+    """RFC 9110 lets a server ignore ranges that are malformed, multiple or out of date."""
+    if "Range" not in request.headers or request.headers.get("If-Range", etag) != etag:
+        return None
+    try:
+        return request.http_range
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""The link model applied to real sockets, in real time."""

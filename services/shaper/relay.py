@@ -1,0 +1,227 @@
+"""One TCP connection through the shaper: bytes leave when the link model says they arrive."""
+
+import asyncio
+import contextlib
+import socket
+import struct
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import NamedTuple, cast
+
+from services.links.fabric import Connection
+from services.links.stream import SEGMENT_BYTES, Stream
+from services.outcomes import RequestFailed
+from services.shaper.timeline import Timeline
+
+# Bytes are delivered in pieces of this much sending time; a transfer's end is exact regardless.
+_PIECE_S = 0.01
+_PIECE_S_PER_RELAY = 2e-4  # Under load pieces grow, which bounds the wake-ups a second.
+_MAX_PIECE_BYTES = 2**19
+_QUEUE_S = 0.05  # How far to read ahead of the link, so that it never runs dry.
+_MIN_QUEUE_BYTES, _MAX_QUEUE_BYTES = 2**17, 2**23
+_MAX_HELD_BYTES = 2**26  # Waiting and in flight: a 600 ms round trip at 1.7 Gbit/s.
+_RESET_ON_CLOSE = struct.pack("ii", 1, 0)
+
+
+class Dialled(NamedTuple):
+    connection: Connection
+    host: str
+    port: int
+    preamble: bytes = b""  # Tells the server who is calling, outside the shaped stream.
+
+
+class Replies(NamedTuple):
+    """What the shaper itself tells the client."""
+
+    connected: bytes = b""
+    unreachable: bytes = b""
+
+
+class _Side(asyncio.Protocol):
+    """One socket, and the journey to the other of the bytes that are read from it."""
+
+    peer: "_Side"
+
+    def __init__(self, relay: "Relay", timeline: Timeline) -> None:
+        self._relay, self._timeline = relay, timeline
+        self.transport: asyncio.Transport | None = None
+        self._stream: Stream | None = None
+        self._chunks: deque[memoryview] = deque()
+        self._held = 0
+        self._queue_limit = _MIN_QUEUE_BYTES
+        self._reading, self._writable = True, True
+        self._ended = self._lost = self._end_under_way = self._end_passed = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+
+    def open(self, connection: Connection, down: bool) -> None:
+        if self.peer._lost:
+            return
+        self._connection, self._stream = connection, Stream(connection, self, down)
+        if self._held:
+            self._stream.write(self._held)
+        self._pass_on_end()
+
+    def data_received(self, data: bytes) -> None:
+        self._timeline.catch_up()
+        if self._relay.closed or self.peer._lost:
+            return
+        self._chunks.append(memoryview(data))
+        self._held += len(data)
+        if self._stream is not None:
+            self._stream.write(len(data))
+        self._push_back()
+
+    def piece_bytes(self, rate: float) -> int:
+        piece_s = max(_PIECE_S, _PIECE_S_PER_RELAY * self._timeline.open_relays)
+        piece = int(min(max(rate * piece_s, SEGMENT_BYTES), _MAX_PIECE_BYTES))
+        ahead = min(rate * _QUEUE_S, _MAX_QUEUE_BYTES)
+        self._queue_limit = int(max(ahead, 3 * piece, _MIN_QUEUE_BYTES))
+        return piece
+
+    def arrives(self, at_s: float, size: int) -> None:
+        self._connection.fabric.clock.call_at(at_s, lambda _: self._deliver(size))
+        self._push_back()
+
+    def breaks(self) -> None:
+        self._relay.close(reset=True)
+
+    def _deliver(self, size: int) -> None:
+        sink = self.peer.transport
+        if sink is None or sink.is_closing() or not self._chunks:
+            return
+        self._held -= size
+        pieces = []
+        while size:
+            chunk = self._chunks.popleft()
+            if len(chunk) > size:
+                self._chunks.appendleft(chunk[size:])
+                chunk = chunk[:size]
+            pieces.append(chunk)
+            size -= len(chunk)
+        sink.writelines(pieces)
+        self._timeline.note_delivery()
+        self._push_back()
+        self._pass_on_end()
+
+    def _push_back(self) -> None:
+        queued = self._held if self._stream is None else self._stream.queued
+        room = queued < self._queue_limit and self._held < _MAX_HELD_BYTES and self.peer._writable
+        transport = self.transport
+        if room != self._reading and transport and not (self._ended or transport.is_closing()):
+            self._reading = room
+            (transport.resume_reading if room else transport.pause_reading)()
+
+    def pause_writing(self) -> None:
+        self._writable = False
+        self.peer._push_back()
+
+    def resume_writing(self) -> None:
+        self._writable = True
+        self.peer._push_back()
+
+    def eof_received(self) -> bool:
+        self._timeline.catch_up()
+        self._ended = True
+        if self._stream is not None:
+            with contextlib.suppress(RequestFailed):
+                clock = self._connection.fabric.clock
+                arrival_s = clock.now + self._connection.one_way_s(clock.now)
+                self._end_under_way = True
+                clock.call_at(arrival_s, self._end_arrives)
+        self._pass_on_end()
+        return True  # The other direction may still have bytes to bring.
+
+    def _end_arrives(self, _: object) -> None:
+        self._end_under_way = False
+        self._pass_on_end()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._timeline.catch_up()
+        self._ended = self._lost = True
+        self.peer.stop()
+        if self._stream is None and not self._held:
+            self._relay.close()
+        self._pass_on_end()
+
+    def _pass_on_end(self) -> None:
+        """Once every byte is over, the end of the stream follows them."""
+        waiting = self._held or self._end_under_way or self._stream is None
+        if not self._ended or waiting or self._relay.closed:
+            return
+        self._end_passed = True
+        if self._lost or self.peer._end_passed:
+            self._relay.close()
+        elif self.peer.transport is not None and not self.peer.transport.is_closing():
+            with contextlib.suppress(OSError):
+                self.peer.transport.write_eof()
+
+    def stop(self) -> None:
+        """Nothing more from this side can be delivered."""
+        self._chunks.clear()
+        if self._stream is not None:
+            self._stream.abort()
+
+
+class Relay:
+    """`client` is the protocol for the accepted socket. `dial` says where that leads."""
+
+    def __init__(
+        self, timeline: Timeline, dial: Callable[[], Awaitable[Dialled]], replies: Replies
+    ) -> None:
+        self._timeline, self._replies = timeline, replies
+        self.client, self._server = _Side(self, timeline), _Side(self, timeline)
+        self.client.peer, self._server.peer = self._server, self.client
+        self.closed = False
+        timeline.open_relays += 1
+        self._opening = asyncio.create_task(self._open(dial))
+
+    async def _open(self, dial: Callable[[], Awaitable[Dialled]]) -> None:
+        try:
+            connection, host, port, preamble = await dial()
+            self._timeline.catch_up()
+            clock = connection.fabric.clock
+            connected_s = clock.now + connection.handshake_s(clock.now)
+            accepted_s = connected_s + connection.one_way_s(clock.now)
+            loop = asyncio.get_running_loop()
+            transport, _ = await loop.create_connection(lambda: self._server, host, port)
+        except RequestFailed:
+            self._tell_client(self._replies.unreachable)
+            self.close()
+            return
+        except OSError:
+            self.close(reset=True)
+            return
+        transport.write(preamble)
+        clock.call_at(connected_s, lambda _: self._connected(connection, accepted_s))
+
+    def _connected(self, connection: Connection, accepted_s: float) -> None:
+        if self.closed:
+            return
+        self._tell_client(self._replies.connected)
+        self.client.open(connection, down=False)
+        # A server that speaks first does so when the handshake's last packet reaches it.
+        connection.fabric.clock.call_at(
+            accepted_s, lambda _: None if self.closed else self._server.open(connection, down=True)
+        )
+
+    def _tell_client(self, reply: bytes) -> None:
+        if reply and self.client.transport is not None and not self.client.transport.is_closing():
+            self.client.transport.write(reply)
+
+    def close(self, reset: bool = False) -> None:
+        if self.closed:
+            return
+        self.closed = True
+        self._timeline.open_relays -= 1
+        if self._opening is not asyncio.current_task():
+            self._opening.cancel()
+        for side in (self.client, self._server):
+            side.stop()
+            if side.transport is not None and not side.transport.is_closing():
+                if reset:  # So that a cut-off body cannot pass for a whole one.
+                    with contextlib.suppress(OSError):
+                        sock = side.transport.get_extra_info("socket")
+                        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+                (side.transport.abort if reset else side.transport.close)()

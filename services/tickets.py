@@ -1,0 +1,54 @@
+"""The line that precedes every connection and datagram: who is asking whom, and when.
+
+It plays the part of a proxy's CONNECT towards the shaper, and of the PROXY protocol from the
+shaper to a server. It carries the run's secret, so servers talk to nobody else.
+"""
+
+import hmac
+import json
+import time
+from math import inf
+from typing import NamedTuple
+
+MAX_TICKET_BYTES = 1024
+CONNECTED = b"connected\n"  # The shaper's word that the handshake is over.
+
+
+class Lane(NamedTuple):
+    """A scenario clock for traffic that overlaps in scenario time, and so shares capacity."""
+
+    number: int
+    arm: int  # Which method and redirect policy.
+    offset_s: float  # Added to the monotonic clock, which a host's containers share.
+    speed: float = 1.0  # Scenario seconds a second. Delays and rates are never scaled.
+
+    def clock_s(self) -> float:
+        return time.monotonic() + self.offset_s
+
+    def scenario_s(self) -> float:
+        return self.clock_s() * self.speed
+
+
+class Ticket(NamedTuple):
+    lane: Lane
+    source: int  # A node; users come after the servers.
+    terminal: int
+    target: str  # A server's address; empty for DNS.
+    routed_from_s: float = -inf
+    recalled_s: float | None = None  # Repeats the DNS query of that time, without its delay.
+    query: int = 0  # Matches a datagram with its reply.
+
+    def encode(self, secret: str) -> bytes:
+        return f"{secret} {json.dumps(self)}\n".encode()
+
+
+def split_ticket(data: bytes, secret: str) -> tuple[Ticket, bytes] | None:
+    """The ticket and what follows it, or None until it is whole. ValueError if it is forged."""
+    line, newline, rest = data.partition(b"\n")
+    if not newline and len(line) <= MAX_TICKET_BYTES:
+        return None
+    offered, _, fields = line.partition(b" ")
+    if not hmac.compare_digest(offered, secret.encode()):
+        raise ValueError("the run's secret is missing")
+    lane, *others = json.loads(fields)
+    return Ticket(Lane(*lane), *others), rest
