@@ -24,7 +24,7 @@ class MatrixCopying:
 
     def from_each(self, slot: int, sources: Nodes) -> Floats:
         """[source, node]: the cost of a copy from each source to every node."""
-        rows = self.matrix[slot].T[np.asarray(sources)]
+        rows: Floats = self.matrix[slot].T[np.asarray(sources)]
         rows[np.arange(len(sources)), sources] = 0.0
         return rows
 

@@ -1,0 +1,108 @@
+"""The states of the MTLS dynamic programme: a slot's holders, less one node and plus one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.arrays import Flags, Floats, Ints
+from placement.solvers.kernels.jit import inner
+from placement.solvers.kernels.service import Content, Service
+
+Small = NDArray[np.int32]
+NONE = -1
+KEEP = 0  # the state that changes nothing
+
+
+class Layer(NamedTuple):
+    """One slot's states: `KEEP`, each holder's deletion followed by its swaps, then additions.
+
+    The same type, with a leading axis on every array, holds all the layers.
+    """
+
+    size: Ints  # [1]
+    drops: Small  # [state] the node that it removes, or NONE
+    adds: Small  # [state] the node that it adds, or NONE
+    value: Floats  # [state] f: the least cost of all slots up to this one
+    onward: Floats  # [state] G: f plus the possible copies to the next slot's present holders
+    blocked: Small  # [state] how many of those copies are impossible
+    deletion: Small  # [N] the state that only removes this holder
+    first_adding: Small  # [N] a linked list of the states that add this node …
+    next_adding: Small  # [state] … and its links
+
+    @staticmethod
+    def stack(layers: int, nodes: int, neighbours: int) -> "Layer":
+        # Room for every node to be a holder; pages that are never touched cost no memory.
+        states, by_node = (layers, 2 + nodes * (neighbours + 1)), (layers, nodes)
+        return Layer(
+            size=np.zeros((layers, 1), np.int64),
+            drops=np.empty(states, np.int32),
+            adds=np.empty(states, np.int32),
+            value=np.empty(states),
+            onward=np.empty(states),
+            blocked=np.empty(states, np.int32),
+            deletion=np.empty(by_node, np.int32),
+            first_adding=np.empty(by_node, np.int32),
+            next_adding=np.empty(states, np.int32),
+        )
+
+
+@inner
+def layer_at(all_: Layer, row: int) -> Layer:
+    return Layer(
+        all_.size[row],
+        all_.drops[row],
+        all_.adds[row],
+        all_.value[row],
+        all_.onward[row],
+        all_.blocked[row],
+        all_.deletion[row],
+        all_.first_adding[row],
+        all_.next_adding[row],
+    )
+
+
+@inner
+def restart(layer: Layer) -> None:
+    """Leave only `KEEP`, at no cost."""
+    layer.first_adding[:] = NONE
+    layer.size[0] = 1
+    layer.drops[KEEP], layer.adds[KEEP], layer.value[KEEP] = NONE, NONE, 0.0
+    layer.drops[1] = NONE
+
+
+@inner
+def append(layer: Layer, dropped: int, added: int) -> None:
+    state = layer.size[0]
+    layer.size[0] += 1
+    layer.drops[state], layer.adds[state] = dropped, added
+    layer.drops[state + 1] = NONE  # ends a walk over one holder's states
+    if added == NONE:
+        layer.deletion[dropped] = state
+    else:
+        layer.next_adding[state] = layer.first_adding[added]
+        layer.first_adding[added] = state
+
+
+@inner
+def price_service(
+    content: Content, slot: int, kept: float, service: Service, removable: Flags, layer: Layer
+) -> None:
+    """Set each state's value to its query and storage cost, given that of `KEEP`."""
+    for state in range(layer.size[0]):
+        dropped, added, value = layer.drops[state], layer.adds[state], kept
+        if dropped != NONE:
+            value -= content.storage[dropped]
+        if added != NONE:
+            value += content.storage[added] - service.saving[added]
+        layer.value[state] = value
+    for user, holder in enumerate(service.nearest):
+        if holder == NONE or not removable[holder]:
+            continue
+        state = layer.deletion[holder]
+        while layer.drops[state] == holder:
+            added = layer.adds[state]
+            instead = np.inf if added == NONE else content.query[slot, user, added]
+            detour = min(instead, service.second[user]) - min(instead, service.first[user])
+            layer.value[state] += content.demand[slot, user] * detour
+            state += 1

@@ -1,0 +1,14 @@
+"""`mtls`: multi-time local search, the paper's Algorithm 1."""
+
+from placement.budget import Deadline
+from placement.options import Options
+from placement.problem import Problem
+from placement.schedule import Schedule
+from placement.solvers.search import LocalSearch, search_each_content
+
+
+def mtls(problem: Problem, options: Options) -> Schedule:
+    def improve(search: LocalSearch, deadline: Deadline) -> None:
+        search.descend(lambda: search.all_moves, deadline, options.max_iterations)
+
+    return search_each_content(problem, options, improve)

@@ -1,0 +1,31 @@
+"""What the baselines share: each decides one slot after another, from the holders of the last."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from placement.arrays import Floats
+from placement.budget import Deadline, for_each_content
+from placement.options import Options
+from placement.problem import Problem
+from placement.schedule import Schedule
+
+Plan = list[list[int]]  # [slot][holder]
+
+
+def plan_each_content(
+    problem: Problem, options: Options, plan: Callable[[Problem, Deadline], Plan]
+) -> Schedule:
+    """Call `plan` with each content as a problem of its own."""
+
+    def work(content: int, deadline: Deadline) -> Plan:
+        return plan(problem.select([content]), deadline)
+
+    deadline = Deadline.after(options.time_limit_s)
+    return Schedule(for_each_content(work, problem.contents, deadline, options.threads))
+
+
+def opening_costs(problem: Problem, slot: int, before: Sequence[int]) -> Floats:
+    """[N]: storage plus the copy from `before`; inf where no replica can be placed."""
+    copy = problem.copying.from_nearest(slot, before)[0]
+    return np.where(problem.candidates, copy + problem.size[0] * problem.storage, np.inf)

@@ -1,0 +1,85 @@
+"""`starfront` (Lai et al. 2021): give every user a replica within a threshold, and keep it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.arrays import Floats, largest_finite
+from placement.budget import Deadline
+from placement.options import Options
+from placement.problem import Problem
+from placement.schedule import Schedule
+from placement.solvers.slots import Plan, opening_costs, plan_each_content
+
+_ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
+
+
+class _Trial(NamedTuple):
+    miss: float  # distance from the wanted mean of replicas; 0 when tuning for cost
+    cost: float
+    plan: Plan
+
+
+def starfront(problem: Problem, options: Options) -> Schedule:
+    levels = np.unique(problem.query)
+    levels = levels[np.isfinite(levels)] if np.isfinite(levels[0]) else np.zeros(1)
+
+    def plan(single: Problem, deadline: Deadline) -> Plan:
+        return _tune(single, levels, options.starfront_replicas, deadline)
+
+    return plan_each_content(problem, options, plan)
+
+
+def _tune(problem: Problem, levels: Floats, replicas: float | None, deadline: Deadline) -> Plan:
+    """Search the distinct query costs: evenly at first, then ever closer to the best so far."""
+    winner = float(levels[-1])
+    best = _place(problem, winner, replicas, np.inf)
+    tried = {winner}
+    from_origin = problem.query[:, :, problem.origins].min(axis=2)
+    low = levels[0]
+    high = largest_finite(from_origin) if np.isfinite(from_origin).all() else levels[-1]
+    for count in _ZOOMS:
+        grid = np.linspace(low, high, count)
+        for threshold in levels[np.searchsorted(levels, grid, side="right") - 1].tolist():
+            if threshold in tried or deadline.passed():
+                continue
+            tried.add(threshold)
+            trial = _place(problem, threshold, replicas, best.cost if replicas is None else np.inf)
+            if (trial.miss, trial.cost) < (best.miss, best.cost):
+                best, winner = trial, threshold
+        step = 1.5 * (high - low) / (count - 1)
+        low, high = max(levels[0], winner - step), winner + step
+    return best.plan
+
+
+def _place(problem: Problem, threshold: float, replicas: float | None, give_up: float) -> _Trial:
+    """Run one threshold, unless it comes to cost more than `give_up`."""
+    holders, plan, cost = list(problem.held[0]), [], 0.0
+    for slot, (query, demand) in enumerate(zip(problem.query, problem.demand[0], strict=True)):
+        nearest = query[:, holders].min(axis=1)
+        cost += problem.size[0] * problem.storage[holders].sum()
+        users = np.argsort(-demand, kind="stable")
+        users = users[(demand[users] > 0) & (nearest[users] > threshold)]
+        if len(users):
+            opening = opening_costs(problem, slot, holders)
+            for user in users:
+                if nearest[user] > threshold:
+                    node = _choose(query[user], opening, threshold)
+                    if opening[node] < np.inf and query[user, node] < nearest[user]:
+                        holders = [*holders, node]
+                        nearest = np.minimum(nearest, query[:, node])
+                        cost += opening[node]
+        cost += demand @ np.minimum(nearest, problem.unserved_penalty)
+        if cost > give_up:
+            return _Trial(np.inf, np.inf, [])
+        plan.append(holders)
+    miss = 0.0 if replicas is None else abs(sum(map(len, plan)) / len(plan) - replicas)
+    return _Trial(miss, cost, plan)
+
+
+def _choose(query: Floats, opening: Floats, threshold: float) -> int:
+    """The cheapest site within the threshold, and the nearest of those; or else the nearest."""
+    possible = np.where(opening < np.inf, query, np.inf)
+    sites = np.flatnonzero(possible <= max(threshold, possible.min()))
+    cheapest = sites[opening[sites] <= opening[sites].min() * (1 + 1e-12)]
+    return int(cheapest[query[cheapest].argmin()])
