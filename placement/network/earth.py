@@ -62,4 +62,4 @@ def geodetic_deg(ecef_km: Floats) -> Floats:
     for _ in range(3):
         normal_km = EQUATORIAL_RADIUS_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
         lat = np.arctan2(z + _ECCENTRICITY_SQUARED * normal_km * np.sin(lat), from_axis_km)
-    return np.degrees(np.column_stack([lat, np.arctan2(y, x)]))
+    return np.column_stack([np.degrees(lat), np.degrees(np.arctan2(y, x))])

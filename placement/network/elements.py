@@ -62,14 +62,22 @@ class Sgp4Orbits:
         decayed = (errors[:, 0] != 0) | (radius_km < EQUATORIAL_RADIUS_KM + ATMOSPHERE_KM)
         return teme_km[:, 0], decayed, ~decayed & ~(radius_km <= self._max_radius_km)
 
-    def mean_orbits(self) -> MeanOrbits:
-        """The orbits at the start, after drag and nodal precession; NaN for those that are lost."""
+    def fell_before_start(self) -> Bools:
+        """Satellites that decayed since their epoch, which SGP4 may show back in orbit later."""
+        fell = []
+        for satellite, record in zip(self._elements, self._records, strict=True):
+            age_min = (self._start - satellite.epoch) / timedelta(minutes=1)
+            fell.append(any(record.sgp4_tsince(age_min * part / 4)[0] for part in (1, 2, 3)))
+        return np.array(fell, dtype=bool)
+
+    def mean_orbits(self, at_s: float) -> MeanOrbits:
+        """The orbits after drag and nodal precession; NaN for those that are lost by then."""
         rows = []
         for record in self._records:
-            record.sgp4(self._start_jd, self._start_day_fraction)
+            record.sgp4(self._start_jd, self._start_day_fraction + at_s / DAY_S)
             rows.append((record.am, record.em, record.im, record.Om, record.om + record.mm))
         table = np.array(rows)
-        table[np.isnan(self.positions_teme_km(0.0)[:, 0])] = np.nan
+        table[np.isnan(self.positions_teme_km(at_s)[:, 0])] = np.nan
         axis_km = table[:, 0] * self._records[0].radiusearthkm
         inclination_deg, raan_deg, phase_deg = np.degrees(table[:, 2:]).T
         return MeanOrbits(
@@ -100,6 +108,8 @@ def screen_elements(
         _, decayed, absurd = orbits.propagate(at_s)
         for index in np.flatnonzero(decayed | absurd).tolist():
             reasons.setdefault(index, "decayed" if decayed[index] else "absurd radius")
+    for index in np.flatnonzero(orbits.fell_before_start()).tolist():
+        reasons.setdefault(index, "decayed")
     kept = tuple(satellite for index, satellite in enumerate(elements) if index not in reasons)
     return kept, dict(Counter(reasons.values()))
 

@@ -14,7 +14,7 @@ from placement.network.arrays import Floats, Ints
 from placement.network.earth import DAY_S
 from placement.network.elements import MeanOrbits, Sgp4Orbits
 from placement.network.fleet import Fleet, Layout, neighbour_pairs, previous_in_ring
-from placement.network.planes import Shell, by_phase, find_shells, flatten_equatorial, groups
+from placement.network.planes import Shell, find_shells, flatten_equatorial, groups
 from placement.network.spec import ElementSets
 
 # How far a stray's axis may be from its plane's, as a share of its length: about 14° of tilt.
@@ -25,11 +25,27 @@ _NONE = np.empty(0, dtype=np.intp)
 def inferred_fleet(sets: ElementSets, start: datetime) -> Fleet:
     orbits = Sgp4Orbits(sets.elements, start)
     names = tuple(satellite.name.strip() or str(satellite.number) for satellite in sets.elements)
-    return Fleet(orbits, _layout(flatten_equatorial(orbits.mean_orbits())), names)
+    # SGP4 knows drag but no station keeping, so shells blur within days of their epochs. They are
+    # found where they are sharp, and only the order within each plane is taken at the start.
+    epoch = sorted(satellite.epoch for satellite in sets.elements)[len(names) // 2]
+    at_epoch = flatten_equatorial(orbits.mean_orbits((epoch - start).total_seconds()))
+    at_start = flatten_equatorial(orbits.mean_orbits(0.0))
+    shells = [_in_order(shell, at_start) for shell in find_shells(at_epoch)]
+    return Fleet(orbits, _layout(shells, at_start), names)
 
 
-def _layout(orbits: MeanOrbits) -> Layout:
-    shells, axes_km = find_shells(orbits), _axes_km(orbits)
+def _in_order(shell: Shell, orbits: MeanOrbits) -> Shell:
+    """The shell with each plane in order of phase, and without what is no longer in orbit."""
+    planes = [plane[np.isfinite(orbits.phase_deg[plane])] for plane in shell.planes]
+    return shell._replace(planes=[_by_phase(orbits, plane) for plane in planes if len(plane)])
+
+
+def _by_phase(orbits: MeanOrbits, satellites: Ints) -> Ints:
+    return satellites[np.argsort(orbits.phase_deg[satellites], kind="stable")]
+
+
+def _layout(shells: list[Shell], orbits: MeanOrbits) -> Layout:
+    axes_km = _axes_km(orbits)
     planes = [plane for shell in shells for plane in shell.planes]
     plane_of = _assign_planes(planes, axes_km)
     everyone = groups(plane_of)
@@ -41,7 +57,7 @@ def _layout(orbits: MeanOrbits) -> Layout:
     stationary = [shell.stationary for shell in shells for _ in shell.planes]
     for number, satellites in enumerate(everyone):
         on_station = planes[number] if number < len(planes) else _NONE
-        strays = by_phase(orbits, np.setdiff1d(satellites, on_station))
+        strays = _by_phase(orbits, np.setdiff1d(satellites, on_station))
         index_in_plane[np.concatenate([on_station, strays])] = np.arange(len(satellites))
         ring_neighbour[on_station] = on_station[previous_in_ring(orbits.phase_deg[on_station])]
         if np.isnan(orbits.period_s[satellites[0]]) or (len(on_station) and stationary[number]):
@@ -76,7 +92,7 @@ def _axes_km(orbits: MeanOrbits) -> Floats:
     """Each orbit's normal, as long as its radius: like orbits have axes that end close together."""
     tilt, node = np.radians(orbits.inclination_deg), np.radians(orbits.raan_deg)
     normal = [np.sin(tilt) * np.sin(node), -np.sin(tilt) * np.cos(node), np.cos(tilt)]
-    return np.column_stack(normal) * orbits.radius_km[:, None]
+    return np.column_stack([orbits.radius_km * part for part in normal])
 
 
 def _assign_planes(planes: list[Ints], axes_km: Floats) -> Ints:

@@ -38,7 +38,7 @@ _BELT_ECCENTRICITY = 0.02
 
 
 class Shell(NamedTuple):
-    """Planes from west to east, each with its satellites in order of phase."""
+    """The satellites of each plane, with planes from west to east."""
 
     planes: list[Ints]
     stationary: bool = False
@@ -59,12 +59,8 @@ def find_shells(orbits: MeanOrbits) -> list[Shell]:
     belt = _in_belt(orbits)
     shells = _moving_shells(orbits, np.flatnonzero(np.isfinite(orbits.radius_km) & ~belt))
     if belt.any():
-        shells.append(Shell([by_phase(orbits, np.flatnonzero(belt))], stationary=True))
+        shells.append(Shell([np.flatnonzero(belt)], stationary=True))
     return sorted(shells, key=lambda shell: -sum(map(len, shell.planes)))
-
-
-def by_phase(orbits: MeanOrbits, satellites: Ints) -> Ints:
-    return satellites[np.argsort(orbits.phase_deg[satellites], kind="stable")]
 
 
 def groups(labels: Ints) -> list[Ints]:
@@ -99,17 +95,18 @@ def _moving_shells(orbits: MeanOrbits, satellites: Ints) -> list[Shell]:
     if not rings:
         return []
     ring_shapes = np.array([np.median(shape[ring], axis=0) for ring in rings])
-    ring_sizes = np.array([len(ring) for ring in rings])
+    in_ring = np.zeros(len(orbits.raan_deg), dtype=bool)
+    in_ring[satellites[np.concatenate(rings)]] = True
     ring_shell = _chain_labels(ring_shapes / (1, _SHELL_RADIUS_TOLERANCES))
     distance, nearest_ring = KDTree(ring_shapes).query(shape, p=np.inf)
 
     shells = []
     for label in np.unique(ring_shell):
         members = satellites[(distance <= 1) & (ring_shell[nearest_ring] == label)]
-        fewest = _SMALLEST_PLANE_SHARE * np.median(ring_sizes[ring_shell == label])
         planes = [members[group] for group in _split_by_node(orbits.raan_deg[members])]
-        if kept := [by_phase(orbits, plane) for plane in planes if len(plane) >= fewest]:
-            shells.append(Shell(kept))
+        if sizes := [len(plane) for plane in planes if in_ring[plane].any()]:
+            fewest = _SMALLEST_PLANE_SHARE * np.median(sizes)
+            shells.append(Shell([plane for plane in planes if len(plane) >= fewest]))
     return shells
 
 
