@@ -1,8 +1,16 @@
 """The one error that bad input raises."""
 
+import re
 from os import PathLike
 
 StrPath = str | PathLike[str]
+
+_ADDRESS = re.compile(
+    r"(?<!\d)\d{1,3}(?:\.\d{1,3}){3}(?!\d)"
+    r"|(?:[0-9a-f]{1,4}(?::|%3a)){7}[0-9a-f]{1,4}"
+    r"|(?:[0-9a-f]{1,4}(?::|%3a)){1,7}(?::|%3a)(?:[0-9a-f:]|%3a){0,39}",
+    re.IGNORECASE,
+)
 
 
 class InputError(ValueError):
@@ -14,11 +22,16 @@ def error_at(path: StrPath, line: int | None, cause: object) -> InputError:
     return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
+def without_addresses(text: str) -> str:
+    """The text with IP addresses masked, since one from a log may be a client's."""
+    return _ADDRESS.sub("[address]", text)
+
+
 def quoted(value: object) -> str:
-    """A value as a message shows it: short, with control characters escaped."""
+    """A value as a message shows it: short, escaped, and with addresses masked."""
     if isinstance(value, int) and value.bit_length() > 128:
         return "a number of over 38 digits"
     if isinstance(value, list | tuple | dict):
         return "a mapping" if isinstance(value, dict) else "a list"
-    text = str(value)
+    text = without_addresses(str(value)[:100])
     return repr(text if len(text) <= 40 else text[:39] + "…")

@@ -1,6 +1,7 @@
 """Places on the ground, and the sets of them that ship with the package."""
 
 import csv
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -30,3 +31,15 @@ def bundled_sites(name: str) -> tuple[Place, ...]:
         Place(row["name"], float(row["lat"]), float(row["lon"]), float(row["population"]) or None)
         for row in csv.DictReader(text.splitlines())
     )
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """The same names, with ` (2)`, ` (3)` and so on after those that repeat."""
+    uses: dict[str, int] = {}
+    for name in names:
+        unique = name
+        while unique in uses:
+            uses[name] += 1
+            unique = f"{name} ({uses[name]})"
+        uses[unique] = 1
+    return list(uses)

@@ -1,0 +1,146 @@
+"""JSON and XML files, and the records inside them."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+from traces.headings import find_role
+from traces.source import Source
+from traces.tally import Ledger
+
+MAX_DOCUMENT_BYTES = 256 << 20
+_SPACE = re.compile(r"\s*")
+_REST_OF_LINE = re.compile(r".*")
+
+
+def json_values(source: Source, ledger: Ledger | None = None) -> list[Any]:
+    """Every top-level value. With a ledger, a script's own lines may stand between them."""
+    text, decoder = source.text(MAX_DOCUMENT_BYTES), json.JSONDecoder()
+    values: list[Any] = []
+    at = counted = 0
+    line = 1
+    while (at := _end(_SPACE, text, at)) < len(text):
+        if ledger and text[at] != "{" and (text[at] != "[" or values):
+            line, counted = line + text.count("\n", counted, at), at
+            ledger.pass_over(line)
+            at = _end(_REST_OF_LINE, text, at)
+            continue
+        try:
+            value, at = decoder.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            cut = not text[error.pos :].strip()
+            cause = "it is cut short" if cut else error.msg.removesuffix(" at").lower()
+            raise source.error(f"this is not valid JSON: {cause}", error.lineno) from None
+        except (RecursionError, ValueError):
+            raise source.error("the JSON is nested too deeply, or a number is too long") from None
+        values.append(value)
+    return values
+
+
+def _end(pattern: re.Pattern[str], text: str, at: int) -> int:
+    match = pattern.match(text, at)
+    return match.end() if match else at
+
+
+def dig(value: Any, *keys: str) -> Any:
+    """value[key][key]…, or None where the shape is another."""
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def dig_number(value: Any, *keys: str) -> float | None:
+    found = dig(value, *keys)
+    is_number = isinstance(found, int | float) and not isinstance(found, bool)
+    return float(found) if is_number and abs(found) < 1e300 else None
+
+
+def dig_list(value: Any, *keys: str) -> list[Any]:
+    found = dig(value, *keys)
+    return found if isinstance(found, list) else []
+
+
+def json_records(source: Source) -> list[dict[str, str]]:
+    """The records of a list, an object keyed by id, JSON Lines or GeoJSON."""
+    values = json_values(source)
+    found = values[0] if len(values) == 1 else values
+    for _ in range(4):  # unwrap {"sites": […]}, {"data": {…}} and a FeatureCollection
+        if not isinstance(found, dict) or _is_record(found):
+            break
+        nested = {key: item for key, item in found.items() if isinstance(item, dict | list)}
+        lists = [item for item in nested.values() if _is_list_of_records(item)]
+        if lists:
+            found = found["features"] if "features" in nested else max(lists, key=len)
+        elif any(isinstance(item, list) or _is_record(item) for item in nested.values()):
+            return [flatten(item) | {"key": key} for key, item in nested.items()]
+        elif nested:
+            found = max(nested.values(), key=len)
+    return [flatten(item) for item in (found if isinstance(found, list) else [found])]
+
+
+def _is_list_of_records(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict | list | str)
+
+
+def _is_record(value: dict[str, Any]) -> bool:
+    keys = [key for key, text in flatten(value, depth=0).items() if text]
+    return "geometry" in value or any(
+        find_role(keys, role) is not None for role in ("lat", "mean_motion", "content")
+    )
+
+
+def flatten(record: object, depth: int = 2) -> dict[str, str]:
+    """One record as text by key. Nested keys are lifted, and a GeoJSON point gives lat and lon."""
+    if isinstance(record, str):
+        return {"name": record.strip()}
+    if isinstance(record, list):
+        # [name, lat, lon] or [lat, lon]; a bare pair is in that order outside GeoJSON.
+        keys = ["name", "lat", "lon", "population"][not (record and isinstance(record[0], str)) :]
+        record = dict(zip(keys, record, strict=False))
+    if not isinstance(record, Mapping):
+        return {}
+    flat: dict[str, str] = {}
+    for key, value in record.items():
+        if isinstance(value, Mapping) and depth:
+            flat = flatten(value, depth - 1) | flat
+        elif value is not None and not isinstance(value, Mapping | list):
+            flat[str(key)] = _text(value)
+    if geometry := record.get("geometry", record if "coordinates" in record else None):
+        point = dig_list(geometry, "coordinates")
+        if dig(geometry, "type") == "Point" and len(point) >= 2:
+            flat = {"lon": _text(point[0]), "lat": _text(point[1])} | {
+                key: text for key, text in flat.items() if key not in ("lat", "lon")
+            }
+        elif "geometry" in record:
+            flat["lat"] = flat.get("lat", "not a point")
+            flat.setdefault("lon", "")
+    return flat
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | Mapping) or (isinstance(value, int) and abs(value) > 1e300):
+        return "?"
+    # A lone surrogate, which JSON can spell, could never be printed.
+    return str(value).strip().encode("utf-8", "replace").decode()
+
+
+def xml_records(source: Source, tag: str) -> list[dict[str, str]]:
+    """The leaves under each element of this name, in any namespace."""
+    text = source.text(MAX_DOCUMENT_BYTES)
+    if "<!ENTITY" in text:
+        raise source.error("XML that declares entities is not read")
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
+        raise source.error(f"this is not valid XML: {str(error).split(':')[0]}", line) from None
+    records: list[dict[str, str]] = []
+    for element in root.iter():
+        name = element.tag.rpartition("}")[2]
+        if name.lower() == tag:
+            records.append({})
+        elif records and not len(element):
+            records[-1][name] = (element.text or "").strip()
+    return records

@@ -1,0 +1,96 @@
+"""What the headings of a table mean, whatever their case, padding, accents or units."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from traces.units import bps_per, seconds_per
+
+# Each role's spellings, the most telling first.
+_SPELLINGS = {
+    "lat": "lat latitude latitud latitudine breite breitengrad clientlat 纬度 緯度 широта y",
+    "lon": "lon lng long longitude longitud longitudine lange langengrad clientlon "
+    "经度 経度 долгота x",
+    "name": "name sitename cityname placename stationname site city town place station gateway "
+    "location label title nom nombre nome ville ciudad cidade stadt ort 名称 城市 город",
+    "country": "country countrycode iso2 iso3 cc",
+    "state": "state stateid statecode",
+    "population": "population pop popmax inhabitants einwohner poblacion populacao 人口 weight",
+    "time": "timestamp time datetime timestampstart starttime ts relativeunix unix unixtime epoch "
+    "timeiso8601 timelocal date start t elapsed offset seconds second sec zeit",
+    "date": "date day datum",
+    "content": "content contentid contentname object objectid objid hashedpathquery "
+    "hashedhostpathquery url uri requesturi path resource file filename asset video videoid item",
+    "id": "id key",
+    "place": "place city location site town region",
+    "client": "client clientip clientid clientaddress ip ipaddress remoteaddr cip srcip src "
+    "user userid",
+    "size": "size responsesize objectsize contentsize filesize bytes bodybytessent bytessent "
+    "contentlength length",
+    "count": "count requests requestcount hits views n",
+    "mean_motion": "meanmotion",
+}
+_RANKS = {role: {word: i for i, word in enumerate(s.split())} for role, s in _SPELLINGS.items()}
+_UNIT_WORDS = re.compile(
+    r"deg|degrees?|decimal|dd|wgs84|utc|gmt|unix|epoch|iso|in|[ne]|[kmg]i?b|b|bytes|(?:19|20)\d\d"
+)
+LATENCY_WORDS = frozenset({"rtt", "ping", "latency", "delay", "roundtrip", "trip", "latenz"})
+DOWNLOAD_WORDS = frozenset({"download", "down", "downlink", "dl", "rx"})
+UPLOAD_WORDS = frozenset({"upload", "up", "uplink", "ul", "tx"})
+RATE_WORDS = frozenset({"throughput", "bandwidth", "goodput", "bitrate", "rate", "bw", "tput"})
+_MEASURES = LATENCY_WORDS | DOWNLOAD_WORDS | UPLOAD_WORDS | RATE_WORDS
+
+
+def fold(text: str) -> str:
+    """Only the letters and digits, without case or accents: `São-Paulo` is `saopaulo`."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
+
+
+def words(heading: str) -> list[str]:
+    """`pingAvg (ms)` as ["ping", "avg", "ms"]."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFC", heading[:200]))
+    return [fold(word) for word in re.findall(r"[^\W_]+", spaced)]
+
+
+def time_unit_s(heading: str) -> float | None:
+    """The unit that ends a heading such as `rtt_ms`. Not `min`, which may be a minimum."""
+    last = "".join(words(heading)[-1:])
+    return None if last in ("min", "m", "d", "w", "day", "week") else seconds_per(last)
+
+
+def rate_unit_bps(heading: str) -> float | None:
+    """The unit in a heading such as `download_mbps`, `Rate (MB/s)` or `bits_per_second`."""
+    text = re.sub(r"[ _](?:per[ _])?(?:s|sec|second)\b", "/s", heading[:200], flags=re.IGNORECASE)
+    candidates = re.findall(r"[A-Za-z/]+", text) + re.findall(r"[KMG](?:bps|Bps|bit)", text)
+    return next(filter(None, map(bps_per, candidates)), None)
+
+
+def find_role(headings: Sequence[str], role: str) -> int | None:
+    """The index of the heading that best fits the role."""
+    ranks = _RANKS[role]
+    fits = [
+        (units_dropped, ranks[key], index)
+        for index, heading in enumerate(headings)
+        for units_dropped, key in enumerate(_keys(heading))
+        if key in ranks
+    ]
+    return min(fits, key=lambda fit: (fit[1], fit[0], fit[2]))[2] if fits else None
+
+
+def is_known(heading: str) -> bool:
+    """Whether a cell looks like a heading that some reader uses."""
+    if any(key in ranks for key in _keys(heading) for ranks in _RANKS.values()):
+        return True
+    parts = words(heading)
+    measures = _MEASURES.intersection(parts) or rate_unit_bps(heading) or parts == ["ms"]
+    return bool(measures) and len(parts) <= 5 and heading[:1] != "/" and not heading[0].isdigit()
+
+
+def _keys(heading: str) -> list[str]:
+    """The heading folded, and again after each unit is taken off its end."""
+    parts = words(heading)
+    keys = ["".join(parts)]
+    while len(parts) > 1 and (_UNIT_WORDS.fullmatch(parts[-1]) or time_unit_s(parts[-1])):
+        parts.pop()
+        keys.append("".join(parts))
+    return keys

@@ -1,0 +1,1 @@
+"""Link measurements: one reader for each tool, all ending in a Series."""

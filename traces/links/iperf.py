@@ -1,0 +1,229 @@
+"""Rates from iperf3, as text, JSON or a JSON stream.
+
+Only a receiver measures the link. A UDP sender prints what it offered, which says nothing about
+what arrived, so its intervals give way to the receiver's intervals or total.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from traces.documents import dig, dig_list, dig_number, json_values
+from traces.links.series import Recording, Series
+from traces.source import Source
+from traces.tally import Ledger
+
+_DECIMAL = r"\d{1,12}(?:[.,]\d{1,9})?"
+_ROW = re.compile(
+    rf"\[ *(?P<stream>\d+|SUM)\](?:\[(?P<role>[TR])X-[CS]\])? +(?P<start>{_DECIMAL}) ?- ?"
+    rf"(?P<end>{_DECIMAL}) +sec +\S+ +\w+ +(?P<rate>{_DECIMAL}) +(?P<prefix>[KMGT]?)"
+    r"(?P<unit>bits|Bytes)/sec(?P<rest>.*)"
+)
+_LOSS = re.compile(r" ms +(\d{1,15})/ *(\d{1,15})")
+_NEW_TEST = re.compile(r"Connecting to host|Accepted connection|Server output:")
+_CHATTER = re.compile(
+    r"(?:- ){5}|-{9}|\] local |Reverse mode|iperf Done|Server listening|out-of-order|\] *$"
+)
+_MAX_INTERVAL_S = 1e7
+
+
+class _Interval(NamedTuple):
+    line: int
+    start_s: float
+    end_s: float
+    rate_mbps: float
+
+
+@dataclass
+class _Test:
+    """One side's view of one test."""
+
+    intervals: list[_Interval] = field(default_factory=list)
+    received: _Interval | None = None  # the receiver's total
+    sender: bool = False
+    udp: bool = False
+    of_server: bool = False  # the other side of the test before it
+
+
+def read_iperf(source: Source, is_json: bool) -> Series:
+    ledger = Ledger(source, "bandwidth", "iperf3")
+    tests = _json_tests(source, ledger) if is_json else _TextParser(ledger).tests(source)
+    recording, elapsed_s = Recording(ledger), 0.0
+    for test in _one_side_each(tests, ledger):
+        for line, start_s, end_s, rate_mbps in _carried(test, ledger):
+            if not 1e-6 < end_s - start_s < _MAX_INTERVAL_S:
+                ledger.skip("an interval of no length", line)
+            elif recording.add(rate_mbps, line, elapsed_s):
+                elapsed_s += end_s - start_s
+    return recording.series(elapsed_s)
+
+
+def _set_aside(intervals: list[_Interval], reason: str, ledger: Ledger) -> None:
+    for interval in intervals:
+        ledger.skip(reason, interval.line)
+
+
+def _one_side_each(tests: list[_Test], ledger: Ledger) -> list[_Test]:
+    kept: list[_Test] = []
+    for test in tests:
+        if test.of_server and kept:
+            if test.intervals and kept[-1].sender:
+                kept[-1], test = test, kept[-1]
+            _set_aside(test.intervals, "the sender's side of a test that has both", ledger)
+        elif test.intervals or test.received:
+            kept.append(test)
+    return kept
+
+
+def _carried(test: _Test, ledger: Ledger) -> list[_Interval]:
+    if test.sender and test.udp:
+        _set_aside(test.intervals, "the rate that a UDP sender offered, not what arrived", ledger)
+    elif test.intervals:
+        if test.sender:
+            ledger.note("The intervals are a TCP sender's, so its buffer blurs them; -R is truer.")
+        return test.intervals
+    if test.received:
+        ledger.note(
+            "The receiver's total was used as one constant rate. "
+            "For its intervals, record with -R or --get-server-output."
+        )
+    return [test.received] if test.received else []
+
+
+class _TextParser:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._tests: list[_Test] = []
+        self._test = _Test()
+        self._streams: dict[str, list[_Interval]] = {}
+        self._totals: dict[str, _Interval] = {}
+
+    def tests(self, source: Source) -> list[_Test]:
+        for number, line in source.lines():
+            line = line[:1000].replace("\xa0", " ").replace("\t", " ")
+            if row := _ROW.search(line):
+                self._row(number, row)
+            elif banner := _NEW_TEST.search(line):
+                self._close()
+                self._test.of_server |= banner[0] == "Server output:"
+                self._test.sender = banner[0] == "Connecting to host"
+            elif "Reverse mode" in line:
+                self._test.sender = False
+            elif "Interval" in line:
+                self._test.sender |= "Cwnd" in line and "Role" not in line
+            elif "iperf3: " in line:
+                self._ledger.remark("Errors that iperf3 reported", number)
+            elif _CHATTER.search(line) or not line.strip():
+                continue
+            elif " sec " in line:
+                self._ledger.skip("a damaged interval", number)
+            else:
+                self._ledger.pass_over(number)
+        self._close()
+        return self._tests
+
+    def _row(self, line: int, row: re.Match[str]) -> None:
+        start_s, end_s, rate = (float(row[k].replace(",", ".")) for k in ("start", "end", "rate"))
+        # iperf3's bits are decimal, and its bytes binary.
+        base, bits = (1000, 1) if row["unit"] == "bits" else (1024, 8)
+        rate_mbps = rate * bits * base ** " KMGT".index(row["prefix"] or " ") / 1e6
+        interval, rest = _Interval(line, start_s, end_s, rate_mbps), row["rest"]
+        earlier = self._streams.get(row["stream"], [])
+        spans_all = len(earlier) > 1 and start_s == 0 and end_s >= earlier[-1].start_s
+        if "sender" in rest:
+            return
+        if row["role"] == "T":
+            if "receiver" not in rest:
+                self._ledger.skip("the sending direction of a two-way test", line)
+        elif "omitted" in rest:
+            self._ledger.skip("a warm-up interval that iperf3 omits", line)
+        elif "receiver" in rest:
+            self._totals[row["stream"]] = interval
+        elif spans_all:
+            # Older versions print one total: the sender's rate beside the receiver's loss.
+            if (loss := _LOSS.search(rest)) and int(loss[2]):
+                arrived_mbps = rate_mbps * (1 - int(loss[1]) / int(loss[2]))
+                self._totals[row["stream"]] = interval._replace(rate_mbps=arrived_mbps)
+        else:
+            if earlier and start_s < earlier[-1].start_s:
+                self._close()
+            if rest.strip().isdigit() and not self._tcp_sum(row):
+                self._test.udp = self._test.sender = True
+            elif row["role"] == "R" or _LOSS.search(rest):
+                self._test.sender = False
+            self._streams.setdefault(row["stream"], []).append(interval)
+
+    def _tcp_sum(self, row: re.Match[str]) -> bool:
+        """A lone number ends a UDP sender's row (datagrams), but also TCP's sum (retries)."""
+        return row["stream"] == "SUM" and bool(self._streams)
+
+    def _close(self) -> None:
+        if not self._streams and not self._totals:
+            return
+        only = next(iter(self._streams.values()), [])
+        self._test.intervals = self._streams.get("SUM", only)
+        if "SUM" not in self._streams:
+            for others in list(self._streams.values())[1:]:
+                _set_aside(others, "a parallel stream with no [SUM] rows", self._ledger)
+        self._test.received = self._totals.get("SUM") or next(iter(self._totals.values()), None)
+        self._tests.append(self._test)
+        self._test, self._streams, self._totals = _Test(), {}, {}
+
+
+def _json_tests(source: Source, ledger: Ledger) -> list[_Test]:
+    reports: list[Any] = []
+    for value in json_values(source, ledger):
+        event, data = dig(value, "event"), dig(value, "data")
+        if event is None:
+            reports += value if isinstance(value, list) else [value]
+            continue
+        if event == "start" or not reports or dig(reports[-1], "streamed") is not True:
+            reports.append({"streamed": True, "intervals": []})
+        if event == "interval":
+            dig_list(reports[-1], "intervals").append(data)
+        else:
+            reports[-1][str(event)] = data
+    ledger.position = "entry"
+    tests = []
+    for report in reports:
+        if dig(report, "error"):
+            ledger.note("iperf3 reported an error, so a test may be cut short.")
+        tests.append(_json_test(report, ledger))
+        if server := dig(report, "server_output_json"):
+            tests.append(_json_test(server, ledger))
+            tests[-1].of_server = True
+    return tests
+
+
+def _json_test(report: Any, ledger: Ledger) -> _Test:
+    test = _Test(udp=dig(report, "start", "test_start", "protocol") == "UDP")
+    for number, entry in enumerate(dig_list(report, "intervals"), start=1):
+        total = dig(entry, "sum")
+        if back := dig(entry, "sum_bidir_reverse"):
+            ledger.skip("the sending direction of a two-way test", number)
+            total = back if dig(total, "sender") else total
+        if dig(total, "omitted"):
+            ledger.skip("a warm-up interval that iperf3 omits", number)
+        elif interval := _json_interval(total, number):
+            test.intervals.append(interval)
+            # Before "sender" was added, only a receiver had jitter and only a sender retries.
+            implied = "jitter_ms" not in total if test.udp else "retransmits" in total
+            test.sender = bool(total.get("sender", implied))
+        else:
+            ledger.skip("a damaged interval", number)
+    test.received = _json_interval(dig(report, "end", "sum_received"), 1)
+    loss_percent = dig_number(report, "end", "sum", "lost_percent")
+    if test.received is None and loss_percent is not None:
+        offered = _json_interval(dig(report, "end", "sum"), 1)
+        share = 1 - loss_percent / 100
+        test.received = offered and offered._replace(rate_mbps=offered.rate_mbps * share)
+    elif test.received and not test.received.rate_mbps:
+        test.received = None  # a sending server is never told, and writes zero
+    return test
+
+
+def _json_interval(total: Any, number: int) -> _Interval | None:
+    start_s, end_s, bps = (dig_number(total, key) for key in ("start", "end", "bits_per_second"))
+    if start_s is None or end_s is None or bps is None:
+        return None
+    return _Interval(number, start_s, end_s, bps / 1e6)

@@ -1,0 +1,216 @@
+"""Measure the round trip and the download rate to a web server that the user names.
+
+Round trips come first, on an idle link, since a download would fill its queues.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from statistics import median
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urljoin, urlsplit
+
+import numpy as np
+
+from traces.errors import InputError, quoted
+from traces.links.throughput import Arrivals, steady_rates
+
+if TYPE_CHECKING:
+    import aiohttp
+
+MIN_DURATION_S, MAX_DURATION_S = 0.5, 3600.0
+_LATENCY_SHARE = 0.3
+_WINDOW_S = 0.25
+_MAX_REDIRECTS = 5
+_MAX_ARRIVALS = 2_000_000
+_PORTS = {"http": 80, "https": 443}
+
+
+class ProbeError(InputError):
+    """The target could not be measured."""
+
+
+@dataclass(frozen=True)
+class ProbeResult:
+    """As many round trips as rates, so that each row of the file has one of both."""
+
+    rtts_ms: tuple[float, ...]
+    rates_mbps: tuple[float, ...]
+    step_s: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rtt_ms(self) -> float:
+        return median(self.rtts_ms)
+
+    @property
+    def rate_mbps(self) -> float:
+        return median(self.rates_mbps)
+
+    def to_csv(self) -> str:
+        """One table that serves as a latency file and as a bandwidth file."""
+        rows = enumerate(zip(self.rtts_ms, self.rates_mbps, strict=True))
+        return "time_s,rtt_ms,rate_mbps\n" + "".join(
+            f"{i * self.step_s:.6f},{rtt_ms:.4f},{rate_mbps:.4f}\n"
+            for i, (rtt_ms, rate_mbps) in rows
+        )
+
+
+async def probe(
+    url: str, *, duration_s: float, on_progress: Callable[[float], None] | None = None
+) -> ProbeResult:
+    """Measure for `duration_s` at most. `on_progress` is given the share of that time used.
+
+    The URL should be a file of some megabytes. Proxy variables are ignored, and a redirect is
+    followed only on the same server.
+    """
+    import aiohttp
+
+    _origin(url)
+    if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
+        raise InputError(f"a probe lasts from {MIN_DURATION_S} s to 1 h; write one such as 10s")
+    prober, tracing = _Prober(url, duration_s, on_progress), aiohttp.TraceConfig()
+    tracing.on_connection_create_end.append(prober.on_connected)
+    try:
+        async with aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=1, ttl_dns_cache=None),
+            timeout=aiohttp.ClientTimeout(total=None),
+            headers={"Accept-Encoding": "identity", "User-Agent": "orbitcdn-probe"},
+            auto_decompress=False,
+            trust_env=False,
+            trace_configs=[tracing],
+        ) as session:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(duration_s):
+                    await prober.time_round_trips(session)
+                    await prober.download(session)
+    except (aiohttp.ClientError, OSError, UnicodeError) as error:
+        raise ProbeError(f"{prober.server} could not be measured: {error}") from None
+    if on_progress:
+        on_progress(1.0)
+    return prober.result()
+
+
+def _origin(url: str) -> tuple[str, str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme in _PORTS and parts.hostname:
+            return parts.scheme, parts.hostname, parts.port or _PORTS[parts.scheme]
+    raise InputError(f"{quoted(url)} is not a web address; write http://HOST/FILE or https://…")
+
+
+class _Prober:
+    def __init__(
+        self, url: str, duration_s: float, on_progress: Callable[[float], None] | None
+    ) -> None:
+        self._url, self._duration_s, self._on_progress = url, duration_s, on_progress
+        self.server = "{1}:{2}".format(*_origin(url))
+        self._began_s = self._reported_s = time.perf_counter()
+        self._connected_s = 0.0
+        self._rtts_s: list[float] = []
+        self._downloads: list[Arrivals] = []
+
+    async def on_connected(self, *_: Any) -> None:
+        self._connected_s = time.perf_counter()
+
+    async def time_round_trips(self, session: aiohttp.ClientSession) -> None:
+        # The first request also pays for DNS, redirects and a cold server, so it is not timed.
+        response, _ = await self._request(session, "HEAD")
+        response.release()
+        method, headers = ("HEAD", {}) if response.ok else ("GET", {"Range": "bytes=0-0"})
+        pause_s = _WINDOW_S * _LATENCY_SHARE
+        while not self._rtts_s or self._progress() < _LATENCY_SHARE:
+            response, rtt_s = await self._request(session, method, headers)
+            async with response:
+                self._require_success(response)
+                if response.status == 206 and response.content_length == 1:
+                    await response.read()
+            self._rtts_s.append(rtt_s)
+            await asyncio.sleep(max(pause_s - rtt_s, 0))
+
+    async def download(self, session: aiohttp.ClientSession) -> None:
+        arrivals = 0
+        while arrivals < _MAX_ARRIVALS:
+            response, _ = await self._request(session, "GET")
+            async with response:
+                self._require_success(response)
+                self._downloads.append(download := Arrivals())
+                try:
+                    while arrivals < _MAX_ARRIVALS and (chunk := await response.content.readany()):
+                        download.add(time.perf_counter(), len(chunk))
+                        arrivals += 1
+                        self._progress()
+                except asyncio.CancelledError:
+                    download.stop(time.perf_counter())
+                    raise
+            arrivals += 1
+            if len(self._downloads) >= 5 and not any(d.is_spread for d in self._downloads[:5]):
+                return  # asking again for so small a file would only load the server
+
+    async def _request(
+        self, session: aiohttp.ClientSession, method: str, headers: dict[str, str] | None = None
+    ) -> tuple[aiohttp.ClientResponse, float]:
+        """The response once its headers are in, and the round trip that this implies."""
+        for _ in range(_MAX_REDIRECTS + 1):
+            sent_s = time.perf_counter()
+            response = await session.request(
+                method, self._url, headers=headers, allow_redirects=False
+            )
+            now_s = time.perf_counter()
+            if response.status not in (301, 302, 303, 307, 308):
+                if self._connected_s < sent_s:
+                    return response, now_s - sent_s
+                if _origin(self._url)[0] == "https":
+                    return response, now_s - self._connected_s
+                # A new connection costs two round trips. Timing both holds even behind a proxy,
+                # where connect() returns at once and the first request pays for the handshake.
+                return response, (now_s - sent_s) / 2
+            response.release()
+            self._follow(response.headers.get("Location", ""))
+        raise ProbeError(f"{self.server} redirects more than {_MAX_REDIRECTS} times")
+
+    def _follow(self, location: str) -> None:
+        here = _origin(self._url)
+        allowed = [here, ("https", here[1], 443)] if here[::2] == ("http", 80) else [here]
+        with suppress(ValueError):
+            if _origin(target := urljoin(self._url, location)) in allowed:
+                self._url = target
+                return
+        raise ProbeError(
+            f"{self.server} redirects to another server, {location[:200]!r}; "
+            "probe that address if it is the one you mean"
+        )
+
+    def _require_success(self, response: aiohttp.ClientResponse) -> None:
+        if not response.ok:
+            raise ProbeError(
+                f"{self.server} answered HTTP {response.status}; name a file it serves"
+            )
+
+    def _progress(self) -> float:
+        now_s = time.perf_counter()
+        share = min((now_s - self._began_s) / self._duration_s, 1.0)
+        if self._on_progress and now_s - self._reported_s > 0.1:
+            self._reported_s = now_s
+            self._on_progress(share)
+        return share
+
+    def result(self) -> ProbeResult:
+        if not self._rtts_s or not self._downloads:
+            raise ProbeError(
+                f"{self.server} did not answer in time; check it, or probe for longer than "
+                f"{self._duration_s:g} s"
+            )
+        rates = steady_rates(self._downloads, median(self._rtts_s), _WINDOW_S, len(self._rtts_s))
+        if rates is None:
+            raise ProbeError(
+                f"{self.server} sent too little to show a rate; name a file of some megabytes"
+            )
+        picks = (np.arange(len(rates.mbps)) + 0.5) * len(self._rtts_s) / len(rates.mbps)
+        rtts_ms = tuple(self._rtts_s[int(i)] * 1000 for i in picks)
+        rough = "The file is small for this link, so the rate is rough; a larger one is better."
+        return ProbeResult(rtts_ms, rates.mbps, rates.step_s, (rough,) * rates.rough)

@@ -1,0 +1,71 @@
+"""Choose the reader for a file of link measurements."""
+
+from traces.errors import StrPath
+from traces.formats import format_of, open_table, wrong_format
+from traces.links.columns import read_column
+from traces.links.iperf import read_iperf
+from traces.links.mahimahi import read_mahimahi
+from traces.links.ping import read_irtt, read_ping
+from traces.links.series import Series
+from traces.links.traceroute import read_traceroute
+from traces.source import Source
+
+TOOL_KINDS = {
+    "ping": "latency",
+    "traceroute": "latency",
+    "irtt": "latency",
+    "iperf3": "bandwidth",
+    "iperf3-json": "bandwidth",
+    "mahimahi": "bandwidth",
+}
+
+
+def read_latency(
+    path: StrPath,
+    *,
+    column: str | int | None = None,
+    hop: int | None = None,
+    unit: str | None = None,
+) -> Series:
+    """Round trips in ms from ping, traceroute, irtt or a table.
+
+    `column` is a heading or a number from 1, and `unit` is its unit. `hop` is for traceroute.
+    """
+    return read_series(Source(path), "latency", column, hop, unit)
+
+
+def read_bandwidth(
+    path: StrPath, *, column: str | int | None = None, unit: str | None = None
+) -> Series:
+    """Rates in Mbit/s, zeros included, from iperf3, a Mahimahi trace or a table."""
+    return read_series(Source(path), "bandwidth", column, None, unit)
+
+
+def link_format(source: Source, column: str | int | None, unit: str | None) -> str:
+    """A rising column of whole numbers is Mahimahi's, unless an option says it is a table."""
+    found = format_of(source)
+    return "table" if found == "mahimahi" and (unit or column is not None) else found
+
+
+def read_series(
+    source: Source, kind: str, column: str | int | None, hop: int | None, unit: str | None
+) -> Series:
+    found, wanted = link_format(source, column, unit), f"a {kind} measurement"
+    if TOOL_KINDS.get(found, kind) != kind:
+        raise wrong_format(source, found, wanted)
+    if hop is not None and found != "traceroute":
+        raise source.error("hop applies only to traceroute output; leave it out")
+    if found not in TOOL_KINDS:
+        return read_column(open_table(source, found, wanted), kind, column, unit)
+    if column is not None or unit is not None:
+        raise source.error(f"column and unit apply only to tables, not to {found}; leave them out")
+    match found:
+        case "ping":
+            return read_ping(source)
+        case "irtt":
+            return read_irtt(source)
+        case "traceroute":
+            return read_traceroute(source, hop)
+        case "mahimahi":
+            return read_mahimahi(source)
+    return read_iperf(source, is_json=found == "iperf3-json")

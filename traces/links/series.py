@@ -1,0 +1,120 @@
+"""Measurements on a time line that can be replayed."""
+
+from array import array
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from traces.tally import Ledger, Tally
+
+Floats = NDArray[np.float64]
+
+UNITS = {"latency": "ms", "bandwidth": "Mbit/s"}
+MAX_VALUES = 20_000_000
+_MAX_RTT_MS = 300_000
+_MAX_RATE_MBPS = 1_000_000
+# A pause is a break between recordings if it is both this long and this many usual steps.
+_BREAK_S, _BREAK_STEPS = 5.0, 10
+_UNIX_TIME_S = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """values[i] holds from times_s[i] until the next time; the whole repeats every duration_s."""
+
+    times_s: Floats
+    values: Floats
+    duration_s: float
+    unit: str
+    lost: int
+    tally: Tally
+
+    @property
+    def median(self) -> float:
+        return float(np.median(self.values))
+
+    @property
+    def mean(self) -> float:
+        """Of the replies for latency; over time for bandwidth."""
+        held_s = np.diff(self.times_s, append=self.duration_s)
+        return float(np.average(self.values, weights=None if self.unit == "ms" else held_s))
+
+
+class Recording:
+    """Collects values in the order of the file, and sets aside those that no link could give."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.lost = 0
+        self.step_s = 1.0  # between values that have no time, which is ping's default
+        self._times_s, self._values, self._steps = array("d"), array("d"), array("d")
+        self._missed = 0
+
+    def lose(self, count: int = 1) -> None:
+        """Count probes that got no reply. They keep their place in time."""
+        self.lost += count
+        self._missed += count
+
+    def add(self, value: float, line: int, time_s: float | None = None) -> bool:
+        if self.ledger.kind == "latency":
+            possible = 0 < value <= _MAX_RTT_MS
+        else:
+            possible = 0 <= value <= _MAX_RATE_MBPS
+        if not possible:
+            self.ledger.skip("an impossible value", line)
+            return False
+        if len(self._values) >= MAX_VALUES:
+            raise self.ledger.error(f"there are more than {MAX_VALUES:,} values", line)
+        self._times_s.append(nan if time_s is None else time_s)
+        self._values.append(value)
+        self._steps.append(1 + self._missed)
+        self._missed = 0
+        return True
+
+    def series(self, duration_s: float | None = None) -> Series:
+        """Close the recording. With `duration_s`, its times are exact and are left alone."""
+        if not self._values:
+            cause = "there is no usable value in the file"
+            if self.lost:
+                cause = f"there is no reply at all: {self.lost:,} sent, {self.lost:,} lost"
+            raise self.ledger.nothing_usable(cause, self.lost)
+        times_s, values, steps = map(np.array, (self._times_s, self._values, self._steps))
+        if duration_s is None:
+            order = _replay_order(times_s)
+            values = values[order]
+            held_s = self._held_s(times_s[order], steps[order][1:])
+            times_s, duration_s = np.cumsum(np.r_[0.0, held_s[:-1]]), float(held_s.sum())
+        tally = self.ledger.close(len(values))
+        return Series(times_s, values, duration_s, UNITS[tally.kind], self.lost, tally)
+
+    def _held_s(self, times_s: Floats, steps: Floats) -> Floats:
+        """How long each value lasts: until the next, but for breaks and for the last one."""
+        gaps_s = np.diff(times_s)
+        if not (gaps_s > 0).any():
+            if len(steps):
+                self.ledger.note(f"There are no times, so values are {self.step_s:.3g} s apart.")
+            return np.r_[steps, 1.0] * self.step_s
+        usual_s = _lower_median((gaps_s / steps)[gaps_s > 0])
+        breaks = gaps_s > np.maximum(_BREAK_S, _BREAK_STEPS * usual_s * steps)
+        if breaks.any():
+            self.ledger.note(f"Gaps between recordings were closed up: {breaks.sum():,}.")
+        gaps_s = np.where(breaks | ~(gaps_s >= 0), usual_s * steps, gaps_s)
+        # Values that share a coarse timestamp share the time until the next one.
+        held_s = np.r_[gaps_s, usual_s]
+        ends = np.flatnonzero(held_s > 0)
+        sharing = np.diff(ends, prepend=-1)
+        return np.asarray(np.repeat(held_s[ends] / sharing, sharing))
+
+
+def _lower_median(values: Floats) -> float:
+    return float(np.quantile(values, 0.5, method="lower"))
+
+
+def _replay_order(times_s: Floats) -> NDArray[np.intp]:
+    """By time, unless the clock is a relative one that restarts with each recording."""
+    gaps_s = np.diff(times_s)
+    if (times_s > _UNIX_TIME_S).all() or (gaps_s < 0).sum() > (gaps_s > 0).sum():
+        return np.argsort(times_s, kind="stable")
+    return np.arange(len(times_s))

@@ -1,0 +1,69 @@
+"""A link's rate from the times at which downloaded bytes arrived."""
+
+from array import array
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+_STALL_S = 0.5
+
+
+class Arrivals:
+    """One response. The wait for its first bytes is the request's, not the link's."""
+
+    def __init__(self) -> None:
+        self.times_s, self.sizes_bytes = array("d"), array("d")
+
+    def add(self, time_s: float, size_bytes: int) -> None:
+        self.times_s.append(time_s)
+        self.sizes_bytes.append(size_bytes)
+
+    def stop(self, time_s: float) -> None:
+        """End early. A long silence before the end is an outage, and counts."""
+        if self.times_s and time_s - self.times_s[-1] > _STALL_S:
+            self.add(time_s, 0)
+
+    @property
+    def is_spread(self) -> bool:
+        return len(self.times_s) > 1
+
+
+class Rates(NamedTuple):
+    mbps: tuple[float, ...]
+    step_s: float
+    rough: bool  # no download outlasted slow start
+
+
+def steady_rates(
+    downloads: Sequence[Arrivals], rtt_s: float, window_s: float, most: int
+) -> Rates | None:
+    """The rate in up to `most` equal windows of the time spent past slow start.
+
+    Slow start doubles the window every round trip, so it is over once twice the bandwidth-delay
+    product has arrived. That product depends on the rate, so the two are refined in turn.
+    """
+    spread = [download for download in downloads if download.is_spread]
+    if not spread:
+        return None
+    gaps_s = np.concatenate([np.diff(download.times_s) for download in spread])
+    sizes = np.concatenate([download.sizes_bytes[1:] for download in spread])
+    before = np.concatenate([np.cumsum(download.sizes_bytes)[:-1] for download in spread])
+    steady, rough = np.ones(len(sizes), bool), False
+    for _ in range(4):
+        rate_bytes_s = sizes[steady].sum() / max(gaps_s[steady].sum(), 1e-9)
+        steady = before >= 2 * rate_bytes_s * rtt_s
+        if rough := bool(sizes[steady].sum() <= 0.1 * sizes.sum()):
+            # Each round's burst still arrives at the link's rate: leave out the waits between.
+            pace = gaps_s / np.maximum(sizes, 1)
+            steady = (pace <= 3 * np.median(pace)) | (gaps_s < rtt_s / 8)
+            break
+    elapsed_s = np.cumsum(np.r_[0.0, gaps_s[steady]])
+    if elapsed_s[-1] <= 0 or not sizes[steady].any():
+        return None
+    windows = min(max(int(elapsed_s[-1] / window_s), 1), most)
+    step_s = float(elapsed_s[-1] / windows)
+    arrived = np.interp(
+        np.arange(windows + 1) * step_s, elapsed_s, np.cumsum(np.r_[0, sizes[steady]])
+    )
+    return Rates(tuple((np.diff(arrived) * 8 / step_s / 1e6).tolist()), step_s, rough)

@@ -1,0 +1,1 @@
+"""Request logs and packet captures, streamed in batches and reduced to demand."""

@@ -1,0 +1,100 @@
+"""Requests in bulk: the form in which every log format is handed on."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+
+UNKNOWN_SIZE = -1
+_BATCH_REQUESTS = 20_000
+_INTEGER = re.compile(r"[-+]?[0-9]{1,19}")
+
+
+class Asker(NamedTuple):
+    """What a log says about where a request came from."""
+
+    client: str = ""
+    place: str = ""
+    position_deg: tuple[float, float] | None = None
+
+
+class Request(NamedTuple):
+    line: int
+    time_s: float
+    content: str
+    size_bytes: int
+    times: int
+    asker: Asker
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Parallel columns. A key stands for a content; without `names` it is the content's number."""
+
+    line: Ints
+    time_s: NDArray[np.float64]
+    key: Ints
+    size_bytes: Ints
+    count: Ints
+    names: Sequence[str] | None = None
+    askers: Sequence[Asker] | None = None
+
+
+def _key(content: str) -> int:
+    """A 64-bit stand-in, so that counting needs no names. It never reaches a result."""
+    if _INTEGER.fullmatch(content) and -(2**63) <= (number := int(content)) < 2**63:
+        return number
+    return hash(content)
+
+
+def batched(requests: Iterable[Request]) -> Iterator[Batch]:
+    requests = iter(requests)
+    while some := list(islice(requests, _BATCH_REQUESTS)):
+        lines, times_s, names, sizes, counts, askers = zip(*some, strict=True)
+        yield Batch(
+            np.array(lines, np.int64),
+            np.array(times_s, np.float64),
+            np.fromiter(map(_key, names), np.int64),
+            np.array(sizes, np.int64),
+            np.array(counts, np.int64),
+            names,
+            askers if any(map(any, askers)) else None,
+        )
+
+
+class Totals:
+    """Counts by key, with each key's first line, in memory that follows the distinct keys."""
+
+    _MIN_PENDING = 200_000
+
+    def __init__(self) -> None:
+        empty = np.empty(0, np.int64)
+        self._parts = [(empty, empty, empty)]
+        self._pending = 0
+
+    def add(self, key: Ints, count: Ints, line: Ints) -> None:
+        self._parts.append((key, count, line))
+        self._pending += len(key)
+        # Merging only when the backlog rivals the totals keeps the work at O(n log n).
+        if self._pending > max(len(self._parts[0][0]), self._MIN_PENDING):
+            self.result()
+
+    def result(self) -> tuple[Ints, Ints, Ints]:
+        """The keys in rising order, their counts and their first lines."""
+        key, count, line = map(np.concatenate, zip(*self._parts, strict=True))
+        if len(key):
+            self._parts.clear()
+            order = np.argsort(key)
+            key = key[order]
+            starts = np.flatnonzero(np.r_[True, key[1:] != key[:-1]])
+            key = key[starts]
+            count = np.add.reduceat(count[order], starts)
+            line = np.minimum.reduceat(line[order], starts)
+        self._parts, self._pending = [(key, count, line)], 0
+        return key, count, line

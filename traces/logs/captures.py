@@ -1,0 +1,152 @@
+"""Web connections in pcap and pcapng files.
+
+Public captures keep only headers, and the web is encrypted, so a request is the opening of a TCP
+connection to port 80 or 443, and its content is the server. dpkt decodes the packets. The records
+are framed here, since its readers trust any length and give every interface the first one's type.
+"""
+
+import io
+import re
+import struct
+from collections.abc import Callable, Iterator
+from ipaddress import ip_address
+from typing import Any, NamedTuple
+
+from traces.formats import PCAP_MAGICS, PCAPNG_MAGIC, PCAPNG_ORDERS
+from traces.logs.batches import UNKNOWN_SIZE, Asker, Request
+from traces.source import Source
+from traces.tables import MAX_TIME_S
+from traces.tally import Ledger
+
+_WEB_PORTS = (80, 443)
+_SYN, _ACK = 0x02, 0x10
+# A web port, nine bytes, and flags with SYN but no ACK: only such packets are worth decoding.
+_OPENING_FLAGS = bytes(flags for flags in range(256) if flags & (_SYN | _ACK) == _SYN)
+_MAY_OPEN = re.compile(rb"(?:\x00\x50|\x01\xbb).{9}[%s]" % re.escape(_OPENING_FLAGS), re.DOTALL)
+_HEADER_BYTES = 256
+_MAX_RECORD_BYTES = 16 << 20
+_INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
+_RESOLUTION, _OFFSET = 9, 14
+
+
+class _Interface(NamedTuple):
+    link_type: int
+    tick_s: float
+    offset_s: int = 0
+
+
+class _DamageError(Exception):
+    """A record's length cannot be right, so the records after it cannot be found."""
+
+
+_Packet = tuple[float | None, int, bytes]  # its time, link type and bytes
+
+
+def capture_requests(source: Source, ledger: Ledger) -> Iterator[Request]:
+    ledger.position = "packet"
+    ledger.note(
+        "A request is a TCP connection opened to port 80 or 443; its content is the server."
+    )
+    decoders, number = _decoders(), 0
+    with source.binary() as stream:
+        packets = _pcap(stream) if source.head_bytes[:4] in PCAP_MAGICS else _pcapng(stream)
+        try:
+            for number, (time_s, link_type, data) in enumerate(packets, start=1):
+                if link_type not in decoders:
+                    ledger.skip(f"link type {link_type} is not read", number)
+                elif not (ends := _opening(data, decoders[link_type])):
+                    ledger.skip("a packet that opens no web connection", number)
+                elif time_s is None or abs(time_s) > MAX_TIME_S:
+                    ledger.skip("a packet with no usable time", number)
+                else:
+                    yield Request(number, time_s, ends[1], UNKNOWN_SIZE, 1, Asker(ends[0]))
+        except (_DamageError, struct.error, IndexError):
+            ledger.skip("the capture is cut short or damaged, and was read up to here", number + 1)
+
+
+def _decoders() -> dict[int, Callable[[bytes], Any]]:
+    from dpkt import ethernet, ip, ip6, sll, sll2
+
+    def raw(data: bytes) -> Any:
+        return ip6.IP6(data) if data[0] >> 4 == 6 else ip.IP(data)
+
+    return {
+        1: ethernet.Ethernet,
+        113: sll.SLL,
+        276: sll2.SLL2,
+        **dict.fromkeys((12, 14, 101, 228, 229), raw),
+        # Loopback, PPP and Cisco HDLC put four bytes before the IP header.
+        **dict.fromkeys((0, 9, 50, 104, 108), lambda data: raw(data[4:])),
+    }
+
+
+def _opening(data: bytes, decode: Callable[[bytes], Any]) -> tuple[str, str] | None:
+    """The client and the server, if this packet opens a web connection."""
+    if not _MAY_OPEN.search(data, 0, _HEADER_BYTES):
+        return None
+    try:
+        layer = decode(data)
+        while not hasattr(layer, "p") or not hasattr(layer, "src"):
+            layer = layer.data
+        if layer.p != 6 or getattr(layer, "offset", 0):
+            return None
+        # Read by hand, since a short snap length can cut the header that dpkt wants whole.
+        port, flags = struct.unpack_from(">2xH9xB", bytes(layer.data))
+    except Exception:  # dpkt raises whatever a malformed packet happens to trip
+        return None
+    if port not in _WEB_PORTS or flags not in _OPENING_FLAGS:
+        return None
+    return str(ip_address(layer.src)), str(ip_address(layer.dst))
+
+
+def _take(stream: io.BufferedIOBase, size: int) -> bytes:
+    if not 0 <= size <= _MAX_RECORD_BYTES or len(data := stream.read(size)) < size:
+        raise _DamageError
+    return data
+
+
+def _pcap(stream: io.BufferedIOBase) -> Iterator[_Packet]:
+    header = _take(stream, 24)
+    order, tick_s = PCAP_MAGICS[header[:4]]
+    link_type = struct.unpack_from(order + "I", header, 20)[0] & 0xFFFF
+    record = struct.Struct(order + "IIII")
+    while start := stream.read(record.size):
+        seconds, ticks, size, _ = record.unpack(start)
+        yield seconds + ticks * tick_s, link_type, _take(stream, size)
+
+
+def _pcapng(stream: io.BufferedIOBase) -> Iterator[_Packet]:
+    order = "<"
+    interfaces: list[_Interface] = []
+    while start := stream.read(12):
+        if start[:4] == PCAPNG_MAGIC:
+            order, interfaces = PCAPNG_ORDERS.get(start[8:], order), []
+        block_type, length = struct.unpack_from(order + "II", start)
+        block = start + _take(stream, length - 12)
+        if block[-4:] != start[4:8]:
+            raise _DamageError
+        body = block[8:-4]
+        if block_type == _INTERFACE:
+            interfaces.append(_interface(body, order))
+        elif block_type in (_PACKET, _OLD_PACKET):
+            fields = "IIII" if block_type == _PACKET else "H2xIII"
+            index, high, low, size = struct.unpack_from(order + fields, body)
+            link_type, tick_s, offset_s = interfaces[index]
+            yield offset_s + (high << 32 | low) * tick_s, link_type, body[20 : 20 + size]
+        elif block_type == _SIMPLE_PACKET:
+            yield None, interfaces[0].link_type, body[4:]
+
+
+def _interface(body: bytes, order: str) -> _Interface:
+    interface, at = _Interface(struct.unpack_from(order + "H", body)[0], 1e-6), 8
+    while at + 4 <= len(body):
+        code, size = struct.unpack_from(order + "HH", body, at)
+        if code == _RESOLUTION:
+            base = 2.0 if body[at + 4] & 0x80 else 10.0
+            interface = interface._replace(tick_s=base ** -(body[at + 4] & 0x7F))
+        elif code == _OFFSET:
+            interface = interface._replace(
+                offset_s=struct.unpack_from(order + "q", body, at + 4)[0]
+            )
+        at += 4 + (size + 3) // 4 * 4
+    return interface

@@ -1,0 +1,191 @@
+"""Reduce a log to demand for its most requested contents.
+
+The file is streamed twice: once to rank the contents in the window, and once to count the top ones
+by time and place. Nothing is kept per line.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from traces.dates import parse_time
+from traces.errors import InputError, StrPath, without_addresses
+from traces.formats import format_of, open_table
+from traces.logs.access import access_requests
+from traces.logs.batches import UNKNOWN_SIZE, Batch, Ints, Totals, batched
+from traces.logs.captures import capture_requests
+from traces.logs.locating import Locator, open_database
+from traces.logs.tabular import RequestTable
+from traces.places import Place, unique_names
+from traces.source import Source
+from traces.tally import Ledger, Tally
+
+OUTSIDE_TOP = "not among the most requested contents"
+OUTSIDE_WINDOW = "outside the time window"
+_MAX_NAME_CHARACTERS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class RequestLog:
+    """count[i] requests for contents[content[i]] came from place[i] in the bin at time_s[i]."""
+
+    contents: tuple[str, ...]  # the most requested first
+    sizes_bytes: tuple[int | None, ...]
+    time_s: NDArray[np.float64]  # from the start of the window, in rising order
+    place: Ints
+    content: Ints
+    count: Ints
+    located_by: str
+    tally: Tally
+    objects: int  # distinct contents in the window
+    span_s: float  # from the earliest request of the whole log to the latest
+
+
+class _Log(NamedTuple):
+    new_ledger: Callable[[], Ledger]
+    batches: Callable[[Ledger], Iterator[Batch]]
+
+
+class _Window(NamedTuple):
+    start_s: float
+    end_s: float
+
+    def holds(self, batch: Batch) -> NDArray[np.bool_]:
+        return (batch.time_s >= self.start_s) & (batch.time_s < self.end_s)
+
+
+class _Ranking(NamedTuple):
+    keys: Ints  # of the top contents, the most requested first
+    objects: int
+    window: _Window
+    earliest_s: float
+    latest_s: float
+
+
+def read_requests(
+    path: StrPath,
+    *,
+    top: int = 10,
+    start: float | datetime | None = None,
+    duration_s: float | None = None,
+    bin_s: float = 1.0,
+    places: Sequence[Place] = (),
+    geoip: StrPath | None = None,
+    seed: int = 0,
+) -> RequestLog:
+    """Demand for the `top` contents in a window of an LRB trace, a table, a log or a capture.
+
+    `start` is a time, or seconds after the earliest request. With no `places`, every place is 0.
+    """
+    if top < 1 or not 0 < bin_s < math.inf or not (duration_s is None or duration_s > 0):
+        raise InputError("top, the bin and the duration must all be above zero")
+    log = _open(Source(path))
+    ledger = log.new_ledger()
+    with open_database(geoip) as lookup:
+        ranking = _rank(log, top, start or 0.0, duration_s or math.inf)
+        locator = Locator(places, lookup, seed, ledger)
+        return _count(log, ranking, bin_s, max(len(places), 1), locator, ledger)
+
+
+def _open(source: Source) -> _Log:
+    found = format_of(source)
+    if parse := {"capture": capture_requests, "access-log": access_requests}.get(found):
+        return _Log(
+            lambda: Ledger(source, "requests", found),
+            lambda ledger: batched(parse(source, ledger)),
+        )
+    table = RequestTable(open_table(source, found, "a request log"))
+    return _Log(table.ledger, table.batches)
+
+
+def _rank(
+    log: _Log, top: int, start: float | datetime, duration_s: float, earliest_s: float = math.inf
+) -> _Ranking:
+    """Count each content in the window.
+
+    An offset counts from the earliest request, which is nearly always in the first batch. If an
+    earlier one turns up later, the window was misplaced, and the count is made again.
+    """
+    ledger, totals, latest_s = log.new_ledger(), Totals(), -math.inf
+    whole_log = not start and duration_s == math.inf
+    windows = set()
+    for batch in log.batches(ledger):
+        earliest_s = min(earliest_s, float(batch.time_s.min()))
+        latest_s = max(latest_s, float(batch.time_s.max()))
+        start_s = (
+            parse_time(start).timestamp() if isinstance(start, datetime) else earliest_s + start
+        )
+        windows.add(window := _Window(start_s, start_s + duration_s))
+        inside = window.holds(batch)
+        totals.add(batch.key[inside], batch.count[inside], batch.line[inside])
+    if not windows:
+        raise ledger.nothing_usable("there is no request in the file")
+    if len(windows) > 1 and not whole_log:
+        return _rank(log, top, start, duration_s, earliest_s)
+    keys, counts, first_lines = totals.result()
+    if not len(keys):
+        dated = 1e8 < earliest_s < 1e10
+        since = (
+            f" from {datetime.fromtimestamp(earliest_s, UTC):%Y-%m-%dT%H:%M:%SZ}" if dated else ""
+        )
+        raise ledger.source.error(
+            f"no request falls in the time window; the log covers {latest_s - earliest_s:,.0f} s"
+            + (since or " and has no dates, so give the start as an offset")
+        )
+    best = np.lexsort((first_lines, -counts))[:top]
+    return _Ranking(keys[best], len(keys), window, earliest_s, latest_s)
+
+
+def _count(
+    log: _Log, ranking: _Ranking, bin_s: float, places: int, locator: Locator, ledger: Ledger
+) -> RequestLog:
+    top, window = len(ranking.keys), ranking.window
+    if (min(ranking.latest_s, window.end_s) - window.start_s) / bin_s * places * top > 2**62:
+        raise ledger.source.error("the log spans too many bins; choose a shorter time window")
+    order = np.argsort(ranking.keys)
+    sorted_keys = ranking.keys[order]
+    names: dict[int, str] = {}
+    sizes, totals = np.full(top, UNKNOWN_SIZE, np.int64), Totals()
+    for batch in log.batches(ledger):
+        rank = order[np.minimum(np.searchsorted(sorted_keys, batch.key), top - 1)]
+        inside, popular = window.holds(batch), ranking.keys[rank] == batch.key
+        for reason, dropped in ((OUTSIDE_WINDOW, ~inside), (OUTSIDE_TOP, inside & ~popular)):
+            if dropped.any():
+                first_line = int(batch.line[dropped.argmax()])
+                ledger.skip(reason, first_line, int(batch.count[dropped].sum()))
+        np.maximum.at(sizes, rank[popular], batch.size_bytes[popular])
+        rows = np.flatnonzero(inside & popular)
+        for row in rows[np.unique(rank[rows], return_index=True)[1]]:
+            names.setdefault(rank[row], batch.names[row] if batch.names else str(batch.key[row]))
+        rows, place, count = locator.locate(batch, rows)
+        # The slack keeps 0.3 s in the bin that starts at 3 × 0.1 s.
+        bins = np.floor((batch.time_s[rows] - window.start_s) / bin_s + 1e-9).astype(np.int64)
+        totals.add((bins * places + place) * top + rank[rows], count, batch.line[rows])
+    if len(names) < top:
+        raise ledger.source.error("the file changed while it was being read")
+    cells, count, _ = totals.result()
+    return RequestLog(
+        contents=_labels([names[rank] for rank in range(top)], ledger),
+        sizes_bytes=tuple(size if size > 0 else None for size in sizes.tolist()),
+        time_s=(cells // (top * places)).astype(np.float64) * bin_s,
+        place=cells // top % places,
+        content=cells % top,
+        count=count,
+        located_by=locator.describe(),
+        tally=ledger.close(int(count.sum())),
+        objects=ranking.objects,
+        span_s=ranking.latest_s - ranking.earliest_s,
+    )
+
+
+def _labels(names: list[str], ledger: Ledger) -> tuple[str, ...]:
+    """Names fit to publish: no address, no control character, and no two alike."""
+    if ledger.format == "capture":
+        return tuple(f"server-{rank}" for rank in range(1, len(names) + 1))
+    masked = (without_addresses(name)[:_MAX_NAME_CHARACTERS] for name in names)
+    return tuple(unique_names("".join(c if c.isprintable() else "?" for c in n) for n in masked))

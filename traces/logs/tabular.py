@@ -1,0 +1,163 @@
+"""Request tables: LRB's `time id size`, Wikimedia's TSV, and CSV with named columns."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from traces.errors import InputError
+from traces.headings import words
+from traces.layout import WHITESPACE, Row
+from traces.logs.batches import UNKNOWN_SIZE, Asker, Batch, Request, batched
+from traces.numerals import AmbiguousError
+from traces.sites import parse_degrees
+from traces.tables import MAX_TIME_S, Table, TextTable, is_blank
+from traces.tally import Ledger
+from traces.units import bytes_per, parse_size_bytes, split_quantity
+
+_ROLES = ("time", "content", "size", "count", "client", "place", "lat", "lon")
+_MAX_SIZE_BYTES = 10**15
+_MAX_COUNT = 10**10
+
+
+class RequestTable:
+    """A table whose columns have been given their roles."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._at = _named_columns(table) if table.header else _unnamed_columns(table)
+        self._clock = table.clock(self._at["time"])
+        self._size_unit_bytes = 1.0
+        if table.header and "size" in self._at:
+            unit = "".join(words(table.header[self._at["size"]])[1:][-1:])
+            self._size_unit_bytes = bytes_per(unit.upper()) or 1.0
+
+    def ledger(self) -> Ledger:
+        lrb = not self._table.header and "size" in self._at
+        return self._table.ledger("requests", "lrb" if lrb else "")
+
+    def batches(self, ledger: Ledger) -> Iterator[Batch]:
+        table = self._table
+        if not isinstance(table, TextTable) or not self._is_plain(table):
+            yield from batched(self._requests(table.rows(ledger), ledger))
+            return
+        for first, block in table.source.blocks():
+            if batch := first > table.header_line and self._in_bulk(first, block):
+                yield batch
+            else:
+                lines = enumerate(block[:-1].split("\n"), start=first)
+                yield from batched(self._requests(table.rows_in(lines, ledger), ledger))
+
+    def _is_plain(self, table: TextTable) -> bool:
+        """Whether it is only a time, an id and a size, all numbers, as the large traces are."""
+        return (
+            self._at.keys() == {"time", "content", "size"}
+            and self._size_unit_bytes == 1
+            and all(map(table.is_numeric, self._at.values()))
+            and not any(mark in table.source.head for mark in '"' + "," * (table.delimiter != ","))
+        )
+
+    def _in_bulk(self, first: int, block: str) -> Batch | None:
+        """A block parsed by numpy, or None if any line of it needs a closer look."""
+        table, lines = self._table, block.count("\n")
+        spaced = table.delimiter == WHITESPACE
+        if table.header and block.count(table.delimiter) != lines * (table.width - 1):
+            return None
+        try:
+            with warnings.catch_warnings(action="error"):
+                rows = np.loadtxt(
+                    io.StringIO(block),
+                    dtype=[("time", np.float64), ("content", np.int64), ("size", np.int64)],
+                    delimiter=None if spaced else table.delimiter,
+                    usecols=[self._at[role] for role in ("time", "content", "size")],
+                    comments=None,
+                    ndmin=1,
+                )
+        except (ValueError, Warning):
+            return None
+        time_s, size = rows["time"] * table.tick_s(self._at["time"]), rows["size"]
+        sound = (np.abs(time_s) <= MAX_TIME_S) & (size >= 0) & (size <= _MAX_SIZE_BYTES)
+        if len(rows) != lines or not sound.all():
+            return None
+        numbers = np.arange(first, first + lines, dtype=np.int64)
+        return Batch(numbers, time_s, rows["content"], size, np.ones(lines, np.int64))
+
+    def _requests(self, rows: Iterable[Row], ledger: Ledger) -> Iterator[Request]:
+        for line, cells in rows:
+            fields = {role: cells[column] for role, column in self._at.items()}
+            if not fields["content"]:
+                ledger.skip("no content is named", line)
+                continue
+            reading = "time"
+            try:
+                time_s = self._clock(cells)
+                reading = "size"
+                size_bytes = self._size_bytes(fields.get("size", ""))
+                reading = "count"
+                count = self._count(fields.get("count", "1"))
+                reading = "position"
+                asker = _asker(fields)
+            except AmbiguousError as error:
+                raise ledger.error(error, line) from None
+            except InputError:
+                # The message is left out, since the cell could be a client's address.
+                ledger.skip(f"the {reading} is missing or unreadable", line)
+                continue
+            if count:
+                yield Request(line, time_s, fields["content"], size_bytes, count, asker)
+            else:
+                ledger.remark("Rows with a count of zero", line)
+
+    def _size_bytes(self, cell: str) -> int:
+        if is_blank(cell):
+            if not self._table.header and "size" in self._at and not cell:
+                raise InputError("the line is cut short")
+            return UNKNOWN_SIZE
+        if split_quantity(cell)[1]:
+            size_bytes = float(parse_size_bytes(cell))
+        else:
+            size_bytes = self._whole(cell, "size") * self._size_unit_bytes
+        if not 0 <= size_bytes <= _MAX_SIZE_BYTES:
+            raise InputError("the size is out of range")
+        return round(size_bytes)
+
+    def _count(self, cell: str) -> int:
+        count = self._whole(cell, "count")
+        if not (0 <= count <= _MAX_COUNT and count.is_integer()):
+            raise InputError("the count is not a whole number")
+        return int(count)
+
+    def _whole(self, cell: str, role: str) -> float:
+        return float(cell) if cell.isdecimal() else self._table.number(cell, self._at[role])
+
+
+def _asker(fields: dict[str, str]) -> Asker:
+    lat, lon = fields.get("lat", ""), fields.get("lon", "")
+    position = None
+    if not (is_blank(lat) and is_blank(lon)):
+        position = parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
+    return Asker(fields.get("client", ""), fields.get("place", ""), position)
+
+
+def _named_columns(table: Table) -> dict[str, int]:
+    columns = {role: i for role in _ROLES if (i := table.find(role)) is not None}
+    if "content" not in columns and (fallback := table.find("id")) is not None:
+        columns["content"] = fallback
+    if missing := [role for role in ("time", "content") if role not in columns]:
+        raise table.source.error(
+            f"a request log needs a column called {' and one called '.join(missing)}; "
+            + table.describe_columns()
+        )
+    return columns
+
+
+def _unnamed_columns(table: Table) -> dict[str, int]:
+    if table.width >= 3 and table.is_numeric(2) and (table.is_numeric(1) or table.width == 3):
+        if table.is_numeric(1) or table.delimiter == WHITESPACE:
+            return {"time": 0, "content": 1, "size": 2}
+    elif table.width == 3 and not table.is_numeric(1):
+        return {"time": 0, "place": 1, "content": 2}
+    raise table.source.error(
+        "the columns are not `time id size`; add a header such as time,place,content,count"
+    )

@@ -1,0 +1,189 @@
+"""Lists of sites: tables, JSON, GeoJSON and bare city names."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from traces.documents import flatten
+from traces.errors import InputError, StrPath, quoted
+from traces.formats import format_of, open_table
+from traces.gazetteer import find_city
+from traces.headings import find_role
+from traces.layout import WHITESPACE
+from traces.numerals import AmbiguousError, is_number, tidy, to_float
+from traces.places import Place, unique_names
+from traces.source import Source
+from traces.tables import Table, is_blank
+from traces.tally import Ledger, Tally
+
+MAX_SITES = 200_000
+_MAX_UNKNOWN_CITIES = 20  # with none found, the file is something else
+_ROLES = ("name", "lat", "lon", "population", "state", "country")
+_PART = r"(\d{1,3}(?:\.\d{1,20})?)"
+_ANGLE = re.compile(
+    rf"([NSEW+-]?) ?{_PART}(?: ?[°:] ?| )?(?:(?<![\d.]){_PART} ?['′’:]? ?)?"
+    rf"""(?:(?<![\d.]){_PART} ?(?:"|′′|''|”)? ?)?([NSEW]?)"""
+)
+
+
+@dataclass(frozen=True)
+class Sites:
+    places: tuple[Place, ...]
+    tally: Tally
+
+
+class _SiteError(InputError):
+    def __init__(self, reason: str, message: object) -> None:
+        super().__init__(str(message))
+        self.reason = reason
+
+
+def parse_degrees(text: str, axis: str) -> float:
+    """A "lat" or a "lon" from `-33.9`, `-33,9`, `33.9° S` or `33°54'S`."""
+    plain = tidy(text.replace("º", "°")).replace(",", ".")  # an angle has no thousands
+    word, signs, top = ("latitude", "NS", 90) if axis == "lat" else ("longitude", "EW", 360)
+    if is_number(plain):
+        degrees = to_float(plain)
+    elif (angle := _ANGLE.fullmatch(plain.upper())) and (
+        angle[1] + angle[5] in ("", "+", "-", *signs)
+        and all(float(part or 0) < 60 for part in angle.group(3, 4))
+    ):
+        degrees = sum(float(part or 0) / 60**i for i, part in enumerate(angle.group(2, 3, 4)))
+        degrees *= -1 if angle[1] + angle[5] in ("-", "S", "W") else 1
+    else:
+        message = f"{quoted(text)} is not a {word}; write degrees, such as -33.9"
+        raise _SiteError("the coordinates are missing or unreadable", message)
+    if not -min(top, 180) <= degrees <= top:
+        limit = min(top, 180)
+        message = f"the {word} {degrees:g} is not between -{limit} and {limit}"
+        raise _SiteError("the coordinates are out of range (are lat and lon swapped?)", message)
+    return degrees - 360 if degrees > 180 else degrees
+
+
+def site_from_mapping(mapping: Mapping[str, object]) -> Place:
+    """One site from keys such as name, lat, lng and population, or from a city's name alone."""
+    record = flatten(mapping)
+    keys = list(record)
+    found = {role: keys[i] for role in _ROLES if (i := find_role(keys, role)) is not None}
+    for key in mapping:
+        known = any(find_role([str(key)], role) is not None for role in _ROLES)
+        if not known or isinstance(mapping[key], list | Mapping):
+            raise InputError(
+                f"{quoted(key)} is not a key of a site, or has more than one value; "
+                "write name, lat, lon and population"
+            )
+    fields = {role: record[key] for role, key in found.items()}
+    place = _place(fields, to_float)
+    return place if place.name else replace(place, name=f"{place.lat_deg:g}, {place.lon_deg:g}")
+
+
+def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
+    name = unicodedata.normalize("NFC", " ".join(fields.get("name", "").split()))
+    lat, lon = fields.get("lat", ""), fields.get("lon", "")
+    if lat or lon or not name:
+        place = Place(name, parse_degrees(lat, "lat"), parse_degrees(lon, "lon"))
+    else:
+        try:
+            place = find_city(", ".join(filter(None, [name, *map(fields.get, _ROLES[4:])])))
+        except AmbiguousError:
+            raise
+        except InputError as error:
+            raise _SiteError("no coordinates, and not a known city", error) from None
+    if is_blank(text := fields.get("population", "")):
+        return place
+    try:
+        population = number(text)
+    except AmbiguousError:
+        # Nobody counts thousandths of a person.
+        population = to_float(text, ".")
+    except InputError:
+        population = -1
+    if population < 0:
+        message = f"{quoted(text)} is not a population; write a number such as 250000"
+        raise _SiteError("the population is not a number of people", message)
+    return replace(place, population=population)
+
+
+def read_sites(path: StrPath) -> Sites:
+    """Sites from CSV, JSON or GeoJSON, or from city names alone. Names come out unique."""
+    source = Source(path)
+    return sites_in(open_table(source, format_of(source), "a list of sites"))
+
+
+def sites_in(table: Table) -> Sites:
+    ledger = table.ledger("sites")
+    fields_of, population = _field_reader(table, ledger), table.find("population") or 0
+    places: dict[Place, None] = {}
+    problems: list[InputError] = []
+    for line, cells in table.rows(ledger):
+        fields = fields_of(cells)
+        try:
+            place = _place(fields, lambda cell: table.number(cell, population))
+        except AmbiguousError as error:
+            raise ledger.error(error, line) from None
+        except _SiteError as error:
+            ledger.skip(error.reason, line)
+            if not places:
+                problems.append(ledger.error(error, line))
+                if not fields.get("lat") and len(problems) > _MAX_UNKNOWN_CITIES:
+                    break
+            continue
+        if not fields.get("lat"):
+            ledger.remark("Cities looked up in GeoNames", line)
+        if place in places:
+            ledger.skip("a repeat of an earlier site", line)
+        places[place] = None
+        if len(places) > MAX_SITES:
+            raise ledger.error(f"there are more than {MAX_SITES:,} sites", line)
+    table.source.require_known_encoding()
+    if not places:
+        raise problems[0] if problems else ledger.nothing_usable("there is no site in the file")
+    given = [place.name or f"site-{i}" for i, place in enumerate(places, start=1)]
+    names = unique_names(given)
+    if renamed := sum(old != new for old, new in zip(given, names, strict=True)):
+        ledger.note(f"Sites that share a name were numbered, as in 'Name (2)': {renamed:,}.")
+    named = tuple(replace(place, name=name) for place, name in zip(places, names, strict=True))
+    return Sites(named, ledger.close(len(named)))
+
+
+def _field_reader(table: Table, ledger: Ledger) -> Callable[[list[str]], dict[str, str]]:
+    columns = {role: i for role in _ROLES if (i := table.find(role)) is not None}
+    if ("lat" in columns) != ("lon" in columns):
+        missing = "longitude" if "lat" in columns else "latitude"
+        raise table.source.error(f"no column holds the {missing}; {table.describe_columns()}")
+    if "name" not in columns and (named := table.find("id")) is not None:
+        columns["name"] = named
+    if columns.keys() & {"lat", "name"}:
+        spare = (i for i in range(table.width) if i not in columns.values())
+        words = (i for i in spare if table.delimiter and not table.is_numeric(i))
+        if "name" not in columns and (named := next(words, None)) is not None:
+            columns["name"] = named
+        return lambda cells: {role: cells[i] for role, i in columns.items()}
+    if table.header and table.width > 1:
+        raise table.source.error(
+            f"sites need columns such as name, lat and lon; {table.describe_columns()}"
+        )
+    if any(is_number(cell) for cells in table.sample[:20] for cell in cells):
+        ledger.note("There is no header, so latitude was taken to come before longitude.")
+    return lambda cells: _unlabelled(cells, spaced=table.delimiter == WHITESPACE)
+
+
+def _unlabelled(cells: Sequence[str], spaced: bool) -> dict[str, str]:
+    """A row without headings: its words are the name, and two adjacent numbers the position."""
+    numeric = [is_number(cell) for cell in cells]
+    words = [cell for cell, number in zip(cells, numeric, strict=True) if cell and not number]
+    if not any(numeric):
+        return {"name": (" " if spaced else ", ").join(words)}
+    name_at = cells.index(words[0]) if words else -1
+    pairs = [i for i in range(len(cells) - 1) if numeric[i] and numeric[i + 1]]
+    # Ranks, heights and populations are whole numbers, and a position tends to follow the name.
+    at = max(
+        pairs,
+        key=lambda i: (sum(not c.lstrip("-").isdigit() for c in cells[i : i + 2]), i > name_at),
+        default=None,
+    )
+    if at is None:
+        return {"lat": "?"}
+    name = " ".join(words if spaced else words[:1])
+    return {"name": name, "lat": cells[at], "lon": cells[at + 1]}

@@ -1,0 +1,188 @@
+"""The one table reader: CSV and its relatives, or JSON records, as numbered rows of text."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import islice
+
+from traces.dates import day_comes_first, parse_time, unix_scale
+from traces.errors import InputError, quoted
+from traces.headings import find_role, time_unit_s
+from traces.layout import ONE_COLUMN, WHITESPACE, Row, find_layout, split_line
+from traces.numerals import decimal_mark, is_number, to_float
+from traces.source import Source
+from traces.tally import Ledger
+from traces.units import parse_duration_s
+
+_SAMPLE_ROWS = 2000
+_BLANKS = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"})
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?")
+MAX_TIME_S = 1e11
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell of a *numeric* column says that it has no value."""
+    return cell.lower() in _BLANKS
+
+
+class Table:
+    """Rows under an optional header. Every row is at least `width` cells long."""
+
+    position = "line"
+    delimiter = ""
+
+    def __init__(self, source: Source, header: Sequence[str], width: int) -> None:
+        self.source, self.header, self.width = source, tuple(header), width
+        self._decimals: dict[int, str | None] = {}
+
+    def rows(self, ledger: Ledger) -> Iterator[Row]:
+        raise NotImplementedError
+
+    def ledger(self, kind: str, format: str = "") -> Ledger:
+        ledger = Ledger(self.source, kind, format or ("table" if self.delimiter else "json"))
+        ledger.position = self.position
+        return ledger
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """The first rows, from which the meaning of a column is judged."""
+        return [cells for _, cells in islice(self.rows(self.ledger("")), _SAMPLE_ROWS)]
+
+    def values(self, column: int) -> list[str]:
+        """A column's cells in the sample, without blanks."""
+        return [cells[column] for cells in self.sample if not is_blank(cells[column])]
+
+    def is_numeric(self, column: int) -> bool:
+        values = self.values(column)[:200]
+        return 2 * sum(map(is_number, values)) > len(values)
+
+    def find(self, role: str) -> int | None:
+        return find_role(self.header, role)
+
+    def describe_columns(self) -> str:
+        if not self.header:
+            return f"it has {self.width} column{'s' * (self.width > 1)} and no header"
+        return "its columns are " + ", ".join(map(quoted, self.header[:30]))
+
+    def number(self, cell: str, column: int) -> float:
+        """A cell's number, with the decimal mark that its column, or else the table, shows."""
+        if column not in self._decimals:
+            self._decimals[column] = decimal_mark(self.values(column)) or self._decimal
+        return to_float(cell, self._decimals[column])
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        cells = [cell for row in self.sample[:200] for cell in row]
+        commas = any("," in cell and is_number(cell) for cell in cells)
+        return decimal_mark(cells) or ("," if commas and self.delimiter == ";" else None)
+
+    def tick_s(self, column: int) -> float:
+        """Seconds per unit of a numeric time column, by its heading or else its size."""
+        if self.header and (unit_s := time_unit_s(self.header[column])):
+            return unit_s
+        sizes = sorted(to_float(cell, ".") for cell in self.values(column)[:50] if is_number(cell))
+        return unix_scale(sizes[len(sizes) // 2]) if sizes else 1.0
+
+    def clock(self, column: int) -> Callable[[list[str]], float]:
+        """A function from a row to its time in seconds: Unix time, or an offset."""
+        if self.is_numeric(column):
+            tick_s = self.tick_s(column)
+            return lambda cells: _in_range(self.number(cells[column], column) * tick_s)
+        date = self.find("date")
+        first = "".join(self.values(column)[:1])
+        dated = date if date is not None and _TIME_OF_DAY.fullmatch(first) else column
+        day_first = None
+        if any(re.match(r"\d\d?[/-]", cell) for cell in self.values(dated)[:20]):
+            day_first = day_comes_first(cells[dated] for _, cells in self.rows(self.ledger("")))
+
+        @lru_cache(maxsize=4096)
+        def seconds(text: str) -> float:
+            if _TIME_OF_DAY.fullmatch(text):
+                return parse_time(f"1970-01-01 {text}").timestamp()
+            if text.endswith(("s", "min", "h")):
+                return _in_range(parse_duration_s(text))
+            return parse_time(text, day_first=day_first).timestamp()
+
+        if dated == column:
+            return lambda cells: seconds(cells[column])
+        return lambda cells: seconds(f"{cells[dated]} {cells[column]}")
+
+
+def _in_range(time_s: float) -> float:
+    if abs(time_s) > MAX_TIME_S:
+        raise InputError("the time is out of range")
+    return time_s
+
+
+class TextTable(Table):
+    """Delimited text, streamed."""
+
+    def __init__(self, source: Source) -> None:
+        layout = find_layout(source.head)
+        super().__init__(source, layout.header, layout.width)
+        self.delimiter, self.header_line = layout.delimiter, layout.header_line
+
+    def rows(self, ledger: Ledger) -> Iterator[Row]:
+        return self.rows_in(self.source.lines(), ledger)
+
+    def rows_in(self, lines: Iterable[tuple[int, str]], ledger: Ledger) -> Iterator[Row]:
+        """The rows among these lines of the file."""
+        lines, header = iter(lines), list(self.header)
+        for number, line in lines:
+            if number <= self.header_line or self._is_comment(line):
+                if number != self.header_line and line.strip(" \t,;"):
+                    ledger.pass_over(number)
+                continue
+            cells = self._split(number, line, lines)
+            if not any(cells):
+                continue
+            if cells == header:
+                ledger.pass_over(number)
+            elif header and any(cells[self.width :]):
+                ledger.skip("more fields than the header has", number)
+            else:
+                yield number, cells + [""] * (self.width - len(cells))
+
+    def _is_comment(self, line: str) -> bool:
+        """A name such as `#1 Tokyo` starts a full row, and is no comment."""
+        if not line.startswith("#"):
+            return False
+        full = self.width > 1 and len(split_line(line, self.delimiter)) == self.width
+        return not (full and self.header and line[1:2].isdigit())
+
+    def _split(self, number: int, line: str, more: Iterator[tuple[int, str]]) -> list[str]:
+        if line.count('"') % 2 == 0 or self.delimiter in (WHITESPACE, ONE_COLUMN):
+            return split_line(line, self.delimiter)
+
+        def continued() -> Iterator[str]:
+            yield line + "\n"
+            for _, text in islice(more, 100):
+                if '"' not in text and text.count(self.delimiter) >= max(self.width - 1, 2):
+                    break  # a row of its own, which the open quote would swallow
+                yield text + "\n"
+            raise csv.Error
+
+        try:
+            cells = next(csv.reader(continued(), delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error:
+            raise self.source.error("a quote opens here and is never closed", number) from None
+        return [" ".join(cell.split()) for cell in cells]
+
+
+class RecordTable(Table):
+    """Records from JSON or XML, with a column for every key."""
+
+    position = "entry"
+    _MAX_COLUMNS = 500
+
+    def __init__(self, source: Source, records: Sequence[dict[str, str]]) -> None:
+        header = dict.fromkeys(key for record in records for key in record)
+        if len(header) > self._MAX_COLUMNS:
+            raise source.error(f"the records have over {self._MAX_COLUMNS} different keys")
+        super().__init__(source, list(header), len(header))
+        self._records = records
+
+    def rows(self, ledger: Ledger) -> Iterator[Row]:
+        for number, record in enumerate(self._records, start=1):
+            yield number, [record.get(key, "") for key in self.header]

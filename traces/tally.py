@@ -1,0 +1,94 @@
+"""The account that every reader gives of what it kept and what it set aside."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from traces.errors import InputError, StrPath, error_at
+from traces.source import Source
+
+
+@dataclass(frozen=True)
+class Tally:
+    """`kind` is sites, orbits, requests, latency or bandwidth; `format` is how it was written."""
+
+    kind: str
+    count: int
+    skipped: int = 0
+    reasons: dict[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    format: str = ""
+    first_seen: dict[str, str] = field(default_factory=dict)  # per reason, such as "line 7"
+
+    def warnings(self, path: StrPath) -> list[str]:
+        """One sentence for each reason why something was set aside."""
+        return [f"{path}: {self.describe(reason)}." for reason in self.reasons]
+
+    def describe(self, reason: str) -> str:
+        where = f" (first at {self.first_seen[reason]})" if reason in self.first_seen else ""
+        return f"{self.reasons[reason]:,} set aside: {reason}{where}"
+
+
+class NothingUsableError(InputError):
+    """The file was understood, and holds nothing to use."""
+
+    def __init__(self, path: StrPath, cause: str, tally: Tally, lost: int = 0) -> None:
+        details = "".join(f"; {tally.describe(reason)}" for reason in tally.reasons)
+        super().__init__(f"{path}: {cause}{details}")
+        self.path, self.cause, self.tally, self.lost = path, cause, tally, lost
+
+    def __reduce__(self) -> tuple[type["NothingUsableError"], tuple[object, ...]]:
+        return type(self), (self.path, self.cause, self.tally, self.lost)
+
+
+class Ledger:
+    """A tally in the making. Reasons are fixed phrases, so no data can leak through them."""
+
+    def __init__(self, source: Source, kind: str, format: str) -> None:
+        self.source, self.kind, self.format = source, kind, format
+        self.position = "line"  # what the numbers count: "entry" in JSON, "packet" in a capture
+        self._reasons: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+        self._remarks: dict[str, tuple[int, int]] = {}
+        self._notes: dict[str, None] = {}
+
+    def skip(self, reason: str, line: int | None, count: int = 1) -> None:
+        """Set records aside."""
+        if count:
+            self._reasons[reason] += count
+            if line:
+                self._first[reason] = min(line, self._first.get(reason, line))
+
+    def remark(self, what: str, line: int) -> None:
+        """Count something that costs no record but that the user may want to know."""
+        count, first = self._remarks.get(what, (0, line))
+        self._remarks[what] = count + 1, first
+
+    def pass_over(self, line: int) -> None:
+        """Count a title, a comment or a wrapper script's output."""
+        self.remark("Lines that hold no data", line)
+
+    def note(self, sentence: str) -> None:
+        self._notes[sentence] = None
+
+    def error(self, cause: object, line: int) -> InputError:
+        return error_at(f"{self.source.path}, {self.position} {line}", None, cause)
+
+    def nothing_usable(self, cause: str, lost: int = 0) -> NothingUsableError:
+        return NothingUsableError(self.source.path, cause, self.close(0), lost)
+
+    def close(self, count: int) -> Tally:
+        notes = list(self._notes) + [
+            f"{what}: {times:,} (first at {self.position} {first})."
+            for what, (times, first) in self._remarks.items()
+        ]
+        if line := self.source.legacy_line:
+            notes.append(f"Text that is not UTF-8 was read as Windows-1252 (first at line {line}).")
+        return Tally(
+            self.kind,
+            count,
+            self._reasons.total(),
+            dict(self._reasons),
+            tuple(notes),
+            self.format,
+            {reason: f"{self.position} {line}" for reason, line in self._first.items()},
+        )
