@@ -1,0 +1,23 @@
+"""Scenarios, and the runs that plan, simulate, emulate and report them.
+
+scenario ─► experiment ─► plans ─► world ─┬─► simulation ─┬─► results ─► report
+                                          └─► live ───────┘
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emulator.errors import RunFailed
+    from emulator.running import RunOptions, RunResult, run
+    from emulator.scenario.loading import load_scenario
+
+__all__ = ["RunFailed", "RunOptions", "RunResult", "load_scenario", "run"]
+_MODULES = {"RunFailed": "errors", "load_scenario": "scenario.loading"}
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, since every command and worker process imports this package.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"emulator.{_MODULES.get(name, 'running')}"), name)

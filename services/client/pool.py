@@ -3,28 +3,16 @@
 import contextlib
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 from services.catalog import Catalog
 from services.client.player import Chunk, Viewing, watch
 from services.client.sockets import Resolver, SocketPort
 from services.client.video import Video
+from services.client.visit import Visit
 from services.client.web import DnsCache, Download, Forecast, Habits, download
 from services.deployment import Deployment, Endpoint
 from services.outcomes import RequestFailed
 from services.tickets import Lane, Ticket
-
-
-class Visit(NamedTuple):
-    """A web request or a video session."""
-
-    number: int
-    start_s: float
-    user: int
-    terminal: int
-    content: int
-    turn: int
-    cached_s: float = math.nan  # When the client last asked DNS, if that answer still holds.
 
 
 class ClientPool:

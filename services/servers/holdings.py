@@ -31,8 +31,10 @@ class Holdings:
     def __init__(self) -> None:
         self._spans: dict[tuple[int, int, int], list[tuple[float, float]]] = {}
 
-    def add(self, arm: int, order: Order, ready_s: float) -> None:
-        self._spans.setdefault((arm, order.node, order.content), []).append((ready_s, order.drop_s))
+    def add(self, arm: int, order: Order, pulled: Pulled) -> None:
+        if pulled.status is Status.OK:
+            spans = self._spans.setdefault((arm, order.node, order.content), [])
+            spans.append((pulled.ended_s, order.drop_s))
 
     def has(self, arm: int, node: int, content: int, at_s: float) -> bool:
         for ready_s, drop_s in reversed(self._spans.get((arm, node, content), ())):

@@ -37,7 +37,7 @@ class ReplicaPool(ContentServer):
             pulled = await pull(port, order, bundle, self.deployment.origins)
         if pulled.status is Status.OK:
             self._stored[content] = store
-            self._holdings.add(lane.arm, order, pulled.ended_s * lane.speed)
+        self._holdings.add(lane.arm, order, pulled._replace(ended_s=pulled.ended_s * lane.speed))
         return pulled
 
     async def drop(self, arm: int, passed_s: float) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import Counter
+from collections.abc import Callable
 from math import inf
 
 from services.greeting import BACKLOG
@@ -29,7 +30,10 @@ def link_model(rtt_s: Source, rate_bps: Source, transport: Transport, seed: int 
 
 
 async def open_link(
-    model: LinkModel, listen: tuple[str, int], target: tuple[str, int]
+    model: LinkModel,
+    listen: tuple[str, int],
+    target: tuple[str, int],
+    unreachable: Callable[[OSError], None] = lambda error: None,
 ) -> asyncio.Server:
     """Start listening. The model's time 0 is now."""
     timeline = Timeline()
@@ -39,5 +43,5 @@ async def open_link(
         return Dialled(Connection(fabric, _USER, 0, _GATEWAY), *target)
 
     return await asyncio.get_running_loop().create_server(
-        lambda: Relay(timeline, dial, Replies()).client, *listen, backlog=BACKLOG
+        lambda: Relay(timeline, dial, Replies(), unreachable).client, *listen, backlog=BACKLOG
     )

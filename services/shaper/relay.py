@@ -168,9 +168,13 @@ class Relay:
     """`client` is the protocol for the accepted socket. `dial` says where that leads."""
 
     def __init__(
-        self, timeline: Timeline, dial: Callable[[], Awaitable[Dialled]], replies: Replies
+        self,
+        timeline: Timeline,
+        dial: Callable[[], Awaitable[Dialled]],
+        replies: Replies,
+        refused: Callable[[OSError], None] = lambda error: None,
     ) -> None:
-        self._timeline, self._replies = timeline, replies
+        self._timeline, self._replies, self._refused = timeline, replies, refused
         self.client, self._server = _Side(self, timeline), _Side(self, timeline)
         self.client.peer, self._server.peer = self._server, self.client
         self.closed = False
@@ -190,7 +194,8 @@ class Relay:
             self._tell_client(self._replies.unreachable)
             self.close()
             return
-        except OSError:
+        except OSError as error:
+            self._refused(error)
             self.close(reset=True)
             return
         transport.write(preamble)

@@ -1,0 +1,57 @@
+"""The arguments that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from emulator.scenario.loading import Scenario
+
+T = TypeVar("T")
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled name such as web_top50."),
+]
+Methods = Annotated[
+    str | None, typer.Option("--methods", metavar="A,B", help="Compare these methods instead.")
+]
+Seed = Annotated[int | None, typer.Option("--seed", help="Use this seed instead.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a key. May be repeated."),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="The run's folder. By default results/<name>."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+
+
+def overrides_of(methods: str | None, seed: int | None, overrides: list[str] | None) -> list[str]:
+    assignments = list(overrides or ())
+    if methods is not None:
+        assignments.append(f"placement.methods=[{methods}]")
+    if seed is not None:
+        assignments.append(f"seed={seed}")
+    return assignments
+
+
+def open_scenario(
+    name: str, methods: str | None, seed: int | None, overrides: list[str] | None
+) -> "Scenario":
+    from emulator.scenario.loading import load_scenario
+
+    return load_scenario(name, overrides_of(methods, seed, overrides))
+
+
+def parsed(flag: str, text: str, parse: Callable[[str], T]) -> T:
+    """A flag's value, with the flag named if it is wrong."""
+    from traces import InputError
+
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

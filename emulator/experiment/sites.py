@@ -1,0 +1,57 @@
+"""The scenario's users, origins, gateways and servers."""
+
+import difflib
+from dataclasses import replace
+
+import traces
+from emulator.experiment.remarks import Remarks
+from emulator.scenario.loading import Scenario
+from emulator.scenario.sky import Grid, Sites
+from emulator.scenario.values import BadKey, choose_from
+from traces import Place
+
+_GEONAMES = "Places and populations: GeoNames (geonames.org), CC BY 4.0"
+_CENSUS = "US state populations: the 2020 United States census"
+
+
+def read_places(scenario: Scenario, role: str, remarks: Remarks) -> list[Place]:
+    places: list[Place] = []
+    for index, entry in enumerate(getattr(scenario.settings, role)):
+        with scenario.blame(role, index):
+            places += _entry_places(entry, remarks)[: entry.first]
+    return places
+
+
+def _entry_places(entry: Sites, remarks: Remarks) -> list[Place]:
+    if entry.lat is not None and entry.lon is not None:
+        name = entry.name or f"{entry.lat:g} {entry.lon:g}"
+        return [Place(name, entry.lat, entry.lon, entry.population)]
+    if entry.grid is not None:
+        return _cells(entry.grid)
+    if entry.file is not None:
+        sites = traces.read_sites(entry.file)
+        remarks.warnings += sites.tally.warnings(entry.file.name)
+        return list(sites.places)
+    remarks.credit(_GEONAMES)
+    if entry.set is not None:
+        if entry.set not in traces.SITE_SETS:
+            raise BadKey(f"unknown set; {choose_from(entry.set, traces.SITE_SETS)}", "set")
+        if entry.set == "us-states":
+            remarks.credit(_CENSUS)
+        return list(traces.bundled_sites(entry.set))
+    text = entry.city or entry.name or ""
+    if nearest := difflib.get_close_matches(text.lower(), traces.SITE_SETS, n=1, cutoff=0.75):
+        raise ValueError(f"unknown set {text!r}; did you mean {nearest[0]}?")
+    city = traces.find_city(text)
+    return [city if entry.population is None else replace(city, population=entry.population)]
+
+
+def _cells(grid: Grid) -> list[Place]:
+    def centres(bounds: tuple[float, ...], count: int) -> list[float]:
+        return [bounds[0] + (i + 0.5) * (bounds[1] - bounds[0]) / count for i in range(count)]
+
+    return [
+        Place(f"cell {row}-{column}", lat_deg, lon_deg)
+        for row, lat_deg in enumerate(centres(grid.lat, grid.rows))
+        for column, lon_deg in enumerate(centres(grid.lon, grid.columns))
+    ]

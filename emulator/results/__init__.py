@@ -1,0 +1,1 @@
+"""Measurements, their summary, and the run folder that holds them."""

@@ -1,0 +1,176 @@
+"""YAML as mappings, lists and text that remember their lines.
+
+Scalars stay text for the schema to interpret, so a place called NO or Nan is still a name.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from emulator.scenario import limits
+from traces import InputError
+
+KeyPath = tuple[str | int, ...]
+_NULLS = ("", "~", "null", "Null", "NULL")
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+@dataclass
+class Document:
+    name: str
+    data: Any = None
+    places: dict[KeyPath, str] = field(default_factory=dict)
+
+    def error(self, path: KeyPath, cause: object) -> InputError:
+        """Points at the key, or at the nearest one above it that was written."""
+        written = next((path[:n] for n in range(len(path), 0, -1) if path[:n] in self.places), ())
+        place = self.places.get(written, f"{self.name}, line 1")
+        # Shorthand such as `users: top50` has no index to speak of.
+        shown = [*written, *(key for key in path[len(written) :] if isinstance(key, str))]
+        key = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in shown)
+        return InputError(f"{place}: {key[1:]}: {cause}" if key else f"{place}: {cause}")
+
+    def override(self, assignment: str, flag: str = "--set") -> None:
+        """Apply `key.path=value`, where the value is YAML and a number is an index."""
+        where = f"{flag} {assignment}"
+        dotted, equals, text = assignment.partition("=")
+        if not equals or not dotted.strip():
+            raise InputError(f"{where}: write key.path=value, as in time.duration=30min")
+        keys = [plain_key(key) for key in dotted.replace("[", ".").replace("]", "").split(".")]
+        holder: Any = self.data
+        path: KeyPath = ()
+        for depth, name in enumerate(keys):
+            key = _key_within(holder, name, f"{where}: {'.'.join(keys[:depth])}")
+            path = (*path, key)
+            if depth == len(keys) - 1:
+                holder[key] = parse(text, where).data
+            elif isinstance(holder, dict) and holder.get(key) is None:
+                holder[key], self.places[path] = {}, where
+            holder = holder[key]
+        self.places = {p: place for p, place in self.places.items() if p[: len(path)] != path}
+        self.places[path] = where
+
+
+def _key_within(holder: object, name: str, where: str) -> str | int:
+    if isinstance(holder, dict):
+        return name
+    if not isinstance(holder, list):
+        raise InputError(f"{where} is a single value here; set it as a whole")
+    if not (name.isdecimal() and int(name) < len(holder)):
+        raise InputError(f"{where} is a list of {len(holder)}; give an index from 0, not {name!r}")
+    return int(name)
+
+
+def plain_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def parse(text: str, name: str) -> Document:
+    try:
+        return _Reader(text, name).read()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = mark.line + 1 if mark else 1
+        cause = f"this is not valid YAML: {error.problem}"
+        if error.context and error.context_mark:
+            cause += f", {error.context} from line {error.context_mark.line + 1}"
+        if "\t" in "".join(text.splitlines()[line - 1 : line]):
+            cause += "; indent with spaces, not tabs"
+        raise InputError(f"{name}, line {line}: {cause}") from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{name}: this is not valid YAML: {cause}") from None
+
+
+class _Reader:
+    def __init__(self, text: str, name: str) -> None:
+        self._events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self._document = Document(name)
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._values = self._aliases = 0
+
+    def read(self) -> Document:
+        started = False
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._value(next(self._events), ())
+                if started and value is not None:
+                    raise self._error(event, "a scenario is one YAML document; remove this ---")
+                if not started:
+                    started, self._document.data = True, value
+        return self._document
+
+    def _place(self, event: Any) -> str:
+        return f"{self._document.name}, line {event.start_mark.line + 1}"
+
+    def _error(self, event: Any, cause: str) -> InputError:
+        return InputError(f"{self._place(event)}: {cause}")
+
+    def _count(self, event: Any, values: int) -> None:
+        self._values += values
+        if self._values > limits.YAML_VALUES:
+            cause = f"over {limits.YAML_VALUES:,} values, aliases included; put long lists in files"
+            raise self._error(event, cause)
+
+    def _value(self, event: Any, path: KeyPath) -> Any:
+        if len(path) > limits.YAML_DEPTH:
+            raise self._error(event, f"nested more than {limits.YAML_DEPTH} levels deep")
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event)
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise self._error(event, f"YAML tags such as {event.tag} have no meaning; remove it")
+        before = self._values
+        self._count(event, 1)
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in _NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                self._document.places[*path, len(value)] = self._place(item)
+                value.append(self._value(item, (*path, len(value))))
+        else:
+            value = self._mapping(path)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._values - before
+        return value
+
+    def _alias(self, event: Any) -> Any:
+        self._aliases += 1
+        if self._aliases > limits.YAML_ALIASES:
+            raise self._error(event, f"more than {limits.YAML_ALIASES:,} aliases")
+        if event.anchor not in self._anchors:
+            raise self._error(event, f"no complete &{event.anchor} comes before *{event.anchor}")
+        value, size = self._anchors[event.anchor]
+        self._count(event, size)
+        return _copied(value, limits.YAML_DEPTH, self._place(event))
+
+    def _mapping(self, path: KeyPath) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be plain text")
+            key = plain_key(event.value)
+            if key in mapping:
+                raise self._error(event, f"{key} is given twice; keep one")
+            self._document.places[*path, key] = self._place(event)
+            mapping[key] = self._value(next(self._events), (*path, key))
+        merged = mapping.pop("<<", [])
+        for base in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(base, dict):
+                raise self._document.error((*path, "<<"), "only mappings can be merged")
+            mapping = base | mapping
+        return mapping
+
+
+def _copied(value: Any, depth: int, place: str) -> Any:
+    """So that an override of one use of an alias leaves the others alone."""
+    if depth < 0:
+        raise InputError(f"{place}: nested more than {limits.YAML_DEPTH} levels deep")
+    if isinstance(value, dict):
+        return {key: _copied(item, depth - 1, place) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_copied(item, depth - 1, place) for item in value]
+    return value

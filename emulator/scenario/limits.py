@@ -1,0 +1,25 @@
+"""Sizes past which a scenario is refused before anything is allocated."""
+
+FILE_BYTES = 4 * 2**20
+YAML_DEPTH = 32
+YAML_ALIASES = 1_000
+YAML_VALUES = 200_000  # With aliases expanded.
+
+SATELLITES = 50_000
+SLOTS = 10_000
+STEPS = 1_000_000
+USERS = 10_000
+GROUND_SITES = 2_000  # Gateways, servers and origins together.
+CONTENTS = 100_000
+NODE_SLOTS = 20_000_000  # Every slot's graph is kept while planning.
+QUERY_COSTS = 400_000_000  # Slots × users × nodes.
+DEMAND_CELLS = 20_000_000  # Contents × slots × users.
+REQUESTS = 20_000_000  # To play; a plan alone takes any number.
+CATALOG_ITEMS = 1_000_000
+LADDER_LEVELS = 12  # RobustMPC tries levels⁵ plans.
+LIVE_BYTES = 4 * 2**30  # All contents together, which a replica process may hold at once.
+
+
+def check(what: str, count: float, limit: int) -> None:
+    if count > limit:
+        raise ValueError(f"{count:,.0f} {what} are over the limit of {limit:,}; use fewer")

@@ -1,0 +1,115 @@
+"""The schema's link timing."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from emulator.scenario.values import AnyRate, BadKey, File, Rate, Seconds, Section, choose_from
+from services.links.profiles import DEFAULT_PROFILE, PROFILES
+
+_PLUS_MINUS = re.compile(r"\s*(?:±|\+-|\+/-)\s*")
+_QUANTITY = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?\s*[^\W\d]*(/s|/sec)?\s*(±|\+|$)")
+
+
+def _known_profile(name: str) -> str:
+    if name not in PROFILES:
+        raise ValueError(f"unknown profile {name!r}; {choose_from(name, PROFILES)}")
+    return name
+
+
+ProfileName = Annotated[str, AfterValidator(_known_profile)]
+
+
+class Measure(Section):
+    """Where a latency or a bandwidth comes from."""
+
+    profile: ProfileName | None = None
+    """A published [profile](model.md#profiles). A bare name is short for this."""
+    file: File | None = None
+    """A [measurement](formats.md), replayed in order."""
+    column: str | None = None
+    """The file's column, by name or number, where it has several that could be meant."""
+    unit: str | None = None
+    """The unit of that column, where its header does not say."""
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        return cls.shorthand(text)
+
+    @classmethod
+    def shorthand(cls, text: str) -> dict[str, Any]:
+        if not _QUANTITY.match(text):
+            return {"file" if re.search(r"[./\\]", text) else "profile": text}
+        mean, *deviation = _PLUS_MINUS.split(text, maxsplit=1)
+        if not deviation:
+            return {"mean": mean}
+        # In `130 ± 90 ms` the one unit serves both numbers.
+        unit = deviation[0].lstrip("0123456789., ") if mean[-1:].isdigit() else ""
+        return {"mean": mean + unit, "deviation": deviation[0]}
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self.exactly_one("profile", "mean", "file")
+        self.only_with("file", "column", "unit")
+        self.only_with("mean", "deviation")
+        return self
+
+
+class LatencySettings(Measure):
+    mean: Seconds | None = None
+    """A round trip. `40ms` and `40ms ± 10ms` are short for this; `light` is light time."""
+    deviation: Seconds | None = None
+    """The standard deviation of a log-normal round trip."""
+    spans: Literal["gateway", "link"] | None = None
+    """What the round trip covers: the two ground links to a `gateway` (a profile's default), or
+    this one `link` (a mean's default). A file must say."""
+    hop: Annotated[int, Field(ge=1)] | None = None
+    """The hop to take from a traceroute. By default the Starlink gateway."""
+
+    @classmethod
+    def shorthand(cls, text: str) -> dict[str, Any]:
+        return {"mean": 0} if text == "light" else super().shorthand(text)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.only_with("file", "hop")
+        if self.deviation and not self.mean:
+            raise BadKey("a deviation needs a mean above 0", "mean")
+        if self.file is not None and self.spans is None:
+            raise ValueError(
+                "say what the file's round trips cover: write {file: …, spans: gateway} for the "
+                "two ground links to a gateway, or spans: link for this one link"
+            )
+        return self
+
+
+class BandwidthSettings(Measure):
+    mean: Rate | None = None
+    """A rate. `12Mbps` and `12Mbps ± 3Mbps` are short for this; a bare path is a `file`."""
+    deviation: AnyRate | None = None
+    """The standard deviation of a log-normal rate."""
+
+
+class LinkClassSettings(Section):
+    latency: LatencySettings | None = None
+    """Where round trips come from."""
+    bandwidth: BandwidthSettings | None = None
+    """Where rates come from."""
+
+
+class LinkSettings(Section):
+    profile: ProfileName = DEFAULT_PROFILE
+    """Gives user and feeder links their latency, and terminals their bandwidth."""
+    transport: Literal["tcp", "ideal"] = "tcp"
+    """`tcp` charges the handshake and slow start; `ideal` is a round trip plus size over rate."""
+    server_capacity: Rate | None = None
+    """What each origin and replica can send in all. By default no limit."""
+    user: LinkClassSettings = LinkClassSettings()
+    """Terminal to satellite. By default the profile."""
+    feeder: LinkClassSettings = LinkClassSettings()
+    """Satellite to gateway or origin. By default the profile's latency, and 10 Gbit/s."""
+    isl: LinkClassSettings = LinkClassSettings()
+    """Satellite to satellite. By default light time and 10 Gbit/s."""
+    fibre: LinkClassSettings = LinkClassSettings()
+    """The backbone. By default light time in fibre and 20 Gbit/s."""

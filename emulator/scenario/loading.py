@@ -1,0 +1,118 @@
+"""From a path or a bundled name to a checked scenario, and back to YAML."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from emulator.scenario import limits
+from emulator.scenario.document import Document, parse
+from emulator.scenario.schema import Settings
+from emulator.scenario.values import BadKey, Folders, choose_from
+from traces import InputError, read_text
+
+_SHOWN_ERRORS = 5
+_PACKAGE = Path(__file__).parents[1]
+# A wheel has the scenarios inside the package; a checkout has them beside it.
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "scenarios"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    settings: Settings
+    document: Document
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or Path(self.document.name).stem
+
+    @contextmanager
+    def blame(self, *path: str | int) -> Iterator[None]:
+        """Turn a ValueError into an error that points at this key."""
+        try:
+            yield
+        except ValueError as error:
+            below = error.path if isinstance(error, BadKey) else ()
+            raise self.document.error((*path, *below), error) from None
+
+    def files(self) -> list[Path]:
+        """Every file that the scenario names."""
+        return list(dict.fromkeys(_paths(self.settings)))
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | tuple):
+        for part in value:
+            yield from _paths(part)
+
+
+def bundled_names() -> list[str]:
+    paths = BUNDLED.rglob("*.yaml")
+    return sorted(path.relative_to(BUNDLED).with_suffix("").as_posix() for path in paths)
+
+
+def find_scenario(reference: str | Path) -> Path:
+    path = Path(reference)
+    if path.is_file():
+        return path
+    name = path.as_posix().removesuffix(".yaml").removeprefix("scenarios/")
+    if name in bundled_names():
+        return BUNDLED / f"{name}.yaml"
+    advice = choose_from(name, bundled_names())
+    raise InputError(f"{reference}: there is no such file or bundled scenario; {advice}")
+
+
+def load_scenario(reference: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """Read and check a scenario. Overrides are `key.path=value`. Raises InputError."""
+    path = find_scenario(reference)
+    document = parse(read_text(path, limits.FILE_BYTES), str(path))
+    if not isinstance(document.data, dict):
+        cause = "a scenario is a mapping with constellations, origins and users"
+        raise document.error((), f"{cause}; `orbitcdn init` writes one to start from")
+    for assignment in overrides:
+        document.override(assignment)
+    context = Folders(path.parent, " ".join(overrides))
+    try:
+        return Scenario(Settings.model_validate(document.data, context=context), document)
+    except ValidationError as error:
+        raise input_error(error, document) from None
+
+
+def input_error(error: ValidationError, document: Document) -> InputError:
+    problems = error.errors()
+    # A list whose only entry is wrong is also reported as empty, which would mislead.
+    causes = [problem for problem in problems if problem["type"] != "too_short"] or problems
+    lines = [str(document.error(*_explained(problem))) for problem in causes[:_SHOWN_ERRORS]]
+    if len(causes) > _SHOWN_ERRORS:
+        lines.append(f"and {len(causes) - _SHOWN_ERRORS} more")
+    return InputError("\n".join(lines))
+
+
+def _explained(problem: ErrorDetails) -> tuple[tuple[str | int, ...], str]:
+    path, value, context = problem["loc"], problem["input"], problem.get("ctx", {})
+    if isinstance(cause := context.get("error"), ValueError):
+        return (*path, *(cause.path if isinstance(cause, BadKey) else ())), str(cause)
+    if problem["type"] == "too_short":
+        return path, "this is empty; list at least one"
+    if problem["type"] == "tuple_type":
+        return path, "write a list here, in [square brackets]"
+    if problem["type"] == "string_pattern_mismatch":
+        return path, "this is blank; write a name"
+    wanted = problem["msg"].removeprefix("Input should be ").partition(", unable")[0]
+    shown = repr(value)[:60] if isinstance(value, str | int | float) else "this"
+    return path, f"{shown} will not do; it must be {wanted}"
+
+
+def resolved_yaml(settings: Settings, folder: Path) -> str:
+    """A scenario with its defaults filled in, to be stored in `folder`."""
+    data: dict[str, Any] = settings.model_dump(
+        mode="json", exclude_none=True, context=Folders(folder)
+    )
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)

@@ -1,0 +1,195 @@
+"""The keys of a scenario. docs/scenario.md is generated from these classes."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from emulator.scenario import limits
+from emulator.scenario.links import LinkSettings
+from emulator.scenario.sky import ConstellationSettings, Fault, Sites
+from emulator.scenario.values import (
+    BadKey,
+    Count,
+    Duration,
+    Moment,
+    Number,
+    OneOrMore,
+    Ratio,
+    Section,
+    Words,
+)
+from emulator.scenario.workload import Workload
+
+FORMAT = 1
+_DEFAULT_SLOT_S = 300.0
+Processes = Annotated[int, Field(ge=1, le=64)]
+
+
+def _divides(part_s: float, whole_s: float) -> bool:
+    return whole_s >= part_s and abs(whole_s / part_s - round(whole_s / part_s)) < 1e-9
+
+
+class TimeSettings(Section):
+    start: Moment | None = None
+    """By default the epoch of the `elements`, or 2023-01-01T00:00:00Z."""
+    duration: Duration = 3600
+    """A whole number of slots."""
+    slot: Duration | None = None
+    """How long a placement holds. By default 5 minutes, or the duration if that is shorter."""
+    step: Duration | None = None
+    """How often routes follow the satellites, such as `15s`. By default once a slot."""
+
+    @property
+    def slot_s(self) -> float:
+        return self.slot or min(_DEFAULT_SLOT_S, self.duration)
+
+    @property
+    def step_s(self) -> float:
+        return self.step or self.slot_s
+
+    @property
+    def slots(self) -> int:
+        return round(self.duration / self.slot_s)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limits.check("slots", self.duration / self.slot_s, limits.SLOTS)
+        limits.check("steps", self.duration / self.step_s, limits.STEPS)
+        if not _divides(self.slot_s, self.duration):
+            nearest_s = max(self.slots, 1) * self.slot_s
+            cause = f"it must be a whole number of {self.slot_s:g} s slots, such as {nearest_s:g}s"
+            raise BadKey(cause, "duration")
+        if not _divides(self.step_s, self.slot_s):
+            raise BadKey(f"it must go a whole number of times into {self.slot_s:g} s", "step")
+        return self
+
+
+class PlacementSettings(Section):
+    methods: Annotated[Words[str], Field(min_length=1)] = ("none", "mtols", "mtls")
+    """[Planners](planners.md) to compare. `starfront@mtls` aligns StarFront's replica count."""
+    metric: Literal["hops", "latency", "sampled"] = "hops"
+    """What a query costs: links crossed, light time, or a draw of each link's latency."""
+    replication_ratio: Ratio = 50
+    """α: a copy costs this many queries over the same path."""
+    ground_storage_ratio: Ratio = 1
+    """β: a slot's storage at a gateway or server, in cheapest queries."""
+    candidates: Literal["both", "gateways", "satellites"] = "both"
+    """Where replicas may go. `gateways` includes terrestrial servers."""
+    demand: Literal["oracle", "predicted"] = "oracle"
+    """Whether planners see the true demand, or only the recent past."""
+    prediction_window: Duration = 300
+    """Predicted demand is the mean over this much of the past."""
+    unserved_penalty: Ratio | None = None
+    """The cost of a request that reaches no holder. By default dearer than any service."""
+    neighbours: Annotated[int, Field(ge=0, le=1000)] = 4
+    """k: how many near nodes MTLS may move a replica to."""
+    max_iterations: Annotated[int, Field(ge=0)] | None = None
+    """M: by default MTLS and MTOLS run until nothing improves."""
+    lns_iterations: Annotated[int, Field(ge=0)] | None = None
+    """Stops `mtls-lns`, repeatably."""
+    time_limit: Duration | None = None
+    """For each method. `mtls-lns` uses all of it, so its plans then vary between runs."""
+    bound: bool = True
+    """Compute a lower bound, and from it each method's largest possible gap."""
+    bound_time_limit: Duration = 10
+    """The bound is valid whenever it is stopped."""
+
+
+class DnsSettings(Section):
+    redirect: Annotated[
+        Words[Literal["closest", "round-robin", "weighted-round-robin"]], Field(min_length=1)
+    ] = ("closest",)
+    """The closest replica, or the nearest three in equal shares or as 4:2:1. A list compares."""
+    location: Literal["gateway", "origin"] = "gateway"
+    """DNS answers from the user's nearest gateway (an origin if it reaches none), or origin."""
+    refresh: Duration = 600
+    """How often a client fetches the coming slots' answers."""
+
+
+class ClientSettings(Section):
+    requests_per_slot: Annotated[Number, Field(gt=0)] = 5
+    """A site has as many web terminals as it takes for each to make this many requests."""
+    attempts: Annotated[int, Field(ge=1, le=100)] = 3
+    """Tries before a download counts as failed."""
+    retry_delay: Annotated[Duration, Field(ge=0.01)] = 1
+    """The wait before asking DNS again and retrying."""
+
+
+class ReplicationSettings(Section):
+    lead: Duration | None = None
+    """How long before its slot a copy starts. By default long enough for its size."""
+
+
+class LiveSettings(Section):
+    sample: Count = 1200
+    """Web downloads for each method, and a few more if it takes that to cover every site."""
+    starts_per_second: Annotated[Number, Field(gt=0)] = 200
+    """The pace at which separate downloads are started. Lower it on a busy machine."""
+    replica_processes: Processes = 2
+    """For a local run. Under Compose, use `--scale`."""
+    client_processes: Processes = 2
+    """Likewise."""
+
+
+class Settings(Section):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    """The version of this schema."""
+    name: Annotated[str, Field(pattern=r"\S", max_length=100)] | None = None
+    """Names the run's folder. By default the file's name."""
+    description: str | None = None
+    """A sentence for the report."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Decides every random choice."""
+    time: TimeSettings = TimeSettings()
+    """When, and in what slices."""
+    constellations: Annotated[OneOrMore[ConstellationSettings], Field(min_length=1)]
+    """The satellites, such as `[{preset: starlink-phase1}]`."""
+    users: OneOrMore[Sites]
+    """Where requests come from, such as `top50`."""
+    origins: OneOrMore[Sites]
+    """Ground sites that always hold everything, such as `[{name: A, lat: 39, lon: -77}]`."""
+    gateways: OneOrMore[Sites] = ()
+    """Ground sites that relay, and may hold replicas."""
+    servers: OneOrMore[Sites] = ()
+    """Terrestrial servers that may hold replicas. They need the backbone."""
+    backbone: Literal["none", "fibre"] = "none"
+    """`fibre` joins gateways, origins and servers."""
+    fibre_stretch: Annotated[Ratio, Field(ge=1)] = 1.5
+    """A fibre's length over the great circle's."""
+    links: LinkSettings = LinkSettings()
+    """Latency and bandwidth."""
+    workload: Workload = Workload()
+    """Contents and demand."""
+    placement: PlacementSettings = PlacementSettings()
+    """Methods and costs."""
+    dns: DnsSettings = DnsSettings()
+    """Redirection."""
+    clients: ClientSettings = ClientSettings()
+    """How terminals behave."""
+    replication: ReplicationSettings = ReplicationSettings()
+    """When copies are made."""
+    faults: OneOrMore[Fault] = ()
+    """Satellites or gateways that lose all their links for a time."""
+    live: LiveSettings = LiveSettings()
+    """How a live run is played."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable_format(cls, data: Any) -> Any:
+        version = str(data.get("format")) if isinstance(data, dict) else ""
+        if version.isdecimal() and version.lstrip("0") not in ("", str(FORMAT)):
+            raise BadKey(f"this release reads format {FORMAT}; upgrade orbitcdn", "format")
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.servers and self.backbone == "none":
+            raise BadKey("nothing leads to terrestrial servers; add backbone: fibre", "servers")
+        for path, words in (
+            (("placement", "methods"), self.placement.methods),
+            (("dns", "redirect"), self.dns.redirect),
+        ):
+            for index, word in enumerate(words):
+                if word in words[:index]:
+                    raise BadKey(f"{word} is listed twice; keep one", *path, index)
+        return self

@@ -1,0 +1,178 @@
+"""The schema's constellations, sites and faults."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+import traces
+from emulator.scenario import limits
+from emulator.scenario.values import (
+    BadKey,
+    Bounds,
+    Count,
+    Distance,
+    Duration,
+    File,
+    Latitude,
+    Longitude,
+    Number,
+    OneOrMore,
+    Ratio,
+    Seconds,
+    Section,
+    folders,
+)
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".geojson", ".gz", ".xz", ".bz2")
+Inclination = Annotated[Number, Field(ge=0, le=180)]
+
+
+class WalkerShell(Section):
+    planes: Count
+    """The number of orbital planes."""
+    per_plane: Count
+    """Satellites in each plane."""
+    altitude: Annotated[Distance, Field(ge=80, le=400_000)]
+    """Height above the ground, such as `550km`."""
+    inclination: Inclination
+    """In degrees."""
+    phasing: Annotated[int, Field(ge=0)] | None = None
+    """Walker's F, from 0 to planes − 1. By default 1."""
+    stagger: bool = False
+    """Shift odd planes by half a slot, in place of `phasing`."""
+    plane_spacing: Annotated[Number, Field(gt=0)] | None = None
+    """Degrees between the planes of a star shell. By default they spread over 360°."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limits.check("satellites", self.planes * self.per_plane, limits.SATELLITES)
+        if self.stagger and self.phasing:
+            raise BadKey("stagger replaces phasing; keep one", "phasing")
+        return self
+
+
+class ConstellationSettings(Section):
+    preset: str | None = None
+    """A [preset](network.md). A bare name is short for this."""
+    walker: WalkerShell | None = None
+    """A Walker shell of your own."""
+    geostationary: OneOrMore[Longitude] | None = None
+    """Longitudes of geostationary satellites, in degrees east."""
+    elements: File | None = None
+    """A TLE or OMM [file](formats.md) of real satellites."""
+    name: Annotated[str, Field(min_length=1)] | None = None
+    """Shown in results, and the start of its satellites' names."""
+    min_elevation: Annotated[Number, Field(ge=0, le=90)] | None = None
+    """The ground sites' mask in degrees. By default the preset's, or 25."""
+    max_range: Distance | None = None
+    """The longest ground link, in place of `min_elevation`."""
+    isl: Literal["grid", "none"] | None = None
+    """Inter-satellite links. By default the preset's, `none` if geostationary, or `grid`."""
+    max_isl_range: Distance | None = None
+    """The longest inter-satellite link. By default only the Earth limits them."""
+    storage_ratio: Ratio = 10
+    """γ: a slot's storage on one of these satellites, in cheapest queries."""
+    phasing: Annotated[int, Field(ge=0)] | None = None
+    """Walker's F for each shell of a preset."""
+    name_filter: str | None = None
+    """Keep the `elements` whose name holds this text or matches this glob."""
+    altitude: Bounds[Distance] | None = None
+    """Keep the `elements` within `[lowest, highest]` altitude."""
+    inclination: Bounds[Inclination] | None = None
+    """Keep the `elements` within `[lowest, highest]` degrees."""
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        return {"preset": text}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.exactly_one("preset", "walker", "geostationary", "elements")
+        self.only_with("elements", "name_filter", "altitude", "inclination")
+        self.only_with("preset", "phasing")
+        if self.max_range is not None and self.min_elevation is not None:
+            raise BadKey("max_range replaces min_elevation; keep one", "max_range")
+        return self
+
+
+class Grid(Section):
+    rows: Count
+    """Cells from south to north."""
+    columns: Count
+    """Cells from west to east."""
+    lat: Bounds[Latitude] = (25, 49)
+    """The southern and northern edges. The default edges frame the contiguous US."""
+    lon: Bounds[Longitude] = (-125, -67)
+    """The western and eastern edges."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limits.check("cells", self.rows * self.columns, limits.USERS)
+        return self
+
+
+class Sites(Section):
+    spellings: ClassVar = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
+
+    set: str | None = None
+    """A bundled set: `top50`, `starlink-2022` or `us-states`. A bare name is short for this."""
+    file: File | None = None
+    """A CSV, JSON or GeoJSON [file](formats.md). A bare path is short for this."""
+    city: str | None = None
+    """A city in GeoNames, such as `Lagos` or `"Portland, OR"`. Bare text is short for this."""
+    grid: Grid | None = None
+    """A site at the centre of each cell of a latitude-longitude grid."""
+    lat: Latitude | None = None
+    """One site's latitude."""
+    lon: Longitude | None = None
+    """One site's longitude."""
+    name: Annotated[str, Field(pattern=r"\S")] | None = None
+    """That site's name. Without coordinates it is looked up as a `city`."""
+    population: Ratio | None = None
+    """That site's weight in the demand."""
+    first: Annotated[int, Field(ge=0)] | None = None
+    """Keep only this many sites from the start of a set or a file."""
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        if text.lower() in traces.SITE_SETS:
+            return {"set": text.lower()}
+        named_like_a_file = "/" in text or text.lower().endswith(_TABLE_SUFFIXES)
+        if named_like_a_file or (len(text) < 200 and folders(info).locate(text).is_file()):
+            return {"file": text}
+        return {"city": text}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise BadKey("a site needs both lat and lon", "lat" if self.lat is None else "lon")
+        self.exactly_one("set", "file", "city", "grid", "name" if self.lat is None else "lat")
+        if self.population is not None and (self.set or self.file or self.grid):
+            raise BadKey("this only applies to a single site; remove it", "population")
+        return self
+
+
+class Fault(Section):
+    satellite: str | None = None
+    """A satellite's name, such as `starlink-phase1/12/7`."""
+    plane: Annotated[int, Field(ge=0)] | None = None
+    """Every satellite of this plane, counted from 0."""
+    gateway: str | None = None
+    """A gateway's name."""
+    share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """This share of the satellites, drawn by the seed."""
+    constellation: str | None = None
+    """Where `plane` or `share` applies. By default the first constellation, or all."""
+    start: Seconds = 0
+    """After the scenario's start."""
+    duration: Duration | None = None
+    """By default until the end."""
+    known: bool = False
+    """Whether the planner and DNS know in advance."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        target = self.exactly_one("satellite", "plane", "gateway", "share")
+        if self.constellation is not None and target not in ("plane", "share"):
+            raise BadKey("this only applies to a plane or a share; remove it", "constellation")
+        return self

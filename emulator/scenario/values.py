@@ -1,0 +1,184 @@
+"""The building blocks of the schema: strict sections, and values with units."""
+
+import difflib
+import os
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+    model_validator,
+)
+
+import traces
+
+T = TypeVar("T")
+
+
+class BadKey(ValueError):
+    """Blames a key below the section whose check raised it."""
+
+    def __init__(self, cause: str, *path: str | int) -> None:
+        super().__init__(cause)
+        self.path = path
+
+
+def choose_from(word: object, choices: Iterable[str]) -> str:
+    """The end of an error message: the nearest choice, or all of them."""
+    choices = list(choices)
+    if nearest := difflib.get_close_matches(str(word).lower(), choices, n=1):
+        return f"did you mean {nearest[0]}?"
+    return f"choose from {', '.join(choices[:30])}" + (", …" if len(choices) > 30 else "")
+
+
+class Section(BaseModel):
+    """A mapping in a scenario. A field's docstring is its entry in the reference."""
+
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, validate_default=True, defer_build=True
+    )
+    spellings: ClassVar[dict[str, str]] = {}
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        """The mapping that a single value stands for, in sections that have a shorthand."""
+        return text
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, str):
+            data = cls.from_text(data.strip(), info)
+        if isinstance(data, cls):
+            return data
+        if not isinstance(data, dict):
+            raise ValueError(f"write a mapping here, with keys from {', '.join(cls.model_fields)}")
+        known = {}
+        for key, value in data.items():
+            name = cls.spellings.get(key, key)
+            if name not in cls.model_fields:
+                raise BadKey(f"unknown key; {choose_from(key, cls.model_fields)}", key)
+            if name in known:
+                raise BadKey(f"this is another spelling of {name}, which is given; keep one", key)
+            if value is not None:  # An empty value asks for the default.
+                known[name] = value
+        for name, field in cls.model_fields.items():
+            if field.is_required() and name not in known:
+                raise BadKey(f"this key is missing. {field.description}", name)
+        return known
+
+    def exactly_one(self, *keys: str) -> str:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise BadKey(f"give exactly one of {', '.join(keys)}", *given[1:2])
+        return given[0]
+
+    def only_with(self, needed: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None and getattr(self, needed) is None:
+                raise BadKey(f"this only applies together with {needed}; remove it", key)
+
+
+def _in_units(**units: float) -> PlainSerializer:
+    """Writes a value in the first unit that holds it a whole number of times, or the last."""
+
+    def write(value: float) -> str:
+        for unit, size in units.items():
+            count = round(value / size)
+            if count and count * size == value:
+                return f"{count}{unit}"
+        return f"{value!r}{next(unit for unit, size in units.items() if size == 1)}"
+
+    return PlainSerializer(write)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _comma_listed(value: Any) -> Any:
+    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("write two values, [lowest, highest]")
+    return value
+
+
+def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("write the lower value first")
+    return bounds
+
+
+class Folders(NamedTuple):
+    """Where relative paths start: at the scenario, or for those typed in a command, here."""
+
+    scenario: Path = Path()
+    typed: str = ""
+
+    def locate(self, text: str) -> Path:
+        path = Path(text).expanduser()
+        return (path if text in self.typed and path.exists() else self.scenario / path).resolve()
+
+
+def folders(info: ValidationInfo) -> Folders:
+    return info.context if isinstance(info.context, Folders) else Folders()
+
+
+def _existing_file(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path):
+        raise ValueError("write a file's path")
+    try:
+        path = folders(info).locate(str(value))
+        if path.is_file():
+            return path
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{value} cannot be a file's path: {error}") from None
+    raise ValueError(f"there is no file {path}; a path is relative to the scenario file")
+
+
+def _relative(path: Path, info: SerializationInfo) -> str:
+    if not isinstance(info.context, Folders):
+        return str(path)
+    return os.path.relpath(path, info.context.scenario.resolve())
+
+
+Number = Annotated[float, BeforeValidator(lambda value: traces.parse_number(value, signed=True))]
+Ratio = Annotated[Number, Field(ge=0, le=1e12)]
+Count = Annotated[int, Field(ge=1)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=360)]
+Seconds = Annotated[
+    float,
+    Field(le=1e9),
+    BeforeValidator(traces.parse_duration_s),
+    _in_units(h=3600, min=60, s=1, ms=1e-3),
+]
+Duration = Annotated[Seconds, Field(gt=0)]
+Size = Annotated[
+    int,
+    Field(gt=0, le=2**40),
+    BeforeValidator(traces.parse_size_bytes),
+    _in_units(MiB=2**20, KiB=1024, B=1),
+]
+AnyRate = Annotated[
+    float, BeforeValidator(traces.parse_rate_bps), _in_units(Gbps=1e9, Mbps=1e6, kbps=1e3, bps=1)
+]
+Rate = Annotated[AnyRate, Field(ge=1e3)]
+Distance = Annotated[float, Field(gt=0), BeforeValidator(traces.parse_distance_km), _in_units(km=1)]
+Moment = Annotated[datetime, BeforeValidator(traces.parse_time)]
+File = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(_relative)]
+OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed)]
+Words = Annotated[tuple[T, ...], BeforeValidator(_comma_listed)]
+Bounds = Annotated[tuple[T, T], BeforeValidator(_pair), AfterValidator(_rising)]

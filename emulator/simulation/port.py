@@ -1,0 +1,134 @@
+"""A client's port in the simulation."""
+
+import types
+from collections.abc import Awaitable, Callable, Generator
+from math import inf
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import simpy
+
+from services.catalog import Item
+from services.client.port import Transfer
+from services.dns.directory import Answer, Directory
+from services.links.fabric import Connection, Fabric
+from services.links.model import RESOLVER
+from services.links.stream import SEGMENT_BYTES, Stream
+from services.outcomes import RequestFailed, Status
+from services.servers.holdings import Holdings, fetch_from_any
+
+# About what the live servers send, so that both modes fill their windows alike.
+_RESPONSE_HEAD_BYTES = 310
+
+Steps = Generator[simpy.Event, Any, Any]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _awaitable(steps: Callable[P, Generator[simpy.Event, Any, T]]) -> Callable[P, Awaitable[T]]:
+    return types.coroutine(steps)
+
+
+class Clock(simpy.Environment):
+    def call_at(self, at_s: float, callback: Callable[[object], None]) -> None:
+        delay_s = at_s - self.now
+        simpy.Timeout(self, delay_s if delay_s > 0 else 0).callbacks.append(callback)
+
+
+class Surroundings(NamedTuple):
+    """What the ports of one arm share."""
+
+    clock: Clock
+    arm: int
+    fabric: Fabric
+    holdings: Holdings
+    directory: Directory
+    node_count: int
+
+
+class SimulatedPort:
+    """Its coroutines yield SimPy events, so a client's `async` code runs as a SimPy process."""
+
+    __slots__ = (
+        "_answered_s",
+        "_around",
+        "_clock",
+        "_connection",
+        "_done",
+        "_first_byte_s",
+        "_left",
+        "_node",
+        "_routed_from_s",
+        "_stream",
+        "_terminal",
+    )
+
+    def __init__(
+        self, around: Surroundings, node: int, terminal: int = 0, routed_from_s: float = -inf
+    ) -> None:
+        self._around, self._clock = around, around.clock
+        self._node, self._terminal, self._routed_from_s = node, terminal, routed_from_s
+        self._connection: Connection | None = None
+
+    def now_s(self) -> float:
+        return self._clock.now
+
+    @_awaitable
+    def sleep(self, seconds: float) -> Steps:
+        yield simpy.Timeout(self._clock, seconds)
+
+    @_awaitable
+    def lookup(self, content: int) -> Generator[simpy.Event, Any, list[Answer]]:
+        clock, arm, fabric, _, directory, node_count = self._around
+        connection = Connection(fabric, self._node, self._terminal, RESOLVER)
+        asked_s = clock.now + connection.one_way_s(clock.now)
+        yield simpy.Timeout(clock, asked_s + connection.one_way_s(asked_s) - clock.now)
+        return directory.forecast(arm, content, self._node - node_count, asked_s)
+
+    @_awaitable
+    def fetch(self, server: int, item: Item) -> Generator[simpy.Event, Any, Transfer]:
+        clock, arm, fabric, holdings, _, _ = self._around
+        began_s, connect_s = clock.now, 0.0
+        # Left empty unless the download succeeds, since a failure closes the connection.
+        connection, self._connection = self._connection, None
+        if connection is None or connection.target != server:
+            connection = Connection(fabric, self._node, self._terminal, server, self._routed_from_s)
+            self._stream = Stream(connection, self)
+            connect_s = connection.handshake_s(began_s)
+        asked_s = began_s + connect_s
+        yield simpy.Timeout(clock, connect_s + connection.one_way_s(asked_s))
+
+        origins = fabric.model.origins
+        hit = server in origins or holdings.has(arm, server, item.content, clock.now)
+        if not hit:
+            try:
+                port = SimulatedPort(self._around, server)
+                yield from fetch_from_any(port, origins, item).__await__()
+            except RequestFailed:
+                raise RequestFailed(Status.BROKEN) from None
+
+        self._left, self._first_byte_s = item.size_bytes + _RESPONSE_HEAD_BYTES, inf
+        self._answered_s, self._done = clock.now, simpy.Event(clock)
+        self._stream.write(self._left)
+        if not (yield self._done):
+            raise RequestFailed(Status.BROKEN)
+        self._connection = connection
+        return Transfer(
+            connect_s, self._first_byte_s - asked_s, clock.now - self._first_byte_s, hit
+        )
+
+    def piece_bytes(self, rate: float) -> int:
+        return self._left  # Nobody watches the bytes come in, so a whole round will do.
+
+    def arrives(self, at_s: float, size: int) -> None:
+        if self._first_byte_s == inf:
+            sending_s = self._clock.now - self._answered_s
+            self._first_byte_s = at_s - sending_s * max(1 - SEGMENT_BYTES / size, 0.0)
+        self._left -= size
+        if not self._left:
+            self._clock.call_at(at_s, self._finish)
+
+    def _finish(self, _: object) -> None:
+        self._done.succeed(True)
+
+    def breaks(self) -> None:
+        self._done.succeed(False)

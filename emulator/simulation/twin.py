@@ -1,0 +1,103 @@
+"""Plays visits and copies for every arm, in one pass through scenario time."""
+
+import math
+from collections.abc import Coroutine
+from typing import Any
+
+from emulator.experiment.demand import Floats
+from emulator.progress import Advance
+from emulator.results.measurements import Measurements
+from emulator.simulation.port import Clock, SimulatedPort, Steps, Surroundings
+from services.client.player import Viewing, watch
+from services.client.visit import Visit
+from services.client.web import DnsCache, Forecast, download
+from services.links.fabric import Fabric
+from services.links.model import Routes
+from services.servers.holdings import Holdings, pull
+
+_PROGRESS_STRIDE = 64
+
+
+def simulate(
+    measured: Measurements, routes: Routes, advance: Advance, cached_s: Floats | None = None
+) -> None:
+    """Fill in `measured`. For a sample, `cached_s` has the whole demand's state of DNS caches."""
+    _Twin(measured, routes, cached_s).run(advance)
+
+
+class _Twin:
+    def __init__(self, measured: Measurements, routes: Routes, cached_s: Floats | None) -> None:
+        world, experiment = measured.world, measured.world.experiment
+        self._measured, self._world, self._cached_s = measured, world, cached_s
+        self._habits, self._catalog = experiment.habits, experiment.catalog
+        video = experiment.video
+        self._viewing = None if video is None else Viewing(video, self._catalog, self._habits)
+        self._caches: dict[tuple[int, int, int], DnsCache] = {}
+        starts_s = [orders[0].start_s for orders in world.orders if orders]
+        self._clock = clock = Clock(min([0.0, *starts_s]))
+        self._arms = [
+            Surroundings(
+                clock,
+                arm,
+                Fabric(experiment.link_model, routes, clock, self._measured.traffic, arm),
+                Holdings(),
+                world.directory,
+                experiment.network.node_count,
+            )
+            for arm in range(len(world.directory.arms))
+        ]
+
+    def run(self, advance: Advance) -> None:
+        self._clock.process(self._start_visits(advance))
+        for around in self._arms:
+            self._clock.process(self._start_copies(around))
+        self._clock.run()
+
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        self._clock.process(work)  # type: ignore[arg-type]  # SimPy only needs send and throw.
+
+    def _start_copies(self, around: Surroundings) -> Steps:
+        for number, order in enumerate(self._world.orders[around.arm]):
+            yield self._clock.timeout(max(order.start_s - self._clock.now, 0))
+            self._start(self._copy(around, number))
+
+    async def _copy(self, around: Surroundings, number: int) -> None:
+        order = self._world.orders[around.arm][number]
+        port = SimulatedPort(around, order.node, routed_from_s=order.needed_s)
+        bundle = self._catalog.contents[order.content].bundle
+        pulled = await pull(port, order, bundle, around.fabric.model.origins)
+        around.holdings.add(around.arm, order, pulled)
+        self._measured.pulls[around.arm][number] = pulled
+
+    def _start_visits(self, advance: Advance) -> Steps:
+        clock, play = self._clock, self._watch if self._viewing else self._download
+        for row, visit in enumerate(self._measured.visits):
+            yield clock.timeout(max(visit.start_s - clock.now, 0))
+            for around in self._arms:
+                port = SimulatedPort(around, around.node_count + visit.user, visit.terminal)
+                self._start(play(port, around.arm, row, visit))
+            if row % _PROGRESS_STRIDE == _PROGRESS_STRIDE - 1:
+                advance(_PROGRESS_STRIDE)
+
+    async def _download(self, port: SimulatedPort, arm: int, row: int, visit: Visit) -> None:
+        _, _, user, terminal, content, turn, _ = visit
+        if self._cached_s is None:
+            cache = self._caches.setdefault((arm, user, terminal), {})
+        else:
+            cache, asked_s = {}, float(self._cached_s[arm, row])
+            if not math.isnan(asked_s):
+                answers = self._world.directory.forecast(arm, content, user, asked_s)
+                cache[content] = Forecast(asked_s, answers)
+        item = self._catalog.contents[content].items[0]
+        self._measured.downloads[arm, row] = await download(port, self._habits, cache, item, turn)
+
+    async def _watch(self, port: SimulatedPort, arm: int, row: int, visit: Visit) -> None:
+        assert self._viewing is not None
+        chunks = self._measured.chunks[arm]
+        await watch(
+            port,
+            self._viewing,
+            visit.content,
+            visit.turn,
+            lambda chunk: chunks.append((row, chunk)),
+        )

@@ -1,0 +1,70 @@
+"""Ranks each plan's holders for every user, which is what DNS answers from."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.experiment.build import Experiment
+from emulator.experiment.demand import slots_of
+from emulator.planning import Plan
+from emulator.world.delays import expected_s, sampled_ms
+from emulator.world.routes import nodes_down
+from placement.network import link_costs
+from services.dns.directory import RANKED, Arm, Directory
+
+
+def build_directory(experiment: Experiment, plans: Sequence[Plan]) -> Directory:
+    time, outages, dns = experiment.settings.time, experiment.outages, experiment.settings.dns
+    edges_s = {edge_s for o in outages for edge_s in (o.start_s, o.end_s) if edge_s < time.duration}
+    starts_s = sorted(edges_s | {slot * time.slot_s for slot in range(time.slots)})
+    slots = slots_of(time, np.array(starts_s)).tolist()
+    known = tuple(outage for outage in outages if outage.known)
+    actual, foreseen, known_from_s = [], [], []
+    for start_s, slot in zip(starts_s, slots, strict=True):
+        surprises = [o.start_s for o in outages if not o.known and o.start_s <= start_s < o.end_s]
+        known_from_s.append(max(surprises, default=-inf))
+        actual.append(_ranks(experiment, plans, slot, nodes_down(outages, start_s)))
+        foreseen.append(
+            _ranks(experiment, plans, slot, nodes_down(known, start_s)) if surprises else actual[-1]
+        )
+    arms = [
+        Arm(plan.method if policy == dns.redirect[0] else f"{plan.method}+{policy}", method, policy)
+        for method, plan in enumerate(plans)
+        for policy in dns.redirect
+    ]
+    return Directory(
+        arms=tuple(arms),
+        epoch_starts_s=tuple(starts_s),
+        duration_s=time.duration,
+        ranks=np.stack(actual, axis=2),
+        foreseen_ranks=np.stack(foreseen, axis=2) if known != outages else None,
+        known_from_s=tuple(known_from_s),
+        refresh_s=dns.refresh,
+    )
+
+
+def _ranks(
+    experiment: Experiment, plans: Sequence[Plan], slot: int, down: frozenset[int]
+) -> NDArray[np.int32]:
+    """[method, content, user, rank]: closest by the plan's metric, and then by expected delay."""
+    network, model = experiment.network, experiment.link_model
+    snapshot = network.snapshot(slot * experiment.settings.time.slot_s, down)
+    weights = link_costs(
+        snapshot, experiment.settings.placement.metric, slot, partial(sampled_ms, model)
+    )
+    costs, delays_s = (
+        np.array([router.distances(user) for user in network.users.tolist()])
+        for router in (snapshot.router(weights), snapshot.router(expected_s(model, snapshot)))
+    )
+    shape = len(plans), len(experiment.content_names), len(network.users), RANKED
+    ranks = np.full(shape, -1, np.int32)
+    for method, plan in enumerate(plans):
+        for content, slots in enumerate(plan.schedule.replicas):
+            holders = np.array(slots[slot])
+            order = np.lexsort((delays_s[:, holders], costs[:, holders]))[:, :RANKED]
+            reachable = np.isfinite(np.take_along_axis(costs[:, holders], order, axis=1))
+            ranks[method, content, :, : order.shape[1]] = np.where(reachable, holders[order], -1)
+    return ranks

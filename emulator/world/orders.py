@@ -1,0 +1,47 @@
+"""When each planned copy is pulled, and when it is dropped."""
+
+from collections import Counter
+from math import inf
+
+from emulator.experiment.build import Experiment
+from emulator.planning import Plan
+from services.links.model import HopKind
+from services.servers.holdings import Order
+
+_LEAD_S = 10.0  # Covers the round trips of a small copy.
+_LEAD_MARGIN = 1.25
+_STAGGER_S = 0.02  # Hundreds of connections opened at one instant would stall a live run.
+
+
+def build_orders(experiment: Experiment, plan: Plan) -> list[Order]:
+    """In order of their start. The last slot's replicas are never dropped."""
+    time = experiment.settings.time
+    leads_s = _leads_s(experiment, plan)
+    counts = Counter(copy.slot for copy in plan.copies)
+    started: Counter[int] = Counter()
+    orders = []
+    for content, slot, node, source in plan.copies:
+        held = plan.schedule.replicas[content]
+        gone = next((later for later in range(slot, time.slots) if node not in held[later]), inf)
+        # A source only holds the content from the start of the slot before.
+        lead_s = min(leads_s[slot], time.slot_s) if slot else leads_s[slot]
+        lead_s -= started[slot] * min(_STAGGER_S, 0.1 * lead_s / counts[slot])
+        started[slot] += 1
+        needed_s = slot * time.slot_s
+        orders.append(Order(content, node, source, needed_s - lead_s, needed_s, gone * time.slot_s))
+    return sorted(orders, key=lambda order: order.start_s)
+
+
+def _leads_s(experiment: Experiment, plan: Plan) -> dict[int, float]:
+    """For each slot, long enough for its busiest source to send all that is asked of it."""
+    model, given_s = experiment.link_model, experiment.settings.replication.lead
+    if given_s is not None:
+        return {copy.slot: given_s for copy in plan.copies}
+    rates_bps = [model.classes[kind].rate_bps.mean for kind in HopKind if kind != HopKind.USER]
+    rate_bps = min(*rates_bps, model.server_rate_bps or inf)
+    sent_bytes: Counter[tuple[int, int]] = Counter()
+    for content, slot, _, source in plan.copies:
+        sent_bytes[slot, source] += experiment.catalog.contents[content].bundle.size_bytes
+    # Rising, so that each slot ends up with its largest.
+    rising = reversed(sent_bytes.most_common())
+    return {slot: _LEAD_S + _LEAD_MARGIN * 8 * size / rate_bps for (slot, _), size in rising}

@@ -1,0 +1,99 @@
+"""The path that traffic takes between two nodes at any moment."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import lru_cache
+from math import inf
+from typing import Literal
+
+import numpy as np
+
+from emulator.world.delays import expected_s
+from placement.network import Network, NetworkSpec, NodeKind, Outage, Router, Snapshot
+from services.links.model import RESOLVER, Hop, LinkModel, Route
+
+_KEPT_NODE_GRAPHS = 60_000  # Graphs × their nodes: 32 graphs of Starlink's first shell.
+_KEPT_PATHS = 200_000
+
+
+@dataclass(frozen=True)
+class Geography:
+    """All that routes follow from, in a form that can be sent to the shaper."""
+
+    spec: NetworkSpec
+    outages: tuple[Outage, ...]
+    step_s: float
+    duration_s: float
+    dns_location: Literal["gateway", "origin"]
+
+
+def nodes_down(outages: tuple[Outage, ...], at_s: float) -> frozenset[int]:
+    return frozenset(n for o in outages if o.start_s <= at_s < o.end_s for n in o.nodes)
+
+
+class NetworkRoutes:
+    """The graph holds from one step or fault to the next.
+
+    The first graph also serves before the start, and the last after the end. With `loop_speed`
+    the scenario repeats instead, at that many of its seconds to each of the caller's.
+    """
+
+    def __init__(
+        self, geography: Geography, model: LinkModel, loop_speed: float | None = None
+    ) -> None:
+        self._geography, self._model, self._loop_speed = geography, model, loop_speed
+        self._network = network = Network(geography.spec)
+        self._last_step = round(geography.duration_s / geography.step_s) - 1
+        edges_s = {edge_s for o in geography.outages for edge_s in (o.start_s, o.end_s)}
+        self._fault_edges_s = [-inf, *sorted(edges_s), inf]
+        self._dns_sites = [network.origins]
+        if geography.dns_location == "gateway" and geography.spec.gateways:
+            self._dns_sites.insert(0, np.flatnonzero(network.kinds == NodeKind.GATEWAY))
+        self._graph = lru_cache(max(_KEPT_NODE_GRAPHS // network.node_count, 3))(self._take_graph)
+        self._hops = lru_cache(_KEPT_PATHS)(self._find_hops)
+        self._asked_s: dict[tuple[int, int, int, int], float] = {}
+
+    def route(self, source: int, target: int, at_s: float) -> Route:
+        speed, duration_s = self._loop_speed, self._geography.duration_s
+        if speed is None:
+            return self._route(source, target, at_s)
+        laps, into_s = divmod(max(at_s * speed, 0.0), duration_s)
+        hops, from_s, until_s = self._route(source, target, into_s)
+        from_s, until_s = max(from_s, 0.0), min(until_s, duration_s)
+        return Route(
+            hops, (laps * duration_s + from_s) / speed, (laps * duration_s + until_s) / speed
+        )
+
+    def paths_asked(self) -> list[tuple[int, int, float]]:
+        """Source, target and a time for each path that has been looked up, the earliest first."""
+        paths = [(source, target, at_s) for (source, target, _, _), at_s in self._asked_s.items()]
+        return sorted(paths, key=lambda path: path[2])
+
+    def _route(self, source: int, target: int, at_s: float) -> Route:
+        step_s, edges_s = self._geography.step_s, self._fault_edges_s
+        step = min(max(int(at_s // step_s), 0), self._last_step)
+        phase = bisect_right(edges_s, at_s) - 1
+        from_s = max(step * step_s if step else -inf, edges_s[phase])
+        until_s = min((step + 1) * step_s if step < self._last_step else inf, edges_s[phase + 1])
+        if self._loop_speed is None and len(self._asked_s) < _KEPT_PATHS:
+            self._asked_s.setdefault((source, target, step, phase), at_s)
+        return Route(self._hops(source, target, step, phase), from_s, until_s)
+
+    def _take_graph(self, step: int, phase: int) -> tuple[Snapshot, Router]:
+        down = nodes_down(self._geography.outages, self._fault_edges_s[phase])
+        snapshot = self._network.snapshot(step * self._geography.step_s, down)
+        return snapshot, snapshot.router(expected_s(self._model, snapshot))
+
+    def _find_hops(self, source: int, target: int, step: int, phase: int) -> tuple[Hop, ...] | None:
+        snapshot, router = self._graph(step, phase)
+        if target == RESOLVER:
+            distances = router.distances(source)
+            nearest = (int(sites[distances[sites].argmin()]) for sites in self._dns_sites)
+            target = next((site for site in nearest if distances[site] < inf), RESOLVER)
+        path = None if target == RESOLVER else router.path(source, target)
+        if path is None:
+            return None
+        links = list(path.links)
+        kinds, light_s = snapshot.kind[links].tolist(), snapshot.light_s[links].tolist()
+        extra_s = snapshot.extra_light_s[links].tolist()
+        return tuple(map(Hop, kinds, path.nodes, path.nodes[1:], light_s, extra_s))
