@@ -42,7 +42,8 @@ def print_json(value: object) -> None:
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, heading in enumerate(headings):
-        table.add_column(Text(printable(heading)), justify="right" if column else "left")
+        lines = "\n".join(map(printable, heading.split("\n")))
+        table.add_column(Text(lines), justify="right" if column else "left")
     for row in rows:
         table.add_row(*(Text(printable(value)) for value in row))
     say()

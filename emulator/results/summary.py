@@ -55,8 +55,8 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "unserved_penalty": plans.unserved_penalty,
         "methods": methods,
         "setting": _setting(findings),
-        "warnings": [*remarks.warnings, *_copy_warnings(methods)],
-        "notes": remarks.notes,
+        "warnings": list(remarks.warnings),
+        "notes": [*remarks.notes, *_copy_notes(methods)],
         "credits": remarks.credits,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
@@ -125,7 +125,7 @@ def _setting(findings: Findings) -> Figures:
     }
 
 
-def _copy_warnings(methods: dict[str, Figures]) -> list[str]:
+def _copy_notes(methods: dict[str, Figures]) -> list[str]:
     late = [
         f"{n} ({m['copies']['late']})"
         for n, m in methods.items()
@@ -134,7 +134,7 @@ def _copy_warnings(methods: dict[str, Figures]) -> list[str]:
     if not late:
         return []
     return [
-        f"Some copies arrived after their slot began: {', '.join(late)}. Requests that came first "
+        f"Some copies were not complete when their slot began: {', '.join(late)}. Requests that came first "
         "were fetched through from the origin, and count as misses."
     ]
 

@@ -42,6 +42,17 @@ def _leads_s(experiment: Experiment, plan: Plan) -> dict[int, float]:
     sent_bytes: Counter[tuple[int, int]] = Counter()
     for content, slot, _, source in plan.copies:
         sent_bytes[slot, source] += experiment.catalog.contents[content].bundle.size_bytes
-    # Rising, so that each slot ends up with its largest.
-    rising = reversed(sent_bytes.most_common())
-    return {slot: _LEAD_S + _LEAD_MARGIN * 8 * size / rate_bps for (slot, _), size in rising}
+    leads_s: dict[int, float] = {}
+    for (slot, _), size in sent_bytes.items():
+        # At worst, everyone who is watching in the slot before shares that source.
+        sharers = 1 + _viewers(experiment, slot - 1)
+        lead_s = _LEAD_S + _LEAD_MARGIN * sharers * 8 * size / rate_bps
+        leads_s[slot] = max(leads_s.get(slot, 0.0), lead_s)
+    return leads_s
+
+
+def _viewers(experiment: Experiment, slot: int) -> float:
+    if experiment.video is None or slot < 0:
+        return 0.0
+    played_s = experiment.demand[:, slot].sum() * experiment.video.chunk_s
+    return float(played_s / experiment.settings.time.slot_s)
