@@ -71,6 +71,7 @@ class ComposeLauncher:
 
     def listen(self, secret: str) -> socket.socket:
         path = Path(os.environ[SECRET_FILE_VARIABLE])
+        path.unlink(missing_ok=True)  # An earlier run's may belong to another user.
         path.write_text(secret)
         host, _, port = os.environ[CONTROLLER_VARIABLE].rpartition(":")
         return socket.create_server((socket.gethostbyname(host), int(port)), backlog=256)

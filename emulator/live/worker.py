@@ -25,7 +25,6 @@ from emulator.live.channel import (
 from services.lateness import Lateness
 
 _CONTROLLER_PATIENCE_S = 60.0
-_HEARTBEAT_FILE_VARIABLE = "ORBITCDN_HEARTBEAT_FILE"  # What a container's health check looks at.
 
 
 def _service(role: str, notify: Callable[[object], None]) -> Any:
@@ -63,8 +62,6 @@ class _Worker:
         self._command = cache(self._find_command)
 
     async def run(self) -> None:
-        if path := os.environ.get(_HEARTBEAT_FILE_VARIABLE):
-            self._spawn(_beat(Path(path)))
         self._channel: Channel = await _dial()
         secret = (
             os.environ.get(SECRET_VARIABLE) or Path(os.environ[SECRET_FILE_VARIABLE]).read_text()
@@ -121,16 +118,16 @@ async def _dial() -> Channel:
             await asyncio.sleep(0.25)
 
 
-async def _beat(path: Path) -> None:
-    while True:
-        path.touch()
-        await asyncio.sleep(1)
+def work(role: str, linger_s: float = 0.0) -> None:
+    """Serve until the controller goes, and then end the process."""
 
+    async def main() -> None:
+        await _Worker(role).run()
+        await asyncio.sleep(linger_s)
+        os._exit(0)  # Nothing here outlives the run, so there is nothing to wind down.
 
-async def _main(role: str) -> None:
-    await _Worker(role).run()
-    os._exit(0)  # Nothing here outlives the run, so there is nothing to wind down.
+    run_with_sockets(main())
 
 
 if __name__ == "__main__":
-    run_with_sockets(_main(sys.argv[1]))
+    work(sys.argv[1])

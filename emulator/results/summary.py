@@ -134,8 +134,8 @@ def _copy_notes(methods: dict[str, Figures]) -> list[str]:
     if not late:
         return []
     return [
-        f"Some copies were not complete when their slot began: {', '.join(late)}. Requests that came first "
-        "were fetched through from the origin, and count as misses."
+        f"Some copies were not complete when their slot began: {', '.join(late)}. Requests that "
+        "came first were fetched through from the origin, and count as misses."
     ]
 
 

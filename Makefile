@@ -1,0 +1,49 @@
+PYTHON ?= python3
+SCENARIO ?= scenarios/web_top50.yaml
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run test test-compose test-install lint format bench paper docs
+
+run: .venv/.run
+	$(BIN)/orbitcdn run $(SCENARIO)
+
+# Compiling first keeps the two test processes from both doing it.
+test: .venv/.dev
+	$(BIN)/python -c 'import placement; placement.warm_up()'
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-compose: .venv/.dev
+	$(BIN)/pytest -q -m compose
+
+test-install: .venv/.dev
+	$(BIN)/pytest -q -m install
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+# ONLY=name runs some of them.
+bench: .venv/.run
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: .venv/.run
+	$(BIN)/python -m tools.scenario_reference
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("orbitcdn needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[dask,dev]'
+	@touch $@ .venv/.run
