@@ -74,7 +74,7 @@ def json_records(source: Source) -> list[dict[str, str]]:
         if lists:
             found = found["features"] if "features" in nested else max(lists, key=len)
         elif any(isinstance(item, list) or _is_record(item) for item in nested.values()):
-            return [flatten(item) | {"key": key} for key, item in nested.items()]
+            return [flatten(item) | {"key": _text(key)} for key, item in nested.items()]
         elif nested:
             found = max(nested.values(), key=len)
     return [flatten(item) for item in (found if isinstance(found, list) else [found])]
@@ -85,7 +85,7 @@ def _is_list_of_records(value: object) -> bool:
 
 
 def _is_record(value: dict[str, Any]) -> bool:
-    keys = [key for key, text in flatten(value, depth=0).items() if text]
+    keys = list(flatten(value, depth=0))
     return "geometry" in value or any(
         find_role(keys, role) is not None for role in ("lat", "mean_motion", "content")
     )
@@ -94,7 +94,7 @@ def _is_record(value: dict[str, Any]) -> bool:
 def flatten(record: object, depth: int = 2) -> dict[str, str]:
     """One record as text by key. Nested keys are lifted, and a GeoJSON point gives lat and lon."""
     if isinstance(record, str):
-        return {"name": record.strip()}
+        return {"name": _text(record)}
     if isinstance(record, list):
         # [name, lat, lon] or [lat, lon]; a bare pair is in that order outside GeoJSON.
         keys = ["name", "lat", "lon", "population"][not (record and isinstance(record[0], str)) :]
@@ -105,7 +105,9 @@ def flatten(record: object, depth: int = 2) -> dict[str, str]:
     for key, value in record.items():
         if isinstance(value, Mapping) and depth:
             flat = flatten(value, depth - 1) | flat
-        elif value is not None and not isinstance(value, Mapping | list):
+        elif value is None:
+            flat.setdefault(str(key), "")
+        elif not isinstance(value, Mapping | list):
             flat[str(key)] = _text(value)
     if geometry := record.get("geometry", record if "coordinates" in record else None):
         point = dig_list(geometry, "coordinates")

@@ -23,13 +23,13 @@ _SIGNS = {
     for name, pattern in {
         "irtt": r'"round_trips"\s*:|"irtt"\s*:\s*"',
         "iperf3-json": r'"(?:test_start|intervals)"\s*:\s*[\[{]|"event"\s*:\s*"interval"',
-        "json": r'\A\s*(?:\{|\[\s*[\[{"\]])',
+        "json": r'\A(?:\s*+(?://|/\*|#|```).*+)*+\s*(?:\{|\[\s*[\[{"\]])',
         "html": r"(?i)\A\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html|head|body)",
         "xml": r"\A\s*<[?!\w]",
         "tle": r"^[ \t]*1 +[A-Z\d]{1,5}[A-Z]? .{0,12}\d{3}\.\d{4,} +[-+ ]?0?\.\d+ +[-+]?\d+[-+]\d",
         "iperf3": r"\[ ID\].{0,9} Interval|\] +[\d.]+- ?[\d.]+ +sec |^iperf3: |Connecting to host ",
         "access-log": r'\[\d[^\]\n]{15,34}\] +"[^\n]{0,8200}?" +\d{3} ',
-        "ping": r"icmp_[sr]eq[= ]\d|\bPING6?[ (].*bytes|^Pinging |\d+ packets transmitted"
+        "ping": r"icmp_[sr]eq[= ]\d|\bPING6?[ (].{0,400}bytes|^Pinging |\d packets transmitted"
         r"|[=<] ?[\d.]+ ?ms +TTL=|\bseq=\d+ ttl=|^Reply from ",
         "traceroute": r"\btraceroute6? to |^Tracing route to "
         r"|^ *\d\d? +(?:\S+ +(?:\(\S+\) +)?)?(?:<?[\d.]+ ms +){2}",

@@ -74,6 +74,9 @@ def find_role(headings: Sequence[str], role: str) -> int | None:
         for units_dropped, key in enumerate(_keys(heading))
         if key in ranks
     ]
+    if not fits and role in ("lat", "lon"):  # gw_lat, Station latitude
+        telling = {word for word in ranks if len(word) > 1} - {"long", "lange"}
+        return next((i for i, h in enumerate(headings) if telling.intersection(words(h))), None)
     return min(fits, key=lambda fit: (fit[1], fit[0], fit[2]))[2] if fits else None
 
 

@@ -1,5 +1,6 @@
 """Say what a file is and what its reader makes of it."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
@@ -15,6 +16,7 @@ from traces.links.columns import candidates, named_column, scale_of
 from traces.links.reading import TOOL_KINDS, link_format, read_series
 from traces.links.series import UNITS, Series
 from traces.logs.reading import OUTSIDE_TOP, RequestLog, read_requests
+from traces.numerals import is_number
 from traces.orbits import Orbits, read_orbits
 from traces.sites import sites_in
 from traces.source import Source
@@ -24,6 +26,9 @@ from traces.units import split_quantity
 
 _KINDS = TOOL_KINDS | {"tle": "orbits", "capture": "requests", "access-log": "requests"}
 _LISTED = 10
+_TIME_OR_QUANTITY = re.compile(r"[\d.,]{1,30}(?:[-/: ]\d| ?[A-Za-zµ/]{1,8}$)")
+_FRACTION = re.compile(r"[-+]?\d{1,3}[.,]\d+")
+_WHOLE = re.compile(r"-?[0-9]{1,20}")
 
 
 def inspect_file(
@@ -100,28 +105,30 @@ def _kind_of_column(table: Table, column: int) -> str:
 
 
 def _kind_without_header(table: Table) -> str:
-    numeric = [table.is_numeric(column) for column in range(table.width)]
-    dated = not numeric[0] and any(":" in cell for cell in table.values(0)[:3])
-    if not all(numeric[dated:]):
-        located = any(a and b for a, b in pairwise(numeric))
-        timed = (numeric[0] or dated) and table.width >= 3 and not located
-        if timed:
-            return "requests"
-        if split_quantity("".join(table.values(table.width - 1)[:1]))[1] and not located:
-            return _kind_of_column(table, table.width - 1)
-        return "sites"
-    if table.width >= 3:
-        # `time id size` differs from `time sequence ms` in that ids repeat and sizes are whole.
-        rows = [cells for cells in table.sample if cells[1].lstrip("-").isdecimal()]
-        sizes = [float(cells[2]) for cells in rows if cells[2].isdecimal()]
-        counting = sum(
-            float(b[1].strip("-")) == float(a[1].strip("-")) + 1 for a, b in pairwise(rows)
-        )
-        if len(sizes) > 0.9 * len(table.sample) and (
-            counting < 0.8 * (len(rows) - 1) or median(sizes) > 1000
-        ):
-            return "requests"
-    return "latency"
+    filled = [column for column in range(table.width) if table.values(column)]
+    if not filled:
+        raise table.source.error("the file holds no data")
+    if worded := [column for column in filled if _is_worded(table.values(column))]:
+        fractional = any(map(_FRACTION.fullmatch, table.sample[len(table.sample) // 2][1:]))
+        return "requests" if worded[0] and len(filled) >= 3 and not fractional else "sites"
+    if len(filled) >= 3 and _is_lrb(table):
+        return "requests"
+    return _kind_of_column(table, filled[-1])
+
+
+def _is_worded(cells: list[str]) -> bool:
+    """Whether most cells are neither numbers, quantities nor times."""
+    return 2 * sum(is_number(c) or bool(_TIME_OR_QUANTITY.match(c)) for c in cells) <= len(cells)
+
+
+def _is_lrb(table: Table) -> bool:
+    """`time id size` differs from `time sequence ms` in that ids jump about or sizes are large."""
+    rows = [cells for cells in table.sample if _WHOLE.fullmatch(cells[2]) and ":" not in cells[1]]
+    if len(rows) <= 0.6 * len(table.sample):
+        return False
+    ids = [int(cells[1]) if _WHOLE.fullmatch(cells[1]) else -1 for cells in rows]
+    rising = sum(later > earlier for earlier, later in pairwise(ids))
+    return rising < 0.9 * (len(rows) - 1) or median(int(cells[2]) for cells in rows) > 1000
 
 
 def _of_tally(tally: Tally) -> dict[str, Any]:

@@ -96,7 +96,7 @@ def _find_header(rows: list[Row], width: int, comments: set[int]) -> Row:
         known = sum(map(is_known, filled))
         if len(filled) < min(width, 2) or (known < 2 and any(map(is_number, filled))):
             continue
-        if number in comments and (len(cells) != width or 2 * known < len(filled)):
+        if number in comments and (len(cells) != width or known < min(len(filled), 2)):
             continue
         if known and (fit := (known, len(cells) == width)) > best_fit:
             best, best_fit = (number, cells), fit

@@ -13,6 +13,7 @@ from traces.errors import InputError, StrPath, quoted
 from traces.formats import format_of, open_table
 from traces.headings import fold
 from traces.numerals import AmbiguousError, tidy, to_float
+from traces.places import plain_name
 from traces.source import Source
 from traces.tables import Table
 from traces.tally import Ledger, Tally
@@ -96,6 +97,7 @@ def read_orbits(
         table = open_table(source, found, "a TLE or OMM file")
         ledger = table.ledger("orbits", f"omm-{'csv' if found == 'table' else found}")
         satellites = _newest(_omm_sets(table, ledger), ledger)
+    source.require_known_encoding()
     if not satellites:
         raise ledger.nothing_usable("there is no usable satellite in the file")
     kept = []
@@ -203,7 +205,7 @@ def _tle(name: str, first: str, second: str) -> MeanElements:
         raise InputError("a line is damaged")
     year = int(one["year"]) + (2000 if one["year"] < "57" else 1900)
     return MeanElements(
-        name=name or str(number),
+        name=plain_name(name) or str(number),
         number=number,
         epoch=datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1),
         inclination_deg=float(two[2]),
@@ -240,6 +242,6 @@ def _omm_sets(table: Table, ledger: Ledger) -> Iterator[_Numbered]:
         except InputError:
             ledger.skip("an element or the epoch is missing or unreadable", line)
             continue
-        name = record.get("objectname") or str(number)
+        name = plain_name(record.get("objectname", "")) or str(number)
         elements = (tilt, node, eccentricity, perigee, anomaly, motion, bstar)
         yield line, MeanElements(name, number, epoch, *elements)

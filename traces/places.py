@@ -1,6 +1,7 @@
 """Places on the ground, and the sets of them that ship with the package."""
 
 import csv
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -31,6 +32,12 @@ def bundled_sites(name: str) -> tuple[Place, ...]:
         Place(row["name"], float(row["lat"]), float(row["lon"]), float(row["population"]) or None)
         for row in csv.DictReader(text.splitlines())
     )
+
+
+def plain_name(text: str) -> str:
+    """A name that is safe to print: composed, on one line, with no control characters."""
+    spaced = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text[:200])
+    return unicodedata.normalize("NFC", " ".join(spaced.split()))
 
 
 def unique_names(names: Iterable[str]) -> list[str]:

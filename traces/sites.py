@@ -1,7 +1,6 @@
 """Lists of sites: tables, JSON, GeoJSON and bare city names."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,13 +11,14 @@ from traces.gazetteer import find_city
 from traces.headings import find_role
 from traces.layout import WHITESPACE
 from traces.numerals import AmbiguousError, is_number, tidy, to_float
-from traces.places import Place, unique_names
+from traces.places import Place, plain_name, unique_names
 from traces.source import Source
 from traces.tables import Table, is_blank
 from traces.tally import Ledger, Tally
 
 MAX_SITES = 200_000
 _MAX_UNKNOWN_CITIES = 20  # with none found, the file is something else
+_UNKNOWN_CITY = "no coordinates, and not a known city"
 _ROLES = ("name", "lat", "lon", "population", "state", "country")
 _PART = r"(\d{1,3}(?:\.\d{1,20})?)"
 _ANGLE = re.compile(
@@ -73,30 +73,31 @@ def site_from_mapping(mapping: Mapping[str, object]) -> Place:
                 f"{quoted(key)} is not a key of a site, or has more than one value; "
                 "write name, lat, lon and population"
             )
+    if "name" in found and isinstance(mapping[found["name"]], bool):
+        raise InputError("the name was read as true or false; write it in quotes")
     fields = {role: record[key] for role, key in found.items()}
-    place = _place(fields, to_float)
+    place = _place(fields, lambda text: to_float(text, "."))
     return place if place.name else replace(place, name=f"{place.lat_deg:g}, {place.lon_deg:g}")
 
 
 def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
-    name = unicodedata.normalize("NFC", " ".join(fields.get("name", "").split()))
+    name = plain_name(fields.get("name", ""))
     lat, lon = fields.get("lat", ""), fields.get("lon", "")
     if lat or lon or not name:
         place = Place(name, parse_degrees(lat, "lat"), parse_degrees(lon, "lon"))
+    elif name.casefold() in ("total", "totals", "sum", "average"):  # some are towns' aliases
+        raise _SiteError("a row of totals", f"{quoted(name)} is not a site")
     else:
         try:
             place = find_city(", ".join(filter(None, [name, *map(fields.get, _ROLES[4:])])))
         except AmbiguousError:
             raise
         except InputError as error:
-            raise _SiteError("no coordinates, and not a known city", error) from None
+            raise _SiteError(_UNKNOWN_CITY, error) from None
     if is_blank(text := fields.get("population", "")):
         return place
     try:
         population = number(text)
-    except AmbiguousError:
-        # Nobody counts thousandths of a person.
-        population = to_float(text, ".")
     except InputError:
         population = -1
     if population < 0:
@@ -117,16 +118,16 @@ def sites_in(table: Table) -> Sites:
     places: dict[Place, None] = {}
     problems: list[InputError] = []
     for line, cells in table.rows(ledger):
-        fields = fields_of(cells)
         try:
-            place = _place(fields, lambda cell: table.number(cell, population))
+            fields = fields_of(cells)
+            place = _place(fields, lambda cell: table.number(cell, population, whole=True))
         except AmbiguousError as error:
             raise ledger.error(error, line) from None
         except _SiteError as error:
             ledger.skip(error.reason, line)
             if not places:
                 problems.append(ledger.error(error, line))
-                if not fields.get("lat") and len(problems) > _MAX_UNKNOWN_CITIES:
+                if error.reason == _UNKNOWN_CITY and len(problems) > _MAX_UNKNOWN_CITIES:
                     break
             continue
         if not fields.get("lat"):
@@ -184,6 +185,7 @@ def _unlabelled(cells: Sequence[str], spaced: bool) -> dict[str, str]:
         default=None,
     )
     if at is None:
-        return {"lat": "?"}
+        advice = "the numbers are no position; add a header such as name,lat,lon or name,population"
+        raise _SiteError("the coordinates are missing or unreadable", advice)
     name = " ".join(words if spaced else words[:1])
     return {"name": name, "lat": cells[at], "lon": cells[at + 1]}

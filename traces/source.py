@@ -39,6 +39,8 @@ _MARKS = {
 }
 # The decoder leaves each byte that is not UTF-8 as a lone surrogate, which this table replaces.
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Western words do not have four accented letters in a row; Cyrillic, Greek and CJK ones do.
 _OTHER_CODE_PAGE = re.compile("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
@@ -150,7 +152,7 @@ class Source:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
             return "utf-16-le" if odd > even else "utf-16-be"
-        if 0 in start.rstrip(b"\0"):
+        if len(_CONTROL.findall(start.rstrip(b"\0"))) > len(start) / 20:
             raise self.error("this is binary data, not text")
         return "utf-8"
 
@@ -162,7 +164,10 @@ class Source:
                     self.foreign_line = line + text.count("\n", 0, foreign.start())
                 text = text.translate(_WINDOWS_1252)
             text = text.replace("\ufeff", "")  # joined files have a mark at every join
-        return text.replace("\x1a", "")  # the end-of-file mark that DOS tools append
+        if "\x1b" in text:  # copied from a terminal
+            text = _COLOUR.sub("", text)
+        # Crashes and fixed-width exports leave NULs, and DOS tools an end-of-file mark.
+        return text.replace("\0", "").replace("\x1a", "")
 
 
 def read_text(path: StrPath, max_bytes: int) -> str:

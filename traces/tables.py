@@ -19,6 +19,7 @@ _SAMPLE_ROWS = 2000
 _BLANKS = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"})
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?")
 MAX_TIME_S = 1e11
+MAX_COLUMNS = 500
 
 
 def is_blank(cell: str) -> bool:
@@ -34,6 +35,8 @@ class Table:
 
     def __init__(self, source: Source, header: Sequence[str], width: int) -> None:
         self.source, self.header, self.width = source, tuple(header), width
+        if width > MAX_COLUMNS:
+            raise source.error(f"there are more than {MAX_COLUMNS} columns")
         self._decimals: dict[int, str | None] = {}
 
     def rows(self, ledger: Ledger) -> Iterator[Row]:
@@ -65,11 +68,15 @@ class Table:
             return f"it has {self.width} column{'s' * (self.width > 1)} and no header"
         return "its columns are " + ", ".join(map(quoted, self.header[:30]))
 
-    def number(self, cell: str, column: int) -> float:
-        """A cell's number, with the decimal mark that its column, or else the table, shows."""
+    def number(self, cell: str, column: int, *, whole: bool = False) -> float:
+        """A cell's number, with the decimal mark that its column, or else the table, shows.
+
+        Failing both, a column of `whole` things is taken to group thousands in the local way.
+        """
         if column not in self._decimals:
             self._decimals[column] = decimal_mark(self.values(column)) or self._decimal
-        return to_float(cell, self._decimals[column])
+        local = "," if self.delimiter == ";" else "."
+        return to_float(cell, self._decimals[column] or (local if whole else None))
 
     @cached_property
     def _decimal(self) -> str | None:
@@ -81,7 +88,15 @@ class Table:
         """Seconds per unit of a numeric time column, by its heading or else its size."""
         if self.header and (unit_s := time_unit_s(self.header[column])):
             return unit_s
-        sizes = sorted(to_float(cell, ".") for cell in self.values(column)[:50] if is_number(cell))
+        cells = [cell for cell in self.values(column)[:50] if is_number(cell)]
+        sizes = sorted(to_float(cell, ".") for cell in cells)
+        if self.header and sizes and 40_000 < sizes[0] <= sizes[-1] < min(sizes[0] + 400, 55_000):
+            fine = any(re.search(r"[.,]\d{4}", cell) for cell in cells)
+            if fine or column == self.find("date"):
+                raise self.source.error(
+                    f"{quoted(cells[0])} could be seconds or a spreadsheet's day number; "
+                    "format the column as dates, or call it time_s"
+                )
         return unix_scale(sizes[len(sizes) // 2]) if sizes else 1.0
 
     def clock(self, column: int) -> Callable[[list[str]], float]:
@@ -89,7 +104,7 @@ class Table:
         if self.is_numeric(column):
             tick_s = self.tick_s(column)
             return lambda cells: _in_range(self.number(cells[column], column) * tick_s)
-        date = self.find("date")
+        date = self.find("date") if self.header else 0
         first = "".join(self.values(column)[:1])
         dated = date if date is not None and _TIME_OF_DAY.fullmatch(first) else column
         day_first = None
@@ -174,12 +189,9 @@ class RecordTable(Table):
     """Records from JSON or XML, with a column for every key."""
 
     position = "entry"
-    _MAX_COLUMNS = 500
 
     def __init__(self, source: Source, records: Sequence[dict[str, str]]) -> None:
         header = dict.fromkeys(key for record in records for key in record)
-        if len(header) > self._MAX_COLUMNS:
-            raise source.error(f"the records have over {self._MAX_COLUMNS} different keys")
         super().__init__(source, list(header), len(header))
         self._records = records
 

@@ -116,7 +116,7 @@ def _default_column(table: Table, kind: str) -> int:
             i for i in numeric if i != table.find("time") and i not in candidates(table, other)
         ]
         if not table.header:  # leave out clocks and sequence numbers
-            found = [i for i in found if not rises(table, i)] or found[-1:]
+            found = [i for i in found if not _rises(table, i)] or found[-1:]
     if len(found) != 1:
         raise table.source.error(
             f"say which column holds the {kind}, with column; {table.describe_columns()}"
@@ -129,7 +129,7 @@ def _has_units(table: Table, column: int) -> bool:
     return any(seconds_per(unit) or bps_per(unit) for unit in units)
 
 
-def rises(table: Table, column: int) -> bool:
+def _rises(table: Table, column: int) -> bool:
     """Whether a column climbs like a clock or a counter, which may restart now and then."""
     numbers = [to_float(cell, ".") for cell in table.values(column) if is_number(cell)]
     falls = sum(later < earlier for earlier, later in pairwise(numbers))
@@ -179,7 +179,10 @@ def read_column(table: Table, kind: str, column: str | int | None, unit: str | N
 
 def _column_scale(table: Table, column: int, kind: str, unit: str | None) -> float | None:
     if unit is None:
-        return _heading_scale(table.header[column], kind) if table.header else None
+        heading = table.header[column] if table.header else ""
+        if kind == "latency" and rate_unit_bps(heading):
+            raise table.source.error(f"column {quoted(heading)} holds bandwidth, not latency")
+        return _heading_scale(heading, kind)
     if not (scale := scale_of(unit, kind)):
         examples = "ms, s or us" if kind == "latency" else "Mbps, kbit/s or MB/s"
         raise table.source.error(f"{quoted(unit)} is not a unit of {kind}; write {examples}")
@@ -189,8 +192,8 @@ def _column_scale(table: Table, column: int, kind: str, unit: str | None) -> flo
 def _clock(table: Table, value_at: int) -> Callable[[list[str]], float | None]:
     column = table.find("time")
     if not table.header and value_at > 0:
-        dated = not table.is_numeric(0) and "".join(table.values(0)[:1]).count(":") in (1, 2, 3)
-        column = 0 if dated or rises(table, 0) else None
-    if column is None or column == value_at:
+        clocks = [i for i in (0, 1) if i < value_at and ":" in "".join(table.values(i)[:1])]
+        column = clocks[0] if clocks else 0 if _rises(table, 0) else None
+    if column is None or column == value_at or not table.values(column):
         return lambda cells: None
     return table.clock(column)

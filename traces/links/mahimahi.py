@@ -10,7 +10,7 @@ from traces.tally import Ledger
 
 _PACKET_BITS = 1500 * 8
 _BIN_MS = 100
-_MAX_MS = 7 * 86_400_000
+_MAX_MS = 86_400_000
 
 
 def read_mahimahi(source: Source) -> Series:
@@ -22,7 +22,7 @@ def read_mahimahi(source: Source) -> Series:
         line = line.strip()
         if line.isdecimal() and len(line) <= 18:
             if (stamp_ms := int(line)) > _MAX_MS:
-                cause = "the trace runs past 7 days; if this is a plain column, give its unit"
+                cause = "the trace runs past a day; if this is a plain column, give its unit"
                 raise source.error(cause, number)
             if stamp_ms < last_ms:
                 raise source.error("the time goes backwards, which Mahimahi forbids", number)

@@ -17,6 +17,7 @@ _MAX_RTT_MS = 300_000
 _MAX_RATE_MBPS = 1_000_000
 # A pause is a break between recordings if it is both this long and this many usual steps.
 _BREAK_S, _BREAK_STEPS = 5.0, 10
+_TIMEOUT_S = 10.0  # how long a tool may wait for each lost probe before sending the next
 _UNIX_TIME_S = 1e8
 
 
@@ -95,17 +96,19 @@ class Recording:
         if not (gaps_s > 0).any():
             if len(steps):
                 self.ledger.note(f"There are no times, so values are {self.step_s:.3g} s apart.")
-            return np.r_[steps, 1.0] * self.step_s
+            return np.asarray(np.append(steps, 1.0) * self.step_s, np.float64)
         usual_s = _lower_median((gaps_s / steps)[gaps_s > 0])
-        breaks = gaps_s > np.maximum(_BREAK_S, _BREAK_STEPS * usual_s * steps)
+        waits_s = (steps - 1) * _TIMEOUT_S
+        breaks = gaps_s > np.maximum(_BREAK_S, _BREAK_STEPS * usual_s * steps) + waits_s
         if breaks.any():
             self.ledger.note(f"Gaps between recordings were closed up: {breaks.sum():,}.")
         gaps_s = np.where(breaks | ~(gaps_s >= 0), usual_s * steps, gaps_s)
         # Values that share a coarse timestamp share the time until the next one.
-        held_s = np.r_[gaps_s, usual_s]
+        held_s: Floats = np.append(gaps_s, usual_s)
         ends = np.flatnonzero(held_s > 0)
         sharing = np.diff(ends, prepend=-1)
-        return np.asarray(np.repeat(held_s[ends] / sharing, sharing))
+        shared_s: Floats = np.repeat(held_s[ends] / sharing, sharing)
+        return shared_s
 
 
 def _lower_median(values: Floats) -> float:

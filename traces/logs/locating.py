@@ -88,7 +88,7 @@ class Locator:
         self._by_population = bool(np.nansum(people) > 0)
         weights = np.ones(len(places))
         if self._by_population:
-            weights = np.nan_to_num(people, nan=np.nanmean(people))
+            weights = np.nan_to_num(people, nan=float(np.nanmean(people)))
         self._shares = weights / weights.sum()
         self._edges = np.cumsum(self._shares)[:-1]
         # Two streams, so that the draws do not depend on where a batch happens to end.

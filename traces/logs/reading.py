@@ -21,13 +21,12 @@ from traces.logs.batches import UNKNOWN_SIZE, Batch, Ints, Totals, batched
 from traces.logs.captures import capture_requests
 from traces.logs.locating import Locator, open_database
 from traces.logs.tabular import RequestTable
-from traces.places import Place, unique_names
+from traces.places import Place, plain_name, unique_names
 from traces.source import Source
 from traces.tally import Ledger, Tally
 
 OUTSIDE_TOP = "not among the most requested contents"
 OUTSIDE_WINDOW = "outside the time window"
-_MAX_NAME_CHARACTERS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,5 +186,4 @@ def _labels(names: list[str], ledger: Ledger) -> tuple[str, ...]:
     """Names fit to publish: no address, no control character, and no two alike."""
     if ledger.format == "capture":
         return tuple(f"server-{rank}" for rank in range(1, len(names) + 1))
-    masked = (without_addresses(name)[:_MAX_NAME_CHARACTERS] for name in names)
-    return tuple(unique_names("".join(c if c.isprintable() else "?" for c in n) for n in masked))
+    return tuple(unique_names(plain_name(without_addresses(name)) for name in names))

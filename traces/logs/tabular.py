@@ -28,6 +28,7 @@ class RequestTable:
         self._table = table
         self._at = _named_columns(table) if table.header else _unnamed_columns(table)
         self._clock = table.clock(self._at["time"])
+        self._tick_s = table.tick_s(self._at["time"])
         self._size_unit_bytes = 1.0
         if table.header and "size" in self._at:
             unit = "".join(words(table.header[self._at["size"]])[1:][-1:])
@@ -41,6 +42,8 @@ class RequestTable:
         table = self._table
         if not isinstance(table, TextTable) or not self._is_plain(table):
             yield from batched(self._requests(table.rows(ledger), ledger))
+            if "place" in self._at:
+                table.source.require_known_encoding()
             return
         for first, block in table.source.blocks():
             if batch := first > table.header_line and self._in_bulk(first, block):
@@ -76,7 +79,8 @@ class RequestTable:
                 )
         except (ValueError, Warning):
             return None
-        time_s, size = rows["time"] * table.tick_s(self._at["time"]), rows["size"]
+        with np.errstate(over="ignore"):
+            time_s, size = rows["time"] * self._tick_s, rows["size"]
         sound = (np.abs(time_s) <= MAX_TIME_S) & (size >= 0) & (size <= _MAX_SIZE_BYTES)
         if len(rows) != lines or not sound.all():
             return None
@@ -129,7 +133,11 @@ class RequestTable:
         return int(count)
 
     def _whole(self, cell: str, role: str) -> float:
-        return float(cell) if cell.isdecimal() else self._table.number(cell, self._at[role])
+        return (
+            float(cell)
+            if cell.isdecimal()
+            else self._table.number(cell, self._at[role], whole=True)
+        )
 
 
 def _asker(fields: dict[str, str]) -> Asker:
@@ -153,8 +161,8 @@ def _named_columns(table: Table) -> dict[str, int]:
 
 
 def _unnamed_columns(table: Table) -> dict[str, int]:
-    if table.width >= 3 and table.is_numeric(2) and (table.is_numeric(1) or table.width == 3):
-        if table.is_numeric(1) or table.delimiter == WHITESPACE:
+    if table.width >= 3 and table.is_numeric(2):
+        if table.is_numeric(1) or table.delimiter in (WHITESPACE, "\t"):
             return {"time": 0, "content": 1, "size": 2}
     elif table.width == 3 and not table.is_numeric(1):
         return {"time": 0, "place": 1, "content": 2}
