@@ -85,8 +85,6 @@ def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
     lat, lon = fields.get("lat", ""), fields.get("lon", "")
     if lat or lon or not name:
         place = Place(name, parse_degrees(lat, "lat"), parse_degrees(lon, "lon"))
-    elif name.casefold() in ("total", "totals", "sum", "average"):  # some are towns' aliases
-        raise _SiteError("a row of totals", f"{quoted(name)} is not a site")
     else:
         try:
             place = find_city(", ".join(filter(None, [name, *map(fields.get, _ROLES[4:])])))
@@ -120,6 +118,8 @@ def sites_in(table: Table) -> Sites:
     for line, cells in table.rows(ledger):
         try:
             fields = fields_of(cells)
+            if fields.get("name", "").casefold() in ("total", "totals", "grand total", "sum"):
+                raise _SiteError("a row of totals", "a row of totals is not a site")
             place = _place(fields, lambda cell: table.number(cell, population, whole=True))
         except AmbiguousError as error:
             raise ledger.error(error, line) from None

@@ -101,6 +101,13 @@ def test_slow_start_and_request_gaps_are_left_out(size_bytes, rough):
     assert (rates.mbps, rates.rough) == (pytest.approx([12] * len(rates.mbps)), rough)
 
 
+def test_a_file_that_ends_in_slow_start_with_no_burst_to_time_gives_no_rate():
+    download = Arrivals()
+    for trip, size_bytes in enumerate([14_600, 29_200, 5000]):
+        download.add(trip * RTT_S, size_bytes)
+    assert steady_rates([download], RTT_S, window_s=0.25, most=100) is None
+
+
 async def test_a_redirect_to_another_server_is_not_followed():
     visits = []
 

@@ -116,7 +116,9 @@ def _default_column(table: Table, kind: str) -> int:
             i for i in numeric if i != table.find("time") and i not in candidates(table, other)
         ]
         if not table.header:  # leave out clocks and sequence numbers
-            found = [i for i in found if not _rises(table, i)] or found[-1:]
+            found = [i for i in found if not _rises(table, i)] or [
+                i for i in found if i == table.width - 1
+            ]
     if len(found) != 1:
         raise table.source.error(
             f"say which column holds the {kind}, with column; {table.describe_columns()}"

@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 _STALL_S = 0.5
+_SEGMENT_BYTES = 1460
+_STEADY_ROUNDS = 2.5
+_MIN_BURSTS_S = 0.02
 
 
 class Arrivals:
@@ -49,15 +52,17 @@ def steady_rates(
     gaps_s = np.concatenate([np.diff(download.times_s) for download in spread])
     sizes = np.concatenate([download.sizes_bytes[1:] for download in spread])
     before = np.concatenate([np.cumsum(download.sizes_bytes)[:-1] for download in spread])
-    steady, rough = np.ones(len(sizes), bool), False
+    steady = in_body = before > _SEGMENT_BYTES  # the pause after the headers is the server's
     for _ in range(4):
         rate_bytes_s = sizes[steady].sum() / max(gaps_s[steady].sum(), 1e-9)
-        steady = before >= 2 * rate_bytes_s * rtt_s
-        if rough := bool(sizes[steady].sum() <= 0.1 * sizes.sum()):
-            # Each round's burst still arrives at the link's rate: leave out the waits between.
-            pace = gaps_s / np.maximum(sizes, 1)
-            steady = (pace <= 3 * np.median(pace)) | (gaps_s < rtt_s / 8)
-            break
+        steady = steady & (before >= 2 * rate_bytes_s * rtt_s)
+    # The last, partial round of slow start looks steady too, but it cannot last.
+    stretches = np.count_nonzero(np.diff(steady.astype(int), prepend=0) == 1)
+    if rough := bool(gaps_s[steady].sum() <= _STEADY_ROUNDS * rtt_s * stretches):
+        # Each round's burst still arrives at the link's rate: leave out the waits between.
+        steady = in_body & (gaps_s < rtt_s / 2)
+        if gaps_s[steady].sum() < _MIN_BURSTS_S:
+            return None
     elapsed_s = np.cumsum(np.r_[0.0, gaps_s[steady]])
     if elapsed_s[-1] <= 0 or not sizes[steady].any():
         return None
