@@ -1,10 +1,16 @@
 """The block bootstrap. Neighbours in time meet the same sky and load, so are drawn together."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from emulator.experiment.demand import Floats, Ints
+if TYPE_CHECKING:  # Redrawing a report should not load the planners.
+    from emulator.experiment.demand import Floats, Ints
 
 REPLICATES = 2000
+_MIN_SLOTS_FOR_BLOCKS = 10
 
 
 def block_draws(blocks: int) -> Ints:
@@ -22,6 +28,28 @@ def mean_replicates(values: Floats, block: Ints, blocks: int) -> Floats:
     return means
 
 
+def median_replicates(values: Floats, block: Ints, blocks: int) -> Floats:
+    """The exact median of each replicate; nan where it drew no value.
+
+    No replicate is built. Each bisects for its middle ranks, counting the values up to a rank in
+    every block, so beyond the sorting the work grows with the logarithm of the sample.
+    """
+    if not len(values):
+        return np.full(REPLICATES, np.nan)
+    draws, order = block_draws(blocks), np.argsort(values)
+    ranks = [np.flatnonzero(member) for member in block[order] == np.arange(blocks)[:, None]]
+    drawn = draws @ np.bincount(block, minlength=blocks)
+    wanted = np.stack([(drawn + 1) // 2, drawn // 2 + 1])  # The same where the count is odd.
+    low, high = np.zeros_like(wanted), np.full_like(wanted, len(values) - 1)
+    for _ in range(len(values).bit_length()):
+        middle = (low + high) // 2
+        asked, which = np.unique(middle, return_inverse=True)
+        up_to = np.stack([np.searchsorted(own, asked, "right") for own in ranks], axis=1)
+        enough = np.einsum("mrb,rb->mr", up_to[which.reshape(middle.shape)], draws) >= wanted
+        low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+    return np.where(drawn > 0, values[order[high]].mean(axis=0), np.nan)
+
+
 def interval(replicates: Floats) -> tuple[float, float]:
     """The central 95%."""
     low, high = np.nanpercentile(replicates, [2.5, 97.5])
@@ -32,3 +60,11 @@ def session_blocks(session: Ints, sessions: int) -> tuple[Ints, int]:
     """Up to 20 runs of consecutive sessions: each value's block, and how many there are."""
     blocks = min(sessions, 20)
     return session * blocks // sessions, blocks
+
+
+def request_blocks(request: Ints, slot: Ints) -> tuple[Ints, int]:
+    """Runs of whole slots, or of consecutive requests where the slots are too few to draw from."""
+    units, unit = np.unique(slot, return_inverse=True)
+    if len(units) < _MIN_SLOTS_FOR_BLOCKS:
+        units, unit = np.unique(request, return_inverse=True)
+    return session_blocks(unit, len(units))

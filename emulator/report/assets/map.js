@@ -1,0 +1,221 @@
+// The world map: equirectangular, redrawn in screen pixels so that marks keep their size.
+(() => {
+  "use strict";
+
+  const byId = (name) => document.getElementById(`map-${name}`);
+  const data = JSON.parse(byId("data").textContent);
+  const [svg, slider, methods, contents, play] = ["view", "slot", "method", "content", "play"].map(byId);
+  const packed = new DataView(Uint8Array.from(atob(data.positions), (c) => c.charCodeAt(0)).buffer);
+  const firstUser = data.satelliteCount + data.sites.length - data.demand.length;
+  const mostDemand = data.demand.reduce((a, b) => Math.max(a, b), 0);
+  const RAD = Math.PI / 180;
+  const FRAME_MS = 900;
+  const MAX_ZOOM = 32;
+  const view = { lat: 0, lon: 0, zoom: 1, width: 0, height: 0, pxPerDeg: 1 };
+
+  const site = (node) => data.sites[node - data.satelliteCount];
+  const nameOf = (node) => (site(node) ?? data.satellites[node])[0];
+  const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+  // [latitude, longitude], or null for a satellite that has no position.
+  function placeOf(node) {
+    if (node >= data.satelliteCount) return site(node).slice(2);
+    const at = 4 * (slider.valueAsNumber * data.satelliteCount + node);
+    const lat = packed.getInt16(at, true) / 100;
+    return lat > 90 ? null : [lat, packed.getInt16(at + 2, true) / 100];
+  }
+
+  const project = ([lat, lon]) => [
+    view.width / 2 + (lon - view.lon) * view.pxPerDeg,
+    view.height / 2 - (lat - view.lat) * view.pxPerDeg,
+  ];
+  const pixel = (place) => project(place).map((px) => px.toFixed(1)).join(" ");
+  const polyline = (places) => `M${places.map(pixel).join("L")}`;
+
+  // The shorter arc, as pieces that each stay on one side of the date line.
+  function greatCircle(from, to) {
+    const [a, b] = [from, to].map(([lat, lon]) => [
+      Math.cos(lat * RAD) * Math.cos(lon * RAD), Math.cos(lat * RAD) * Math.sin(lon * RAD), Math.sin(lat * RAD),
+    ]);
+    const angle = Math.acos(clamp(a[0] * b[0] + a[1] * b[1] + a[2] * b[2], -1, 1));
+    const steps = Math.ceil(angle / (2 * RAD)) || 1;
+    const pieces = [[from]];
+    for (let step = 1, last = from; step <= steps; step++) {
+      const [wa, wb] = [steps - step, step].map((part) => Math.sin((angle * part) / steps));
+      const [x, y, z] = a.map((value, axis) => wa * value + wb * b[axis]);
+      const next = step === steps ? to : [Math.atan2(z, Math.hypot(x, y)) / RAD, Math.atan2(y, x) / RAD];
+      if (Math.abs(next[1] - last[1]) > 180) {
+        const edge = 180 * Math.sign(last[1]);
+        const share = (edge - last[1]) / (next[1] + 2 * edge - last[1]) || 0;
+        const lat = last[0] + share * (next[0] - last[0]);
+        pieces.at(-1).push([lat, edge]);
+        pieces.push([[lat, -edge]]);
+      }
+      pieces.at(-1).push(next);
+      last = next;
+    }
+    return pieces;
+  }
+
+  // Names only ever reach the page through textContent.
+  function add(parent, tag, attributes, text) {
+    const element = parent.appendChild(document.createElementNS(svg.namespaceURI, tag));
+    for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+    if (text !== undefined) element.textContent = text;
+    return element;
+  }
+
+  function addLink(layers, kind, source, target, verb) {
+    const [from, to] = [placeOf(source), placeOf(target)];
+    if (!from || !to) return;
+    const path = add(layers, "path", { class: kind, d: greatCircle(from, to).map(polyline).join("") });
+    if (kind === "copy") path.setAttribute("marker-end", "url(#map-arrow)");
+    add(path, "title", {}, `${nameOf(source)} ${verb} ${nameOf(target)}`);
+  }
+
+  const SHAPES = {
+    circle: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
+    square: (r) => `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`,
+    diamond: (r) => `m0 ${-r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`,
+    triangle: (r) => `m0 ${-r}l${r} ${1.7 * r}h${-2 * r}z`,
+  };
+
+  function addMark(layers, node, kind, shape, radiusPx, remark = "") {
+    const place = placeOf(node);
+    if (!place) return;
+    const scale = clamp((view.pxPerDeg * 360) / 900, 0.6, 1);
+    const d = `M${pixel(place)}${SHAPES[shape](radiusPx * scale)}`;
+    add(add(layers, "path", { class: kind, d, "data-node": node }), "title", {}, nameOf(node) + remark);
+  }
+
+  // In order of importance, each at the first corner of its mark that is still free.
+  function addLabels(layers, labels) {
+    const taken = [];
+    for (const [node, text, kind] of labels) {
+      const place = placeOf(node);
+      if (!place) continue;
+      const [x, y] = project(place);
+      const width = 6.4 * text.length;
+      const corners = [[x + 6, y - 5], [x - 6 - width, y - 5], [x + 6, y + 13], [x - 6 - width, y + 13]];
+      const free = corners.find(([left, base]) =>
+        left > 0 && left + width < view.width && base > 10 && base < view.height &&
+        taken.every(([l, b, w]) => left > l + w || l > left + width || Math.abs(base - b) > 11));
+      if (!free) continue;
+      taken.push([...free, width]);
+      add(layers, "text", { class: kind, x: free[0], y: free[1] }, text);
+    }
+  }
+
+  function drawSlot() {
+    const method = data.methods[methods.selectedIndex];
+    const [holders, servedBy, copies] = method.frames[contents.selectedIndex][slider.valueAsNumber];
+    const replicas = holders.filter((node) => site(node)?.[1] !== "origin");
+    const fresh = new Set(copies.map(([, target]) => target));
+    const users = data.demand.flatMap((demand, user) => (demand > 0 ? [user] : []));
+    users.sort((a, b) => data.demand[b] - data.demand[a]);
+    const layers = document.createDocumentFragment();
+    const sitesOf = (...kinds) =>
+      data.sites.flatMap(([, kind], index) => (kinds.includes(kind) ? [data.satelliteCount + index] : []));
+
+    const sky = Array.from({ length: data.satelliteCount }, (_, node) => placeOf(node)).filter(Boolean);
+    add(layers, "path", { class: "satellites", d: sky.map((place) => `M${pixel(place)}h0`).join("") });
+    for (const node of sitesOf("gateway", "server")) addMark(layers, node, site(node)[1], "triangle", 2.6);
+    for (const user of users) {
+      if (servedBy[user] >= 0) addLink(layers, "serves", servedBy[user], firstUser + user, "serves");
+    }
+    for (const [source, target] of copies) addLink(layers, "copy", source, target, "copies to");
+    for (const user of users) {
+      const radiusPx = 1.8 + 2.7 * Math.sqrt(data.demand[user] / mostDemand);
+      const [kind, remark] = servedBy[user] < 0
+        ? ["user unserved", ": no holder in reach"]
+        : ["user", `, served by ${nameOf(servedBy[user])}`];
+      addMark(layers, firstUser + user, kind, "circle", radiusPx, remark);
+    }
+    for (const node of replicas) {
+      const kind = fresh.has(node) ? "replica fresh" : "replica";
+      addMark(layers, node, kind, site(node) ? "square" : "circle", 5.5);
+    }
+    for (const node of sitesOf("origin")) addMark(layers, node, "origin", "diamond", 7, ", an origin");
+    const named = [...sitesOf("origin"), ...(view.zoom > 1.5 || users.length <= 12 ? users.map((u) => firstUser + u) : [])];
+    addLabels(layers, [
+      ...replicas.map((node) => [node, site(node)?.[0] ?? data.satellites[node][1], "label"]),
+      ...named.map((node) => [node, nameOf(node), "label place"]),
+    ]);
+    byId("layers").replaceChildren(layers);
+    svg.closest("section").style.setProperty("--method", method.colour);
+    describe(replicas, copies.length, users.filter((user) => servedBy[user] < 0).length);
+  }
+
+  function describe(replicas, copies, unserved) {
+    const slot = data.slots[slider.valueAsNumber];
+    const minutes = Number(((slot * data.slotSeconds) / 60).toFixed(2));
+    byId("time").textContent = `Slot ${slot}, at ${minutes} min`;
+    const ground = replicas.filter(site).length;
+    byId("status").textContent = `Replicas: ${replicas.length - ground} in orbit, ${ground} on the ground. ` +
+      `Copies for this slot: ${copies}. Unserved cities: ${unserved}.`;
+  }
+
+  function drawAll() {
+    ({ width: view.width, height: view.height } = svg.getBoundingClientRect());
+    if (!view.width) return;
+    view.zoom = clamp(view.zoom, 1, MAX_ZOOM);
+    view.pxPerDeg = (view.zoom * view.width) / 360;
+    const [lonRoom, latRoom] = [180 - 180 / view.zoom, Math.max(90 - view.height / 2 / view.pxPerDeg, 0)];
+    view.lon = clamp(view.lon, -lonRoom, lonRoom);
+    view.lat = clamp(view.lat, -latRoom, latRoom);
+    svg.classList.toggle("zoomed", view.zoom > 1);
+    const rings = data.land.map((ring) =>
+      Array.from({ length: ring.length / 2 }, (_, i) => [ring[2 * i + 1] / 10, ring[2 * i] / 10]));
+    svg.querySelector(".land").setAttribute("d", rings.map((ring) => `${polyline(ring)}z`).join(""));
+    drawSlot();
+  }
+
+  // Opens on the users and origins if they are all in one part of the world.
+  function frameSites() {
+    const places = data.sites.filter(([, kind]) => kind === "user" || kind === "origin");
+    const [[south, north], [west, east]] = [2, 3].map((axis) =>
+      [Math.min, Math.max].map((pick) => pick(...places.map((place) => place[axis]))));
+    const zoom = Math.min(360 / (east - west + 40), 180 / (north - south + 25));
+    if (zoom >= 2) Object.assign(view, { zoom, lat: (south + north) / 2, lon: (west + east) / 2 });
+  }
+
+  let timer = null;
+  function setPlaying(playing) {
+    clearInterval(timer);
+    timer = !playing ? null : setInterval(() => {
+      slider.value = (slider.valueAsNumber + 1) % data.slots.length;
+      drawSlot();
+    }, FRAME_MS);
+    play.textContent = playing ? "Pause" : "Play";
+  }
+
+  for (const method of data.methods) methods.add(new Option(method.name));
+  for (const content of data.contents) contents.add(new Option(content));
+  methods.selectedIndex = data.firstMethod;
+  contents.parentNode.hidden = data.contents.length === 1;
+  slider.max = data.slots.length - 1;
+  slider.disabled = play.disabled = data.slots.length === 1;
+
+  methods.addEventListener("change", drawSlot);
+  contents.addEventListener("change", drawSlot);
+  slider.addEventListener("input", () => { setPlaying(false); drawSlot(); });
+  play.addEventListener("click", () => setPlaying(timer === null));
+  for (const [name, factor] of [["in", 2], ["out", 0.5], ["world", 0]]) {
+    byId(name).addEventListener("click", () => { view.zoom *= factor; drawAll(); });
+  }
+  let grip = null;
+  svg.addEventListener("pointerdown", (event) => {
+    if (view.zoom === 1) return;
+    grip = { x: event.clientX, y: event.clientY, lat: view.lat, lon: view.lon };
+    svg.setPointerCapture(event.pointerId);
+  });
+  svg.addEventListener("lostpointercapture", () => { grip = null; });
+  svg.addEventListener("pointermove", (event) => {
+    if (!grip) return;
+    view.lon = grip.lon - (event.clientX - grip.x) / view.pxPerDeg;
+    view.lat = grip.lat + (event.clientY - grip.y) / view.pxPerDeg;
+    drawAll();
+  });
+  frameSites();
+  new ResizeObserver(drawAll).observe(svg.parentNode);
+})();

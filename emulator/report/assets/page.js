@@ -1,0 +1,77 @@
+// Draws the charts, sorts the tables and drives the pickers.
+(() => {
+  "use strict";
+
+  const AXIS = {
+    automargin: true, gridcolor: "#e9edf3", zeroline: false, hoverformat: ",.4~r",
+    separatethousands: true, title: { standoff: 10, font: { size: 12, color: "#586476" } },
+  };
+  const NARROW_PX = 440;
+  const LEGEND_ROW_PX = 20;
+
+  function draw(element) {
+    const { data, layout } = JSON.parse(element.nextElementSibling.textContent);
+    const touch = matchMedia("(pointer: coarse)").matches;
+    const shared = {
+      font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1b2432" },
+      margin: { l: 10, r: 14, t: 14, b: 10 },
+      legend: {
+        orientation: "h", x: 0, xref: "container", y: 1.02, yanchor: "bottom",
+        traceorder: "normal", maxheight: 0.6, font: { size: 11 },
+      },
+      modebar: { orientation: "v", bgcolor: "rgba(255,255,255,0.8)" },
+      hovermode: "closest", hoverlabel: { namelength: -1 }, bargap: 0.3, xaxis: AXIS, yaxis: AXIS,
+      dragmode: touch ? false : "zoom", // A finger on a chart should scroll the page.
+    };
+    // A legend that wraps onto many rows would squeeze the plot.
+    const entries = data.filter((trace) => trace.showlegend !== false).length;
+    if (layout.showlegend !== false && element.clientWidth < NARROW_PX) {
+      element.style.height = `${element.clientHeight + LEGEND_ROW_PX * Math.max(entries / 2 - 3, 0)}px`;
+    }
+    return Plotly.newPlot(element, data, { template: { layout: shared }, ...layout }, {
+      responsive: true, displaylogo: false, displayModeBar: touch ? false : "hover",
+      modeBarButtons: [["toImage", "resetScale2d"]], toImageButtonOptions: { format: "svg" },
+    });
+  }
+
+  // One at a time, so that the page scrolls while they are drawn.
+  async function drawVisible(root) {
+    document.body.dataset.drawn = "false";
+    for (const element of root.querySelectorAll(".chart")) {
+      if (element.offsetParent === null) continue;
+      if (element.data) Plotly.Plots.resize(element);
+      else await draw(element);
+      await new Promise((resume) => setTimeout(resume));
+    }
+    document.body.dataset.drawn = "true";
+  }
+
+  function sort(heading) {
+    const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+    for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
+    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+    const body = heading.closest("table").tBodies[0];
+    const collator = new Intl.Collator("en", { numeric: true });
+    const missing = (cell) => cell.classList.contains("missing");
+    const compare = (a, b) => "order" in a.dataset && "order" in b.dataset
+      ? a.dataset.order - b.dataset.order
+      : collator.compare(a.textContent, b.textContent);
+    const cells = [...body.rows].map((row) => row.cells[heading.cellIndex]);
+    cells.sort((a, b) => missing(a) - missing(b) || sign * compare(a, b));
+    body.append(...cells.map((cell) => cell.parentNode));
+  }
+
+  for (const heading of document.querySelectorAll("thead th")) {
+    heading.addEventListener("click", () => sort(heading));
+  }
+  for (const picker of document.querySelectorAll(".picker")) {
+    const select = picker.querySelector("select");
+    select.addEventListener("change", () => {
+      picker.querySelectorAll(":scope > .option").forEach((option, index) => {
+        option.hidden = index !== select.selectedIndex;
+      });
+      drawVisible(picker);
+    });
+  }
+  drawVisible(document);
+})();

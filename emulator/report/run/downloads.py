@@ -1,0 +1,106 @@
+"""How long downloads took, and where the time went."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulator.report.run.columns import METHOD, part, played, whole
+from emulator.report.run.files import Rows
+from emulator.report.run.reading import Arm, Run
+from emulator.report.run.verdict import Floats
+from emulator.report.shell import charts
+from emulator.report.shell.blocks import Block, Chart, Heading, Row, Section, Table
+from emulator.report.shell.tables import Column, percent, table, trouble
+
+_WEB_PHASES = {
+    "DNS": "dns_ms",
+    "Connect": "connect_ms",
+    "First byte": "first_byte_ms",
+    "Transfer": "transfer_ms",
+}
+_RETRIES = "Failed attempts"
+_ROUNDING_MS = 0.01
+
+
+def times_ms(run: Run, rows: Rows) -> Floats:
+    """Of the downloads that succeeded."""
+    times = 1e3 * rows["download_s"] if run.is_video else rows["total_ms"]
+    return np.asarray(times[rows["ok"]], np.float64)
+
+
+def downloads_section(run: Run) -> Section:
+    served = [(arm, rows) for arm, rows in run.measured if rows["ok"].any()]
+    blocks: list[Block] = []
+    if served:
+        title = "Chunk download time" if run.is_video else "Download time"
+        blocks.append(Row([time_cdf(run, title, served), _phases(run, served)]))
+    if run.measured:
+        blocks += [_details(run), *_policies(run)]
+    return Section("downloads", "Downloads", blocks)
+
+
+def time_cdf(run: Run, title: str, tables: Sequence[tuple[Arm, Rows]]) -> Chart:
+    """Each table needs a download that succeeded."""
+    traces = [charts.cdf(a.name, a.style, times_ms(run, rows), len(rows)) for a, rows in tables]
+    low_ms, high_ms = min(t["x"][0] for t in traces), max(t["x"][-1] for t in traces)
+    layout = {
+        "xaxis": charts.wide_axis("Time, DNS included (ms)", low_ms, high_ms),
+        "yaxis": charts.axis("Share of requests done", tickformat=".0%", range=[0, 1.02]),
+    }
+    note = "Further left is faster. Click a name to hide it, or double-click to see it alone."
+    if not all(rows["ok"].all() for _, rows in tables):
+        note += " Failed requests keep a curve short of 100%."
+    if any(rows["ok"].sum() > charts.CDF_POINTS for _, rows in tables):
+        note += f" Curves are thinned to {charts.CDF_POINTS} quantiles, both extremes included."
+    return Chart(title, traces, layout, note)
+
+
+def _phases(run: Run, served: Sequence[tuple[Arm, Rows]]) -> Chart:
+    phases = {"DNS": "dns_ms"} if run.is_video else _WEB_PHASES
+    parts_ms = {
+        name: np.array([rows[column][rows["ok"]].mean(dtype=float) for _, rows in served])
+        for name, column in phases.items()
+    }
+    rest_ms = np.array([times_ms(run, rows).mean() for _, rows in served]) - sum(parts_ms.values())
+    parts_ms["Fetching" if run.is_video else _RETRIES] = rest_ms * (rest_ms > _ROUNDING_MS)
+    names = [arm.name for arm, _ in served]
+    unit = "Mean time of a successful download (ms)"
+    return charts.stacked_bars("Where the time goes", names, parts_ms, unit, _RETRIES)
+
+
+def _details(run: Run) -> Table:
+    columns: list[Column[Arm]] = [
+        METHOD,
+        ("Mean, ms", played("mean_ms")),
+        ("DNS share", played("dns_share", percent)),
+        ("Availability", played("availability", percent)),
+        ("Retried", played("retried", "{:,}")),
+        ("Cache misses", played("misses", "{:,}")),
+        ("Traffic, GB", played("traffic_gb")),
+        ("Copies made", part("copies", "made", whole)),
+        ("Copies late", part("copies", "late", trouble)),
+        ("Copies failed", part("copies", "failed", trouble)),
+    ]
+    return table(run.arms, columns, "Traffic counts every link crossed, and includes the copies.")
+
+
+def _policies(run: Run) -> list[Block]:
+    arms = {(arm.entry.method, arm.entry.redirect): arm for arm in run.arms}
+    policies = list(dict.fromkeys(policy for _, policy in arms))
+    if len(policies) == 1:
+        return []
+    figures = {"median, ms": played("median_ms"), "p95, ms": played("p95_ms")}
+    if run.is_video:
+        figures = {"QoE": played("qoe_mean", "{:.2f}"), "traffic, GB": played("traffic_gb")}
+
+    def column(policy: str, heading: str) -> Column[Arm]:
+        return (
+            f"{policy}\n{heading}",
+            lambda arm: figures[heading](arms.get((arm.name, policy), arm)),
+        )
+
+    columns = [column(policy, heading) for heading in figures for policy in policies]
+    note = (
+        "Round robin shares a user's requests among the nearest three holders; weighted, as 4:2:1."
+    )
+    return [Heading("Redirect policies"), table(run.methods, [METHOD, *columns], note)]
