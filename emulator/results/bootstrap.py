@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 if TYPE_CHECKING:  # Redrawing a report should not load the planners.
     from emulator.experiment.demand import Floats, Ints
@@ -50,9 +51,16 @@ def median_replicates(values: Floats, block: Ints, blocks: int) -> Floats:
     return np.where(drawn > 0, values[order[high]].mean(axis=0), np.nan)
 
 
-def interval(replicates: Floats) -> tuple[float, float]:
-    """The central 95%."""
-    low, high = np.nanpercentile(replicates, [2.5, 97.5])
+def interval(replicates: Floats, blocks: int | None = None) -> tuple[float, float]:
+    """The central 95%.
+
+    Few blocks understate the spread. Given their number, the tails are narrowed to make up for
+    it, as Student's t does for a mean.
+    """
+    tail = 2.5
+    if blocks is not None:
+        tail = 100 * ndtr(stdtrit(blocks - 1, 0.025) * np.sqrt(blocks / (blocks - 1)))
+    low, high = np.nanpercentile(replicates, [tail, 100 - tail])
     return float(low), float(high)
 
 

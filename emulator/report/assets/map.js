@@ -8,7 +8,6 @@
   const packed = new DataView(Uint8Array.from(atob(data.positions), (c) => c.charCodeAt(0)).buffer);
   const firstUser = data.satelliteCount + data.sites.length - data.demand.length;
   const mostDemand = data.demand.reduce((a, b) => Math.max(a, b), 0);
-  const RAD = Math.PI / 180;
   const FRAME_MS = 900;
   const MAX_ZOOM = 32;
   const view = { lat: 0, lon: 0, zoom: 1, width: 0, height: 0, pxPerDeg: 1 };
@@ -32,29 +31,13 @@
   const pixel = (place) => project(place).map((px) => px.toFixed(1)).join(" ");
   const polyline = (places) => `M${places.map(pixel).join("L")}`;
 
-  // The shorter arc, as pieces that each stay on one side of the date line.
-  function greatCircle(from, to) {
-    const [a, b] = [from, to].map(([lat, lon]) => [
-      Math.cos(lat * RAD) * Math.cos(lon * RAD), Math.cos(lat * RAD) * Math.sin(lon * RAD), Math.sin(lat * RAD),
-    ]);
-    const angle = Math.acos(clamp(a[0] * b[0] + a[1] * b[1] + a[2] * b[2], -1, 1));
-    const steps = Math.ceil(angle / (2 * RAD)) || 1;
-    const pieces = [[from]];
-    for (let step = 1, last = from; step <= steps; step++) {
-      const [wa, wb] = [steps - step, step].map((part) => Math.sin((angle * part) / steps));
-      const [x, y, z] = a.map((value, axis) => wa * value + wb * b[axis]);
-      const next = step === steps ? to : [Math.atan2(z, Math.hypot(x, y)) / RAD, Math.atan2(y, x) / RAD];
-      if (Math.abs(next[1] - last[1]) > 180) {
-        const edge = 180 * Math.sign(last[1]);
-        const share = (edge - last[1]) / (next[1] + 2 * edge - last[1]) || 0;
-        const lat = last[0] + share * (next[0] - last[0]);
-        pieces.at(-1).push([lat, edge]);
-        pieces.push([[lat, -edge]]);
-      }
-      pieces.at(-1).push(next);
-      last = next;
-    }
-    return pieces;
+  // The short way round: in two pieces, if that is across the date line.
+  function pieces(from, to) {
+    if (Math.abs(to[1] - from[1]) <= 180) return [[from, to]];
+    const edge = 180 * Math.sign(from[1]);
+    const share = (edge - from[1]) / (to[1] + 2 * edge - from[1]) || 0;
+    const lat = from[0] + share * (to[0] - from[0]);
+    return [[from, [lat, edge]], [[lat, -edge], to]];
   }
 
   // Names only ever reach the page through textContent.
@@ -68,7 +51,7 @@
   function addLink(layers, kind, source, target, verb) {
     const [from, to] = [placeOf(source), placeOf(target)];
     if (!from || !to) return;
-    const path = add(layers, "path", { class: kind, d: greatCircle(from, to).map(polyline).join("") });
+    const path = add(layers, "path", { class: kind, d: pieces(from, to).map(polyline).join("") });
     if (kind === "copy") path.setAttribute("marker-end", "url(#map-arrow)");
     add(path, "title", {}, `${nameOf(source)} ${verb} ${nameOf(target)}`);
   }
@@ -95,8 +78,8 @@
       const place = placeOf(node);
       if (!place) continue;
       const [x, y] = project(place);
-      const width = 6.4 * text.length;
-      const corners = [[x + 6, y - 5], [x - 6 - width, y - 5], [x + 6, y + 13], [x - 6 - width, y + 13]];
+      const width = 7 * text.length;
+      const corners = [[x + 7, y - 5], [x - 7 - width, y - 5], [x + 7, y + 13], [x - 7 - width, y + 13]];
       const free = corners.find(([left, base]) =>
         left > 0 && left + width < view.width && base > 10 && base < view.height &&
         taken.every(([l, b, w]) => left > l + w || l > left + width || Math.abs(base - b) > 11));
@@ -133,7 +116,7 @@
     }
     for (const node of replicas) {
       const kind = fresh.has(node) ? "replica fresh" : "replica";
-      addMark(layers, node, kind, site(node) ? "square" : "circle", 5.5);
+      addMark(layers, node, kind, site(node) ? "square" : "circle", 6.5);
     }
     for (const node of sitesOf("origin")) addMark(layers, node, "origin", "diamond", 7, ", an origin");
     const named = [...sitesOf("origin"), ...(view.zoom > 1.5 || users.length <= 12 ? users.map((u) => firstUser + u) : [])];

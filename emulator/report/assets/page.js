@@ -16,7 +16,7 @@
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1b2432" },
       margin: { l: 10, r: 14, t: 14, b: 10 },
       legend: {
-        orientation: "h", x: 0, xref: "container", y: 1.02, yanchor: "bottom",
+        orientation: "h", x: 0, y: 1.02, yanchor: "bottom",
         traceorder: "normal", maxheight: 0.6, font: { size: 11 },
       },
       modebar: { orientation: "v", bgcolor: "rgba(255,255,255,0.8)" },

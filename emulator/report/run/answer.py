@@ -11,7 +11,7 @@ from emulator.report.run.sentences import (
 )
 from emulator.report.run.verdict import Interval, Ranking
 from emulator.report.shell.blocks import Block, Cell, Section, Table, Text
-from emulator.report.shell.tables import MISSING, Column, amount, figure, percent, table, trouble
+from emulator.report.shell.tables import MISSING, Column, figure, percent, table, trouble
 from emulator.results.bootstrap import REPLICATES
 
 
@@ -49,7 +49,7 @@ def interval_of(run: Run, ranking: Ranking, arm: Arm) -> Interval | None:
 def _table(run: Run, ranking: Ranking) -> Table:
     winners = {arm.name: arm.entry.cost.total for arm in cheapest(run)}
     least, leaders = min(winners.values()), ranking.leaders
-    form = "{:.2f}".format if run.is_video else amount
+    form = ("{:z.2f}" if run.is_video else "{:z,.1f}").format
 
     def cost(arm: Arm) -> Cell:
         total = arm.entry.cost.total
@@ -77,11 +77,11 @@ def _table(run: Run, ranking: Ranking) -> Table:
         if (ends := gap.interval) is None:
             return MISSING
         if arm.name == ranking.best:
-            return Cell("tie" if leaders[1:] else "best", 0, tone="best")
-        detail = f"{amount(ends[0])} to {amount(ends[1])}"
+            return Cell("best", 0, "tied" if leaders[1:] else "", "best")
+        detail = f"{form(ends[0])} to {form(ends[1])}"
         if arm.name in leaders:
             return Cell("tie", gap.value, detail, "best")
-        return Cell(amount(gap.value), gap.value, detail)
+        return Cell(form(gap.value), gap.value, detail)
 
     def failed(arm: Arm) -> Cell:
         if (figures := arm.entry.played) is None:
@@ -92,10 +92,10 @@ def _table(run: Run, ranking: Ranking) -> Table:
     measured: list[Column[Arm]] = [
         ("Median, ms", service),
         ("Behind the best, ms", behind),
-        ("Simulated median, ms", played("median_ms", twin="whole")),
-        ("p95, ms", played("p95_ms")),
-        ("Requests", played("requests", "{:,}")),
+        ("Simulated median, ms", played("median_ms", form, twin="whole")),
+        ("p95, ms", played("p95_ms", form)),
         ("Failed", failed),
+        ("Requests", played("requests", "{:,}")),
     ]
     if run.is_video:
         measured = [
@@ -108,10 +108,13 @@ def _table(run: Run, ranking: Ranking) -> Table:
     columns: list[Column[Arm]] = [
         METHOD,
         ("Cost", cost),
-        ("Above optimal", lambda arm: figure(arm.entry.gap, lambda g: f"≤ {bound_percent(g)}")),
-        ("Replicas", lambda arm: figure(arm.entry.replicas_mean, "{:,.1f}")),
         *measured,
         ("Unserved in the plan", lambda arm: trouble(arm.entry.unserved_requests)),
+        (
+            "Cost above optimal",
+            lambda arm: figure(arm.entry.gap, lambda g: f"≤ {bound_percent(g)}"),
+        ),
+        ("Replicas", lambda arm: figure(arm.entry.replicas_mean, "{:,.1f}")),
     ]
     arms = sorted(run.arms, key=lambda arm: arm.entry.cost.total)
     return table(arms, columns, _table_note(run, ranking))

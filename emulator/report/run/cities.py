@@ -10,7 +10,7 @@ from emulator.report.run.reading import Run
 from emulator.report.run.schema import Sky
 from emulator.report.run.verdict import fewest_samples
 from emulator.report.shell.blocks import Block, Cell, Picker, Section, Table, Text
-from emulator.report.shell.tables import MISSING, figure, percent, trouble
+from emulator.report.shell.tables import MISSING, counted, figure, percent, trouble
 
 _MAX_CELLS = 6000  # In each view.
 View = tuple[str, list[Block]]
@@ -25,8 +25,8 @@ def cities_section(run: Run) -> Section:
     blocks: list[Block] = [Picker("Show", views)] if views else []
     if views and len(users) < len(by_demand):
         text = (
-            f"These are the {len(users):,} sites with the most demand, of {len(by_demand):,}. "
-            "The files beside this report have them all."
+            f"Shown are the {counted(len(users), 'site')} with the most demand, "
+            f"of {len(by_demand):,}. The files beside this report have them all."
         )
         blocks.append(Text(text, "note"))
     return Section("cities", "Cities", blocks)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +26,10 @@ def _unit(run: Run) -> str:
 def cost_section(run: Run, ranking: Ranking) -> Section:
     arms = sorted(run.methods, key=lambda arm: arm.entry.cost.total)
     drawn = [_breakdown(run, arms), *([_trade_off(run, ranking)] if ranking.estimates else [])]
+    show = partial(figure, form="{:,.0f}" if arms[0].entry.cost.total >= 1000 else "{:,.1f}")
     columns: list[Column[Arm]] = [
         METHOD,
-        *((term.capitalize(), part("cost", term, figure)) for term in (*_TERMS, "total")),
+        *((term.capitalize(), part("cost", term, show)) for term in (*_TERMS, "total")),
         ("Planning, s", lambda arm: figure(arm.entry.plan_s, "{:,.2f}")),
     ]
     bound, note = run.summary.lower_bound, "No lower bound was computed."

@@ -1,6 +1,7 @@
 """How long downloads took, and where the time went."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _WEB_PHASES = {
     "First byte": "first_byte_ms",
     "Transfer": "transfer_ms",
 }
-_RETRIES = "Failed attempts"
+_RETRIES = "Retries, other"
 _ROUNDING_MS = 0.01
 
 
@@ -47,7 +48,7 @@ def time_cdf(run: Run, title: str, tables: Sequence[tuple[Arm, Rows]]) -> Chart:
         "xaxis": charts.wide_axis("Time, DNS included (ms)", low_ms, high_ms),
         "yaxis": charts.axis("Share of requests done", tickformat=".0%", range=[0, 1.02]),
     }
-    note = "Further left is faster. Click a name to hide it, or double-click to see it alone."
+    note = "Further left is faster. Click a name to hide it."
     if not all(rows["ok"].all() for _, rows in tables):
         note += " Failed requests keep a curve short of 100%."
     if any(rows["ok"].sum() > charts.CDF_POINTS for _, rows in tables):
@@ -64,8 +65,9 @@ def _phases(run: Run, served: Sequence[tuple[Arm, Rows]]) -> Chart:
     rest_ms = np.array([times_ms(run, rows).mean() for _, rows in served]) - sum(parts_ms.values())
     parts_ms["Fetching" if run.is_video else _RETRIES] = rest_ms * (rest_ms > _ROUNDING_MS)
     names = [arm.name for arm, _ in served]
-    unit = "Mean time of a successful download (ms)"
-    return charts.stacked_bars("Where the time goes", names, parts_ms, unit, _RETRIES)
+    unit = "Mean time (ms)"
+    chart = charts.stacked_bars("Where the time goes", names, parts_ms, unit, _RETRIES)
+    return replace(chart, note="Over the downloads that succeeded.")
 
 
 def _details(run: Run) -> Table:

@@ -58,11 +58,15 @@ def service_sentence(run: Run, ranking: Ranking) -> Markup:
         if run.summary.mode == "plan":
             return Markup("This is a plan only, so nothing was downloaded.")
         if ranking.paired:
-            return Markup("<b>Every request failed</b>, so no method is fastest.")
+            return Markup("Every request failed, so no method is fastest.")
         return Markup("The run ended before there were measurements to compare.")
     best, leaders = ranking.best, ranking.leaders
     value = ranking.estimates[best].value
-    level = f"a mean of {value:.2f}" if run.is_video else f"a median of {amount(value)} ms"
+    level = (
+        f"a mean of {value:.2f}"
+        if run.is_video
+        else f"a median of {value:,.1f}\N{NO-BREAK SPACE}ms"
+    )
     title = "the best QoE" if run.is_video else "fastest"
     if len(ranking.estimates) == 1:
         form = "{} has {} in QoE." if run.is_video else "{} downloads in {}."
@@ -70,7 +74,7 @@ def service_sentence(run: Run, ranking: Ranking) -> Markup:
     beaten = [name for name in ranking.estimates if ranking.is_beaten(name)]
     if not beaten and len(leaders) < 2:
         played = counted(ranking.paired, "session" if run.is_video else "request")
-        return Markup("With {}, there are <b>too few results</b> to name {}.").format(
+        return Markup("With {}, there are too few results to name {}.").format(
             played, title if run.is_video else "the fastest"
         )
     verb = "has" if run.is_video else "is"
@@ -87,7 +91,7 @@ def service_sentence(run: Run, ranking: Ranking) -> Markup:
 def _margin(run: Run, ranking: Ranking, name: str) -> Markup:
     gap = ranking.behind(name).value
     if run.is_video:
-        return Markup("{} above {}").format(amount(gap), _chips(run, [name]))
+        return Markup("{} above {}").format(f"{gap:.2f}", _chips(run, [name]))
     share = gap / ranking.estimates[name].value
     return Markup("{} below {}").format(percent(share), _chips(run, [name]))
 

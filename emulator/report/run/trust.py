@@ -23,7 +23,7 @@ def twin_section(run: Run) -> Section:
         size: Column[Arm] = ("Whole demand\nrequests", played("requests", "{:,}", twin="whole"))
         note = (
             "The twin is the simulation. It played the live run's requests, and also the whole "
-            "demand, of which a live web run plays a sample. Small print is live less twin."
+            "demand, of which a live web run plays a sample. Small print is live against twin."
         )
         blocks += [*_curves(run), table(run.arms, [METHOD, *columns, size], note)]
     if run.summary.lateness is not None:

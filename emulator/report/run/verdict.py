@@ -27,12 +27,13 @@ def fewest_samples(quantile: float) -> int:
 class Estimate(NamedTuple):
     value: float
     replicates: Floats | None  # None if the sample is too small.
+    blocks: int | None = None  # If the interval is to be widened for how few they are.
 
     @property
     def interval(self) -> Interval | None:
         if self.replicates is None or np.isnan(self.replicates).all():
             return None
-        return bootstrap.interval(self.replicates)
+        return bootstrap.interval(self.replicates, self.blocks)
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Ranking:
         sign = 1 if self.kind == "web" else -1
         if own.replicates is None or best.replicates is None:
             return Estimate(abs(own.value - best.value), None)
-        return Estimate(abs(own.value - best.value), sign * (own.replicates - best.replicates))
+        gaps = sign * (own.replicates - best.replicates)
+        return Estimate(abs(own.value - best.value), gaps, self.blocks)
 
     def is_beaten(self, arm: str) -> bool:
         ends = self.behind(arm).interval
@@ -102,10 +104,10 @@ def _median(values: Floats, block: NDArray[np.int64], blocks: int) -> Estimate:
     # Values that all lie in a block or two would give an interval of next to no width.
     enough = len(np.unique(block)) >= fewest_samples(0.5)
     replicates = bootstrap.median_replicates(values, block, blocks) if enough else None
-    return Estimate(float(np.median(values)), replicates)
+    return Estimate(float(np.median(values)), replicates, blocks)
 
 
 def _mean(values: Floats, block: NDArray[np.int64], blocks: int) -> Estimate:
     enough = blocks >= _MIN_SESSIONS
     replicates = bootstrap.mean_replicates(values, block, blocks) if enough else None
-    return Estimate(float(values.mean()), replicates)
+    return Estimate(float(values.mean()), replicates)  # Not widened, to match the summary.

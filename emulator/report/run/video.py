@@ -59,7 +59,7 @@ def _means(run: Run, ranking: Ranking) -> Chart:
         "yaxis": charts.name_axis(list(ranking.estimates)),
         "showlegend": False,
     }
-    height_px = max(charts.rows_height_px(len(traces)), 400)
+    height_px = charts.rows_height_px(len(traces))
     return Chart("QoE by method", traces, layout, "Bars are 95% intervals.", height_px)
 
 
@@ -99,7 +99,9 @@ def _timelines(run: Run, sky: Sky, ranking: Ranking) -> Picker:
     moved, counts = np.unique(rows["session"][handovers(rows)], return_counts=True)
     if len(moved):
         chosen = {"Most handovers": moved[counts.argmax()]} | chosen
-    shown = {ranking.best, list(ranking.estimates)[-1]}
+    # Beside the best, the worst method's own arm: more lines than two hide each other.
+    methods = [arm.name for arm in run.methods]
+    shown = {ranking.best, *[name for name in ranking.estimates if name in methods][-1:]}
     options = []
     for reason, session in chosen.items():
         user = sky.names[rows["user_node"][rows["session"] == session][0]]
@@ -111,7 +113,7 @@ def _timelines(run: Run, sky: Sky, ranking: Ranking) -> Picker:
 def _timeline(run: Run, title: str, session: int, shown: set[str]) -> Chart:
     assert run.sky is not None
     limit = max(_MAX_TIMELINE_CHUNKS // len(run.arms), 30)
-    note = "Large open markers are handovers to another server. Click a name to add that method."
+    note = "Circles are handovers to another server. Click a name to add that method."
     traces, longest = [], 0
     for number, (arm, rows) in enumerate(run.measured):
         chunks = rows[rows["session"] == session]
@@ -159,4 +161,5 @@ def _session_traces(arm: Arm, chunks: Rows, names: list[str]) -> list[charts.Tra
     }
     marks["marker"]["line"] = {"width": 2}
     extra = {"showlegend": False}
-    return [bitrate, buffer | extra | {"yaxis": "y2", "mode": "lines"}, marks | extra]
+    bare = {"mode": "lines"}
+    return [bitrate | bare, buffer | bare | extra | {"yaxis": "y2"}, marks | extra]

@@ -13,8 +13,8 @@ from emulator.report.shell.palette import Style
 Trace = dict[str, Any]
 CDF_POINTS = 300
 # Parts of a whole differ in lightness only, so that hues are left to the methods.
-_PART_COLOURS = ("#26364d", "#6b82a3", "#a9b9cf", "#d8e0eb")
-_TROUBLE = {"color": "#b3261e", "pattern": {"shape": "/", "fgcolor": "#fff", "size": 6}}
+_PART_COLOURS = ("#93a6c2", "#4d6285", "#ccd6e5", "#1f2d42")
+_TROUBLE = {"color": "#b3261e", "pattern": {"shape": "/", "fillmode": "overlay", "size": 6}}
 
 
 def plain(text: str) -> str:
@@ -54,7 +54,7 @@ def name_axis(names: Sequence[str]) -> dict[str, Any]:
 
 
 def rows_height_px(rows: int) -> int:
-    return max(130 + 28 * rows, 240)
+    return max(148 + 28 * rows, 240)
 
 
 def line(name: str, style: Style, x: ArrayLike, y: ArrayLike, shape: str = "linear") -> Trace:
@@ -124,5 +124,6 @@ def stacked_bars(
         for name, values in parts.items()
         if name != trouble or np.any(values)
     ]
-    layout = {"barmode": "stack", "xaxis": axis(unit), "yaxis": name_axis(labels)}
-    return Chart(title, traces, layout, height_px=max(rows_height_px(len(labels)), 400))
+    layout: dict[str, Any] = {"barmode": "stack", "xaxis": axis(unit), "yaxis": name_axis(labels)}
+    layout["bargap"] = max(0.3, 1 - len(labels) / 9)  # A few bars should not swell to fill it.
+    return Chart(title, traces, layout, height_px=rows_height_px(len(labels)))

@@ -17,19 +17,21 @@ class Style(NamedTuple):
     marker: str
 
 
+# Plotly's named dashes are too long to be recognised in a legend.
+_LONG, _SHORT, _MIXED, _DOTS = "12px,3px", "6px,3px", "8px,3px,2px,3px", "2px,3px"
 _BUILT_IN = {
-    "none": Style("#555b66", "dot", "x"),
-    "greedy": Style("#e69f00", "dash", "triangle-up"),
-    "greedy-1.61": Style("#999933", "dashdot", "triangle-down"),
-    "local-search": Style("#56b4e9", "longdash", "cross"),
-    "starfront": Style("#cc79a7", "dash", "star"),
-    "pch": Style("#882255", "dashdot", "hourglass"),
-    "mtols": Style("#009e73", "longdash", "square"),
+    "none": Style("#555b66", _DOTS, "x"),
+    "greedy": Style("#e69f00", _SHORT, "triangle-up"),
+    "greedy-1.61": Style("#999933", _MIXED, "triangle-down"),
+    "local-search": Style("#56b4e9", _LONG, "cross"),
+    "starfront": Style("#cc79a7", _SHORT, "star"),
+    "pch": Style("#882255", _MIXED, "hourglass"),
+    "mtols": Style("#009e73", _LONG, "square"),
     "mtls": Style("#0072b2", "solid", "circle"),
     "mtls-lns": Style("#d55e00", "solid", "diamond"),
 }
 _SPARE_COLOURS = ("#332288", "#44aa99", "#661100", "#aa4499", "#117733", "#000000", "#cc6677")
-DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+DASHES = ("solid", _SHORT, _DOTS, _MIXED, _LONG)
 # Plotly's markers, drawn again for tables and sentences.
 _OUTLINES = {
     "circle": "M1 6a5 5 0 1 0 10 0A5 5 0 1 0 1 6",
@@ -54,5 +56,5 @@ def chip(name: str, style: Style) -> Markup:
     """The name behind its marker."""
     return Markup(
         '<span class="chip"><svg viewBox="0 0 12 12" aria-hidden="true">'
-        '<path fill="{}" d="{}"/></svg>{}</span>'
-    ).format(style.colour, _OUTLINES[style.marker], name)
+        '<path fill="{}" d="{}"/></svg><span>{}</span></span>'
+    ).format(style.colour, _OUTLINES[style.marker], Markup("<wbr>+").join(name.split("+")))

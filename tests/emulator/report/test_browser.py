@@ -1,0 +1,186 @@
+"""The page in headless Chromium, with the network off."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from emulator.report import write_report
+from tests.emulator.report.folders import HOSTILE, edited, rename_method
+
+CHROMIUM = os.environ.get("ORBITCDN_CHROMIUM") or next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium; set ORBITCDN_CHROMIUM")
+METHOD = '=<a href="x">m</a>&amp;'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@contextlib.contextmanager
+def opened(browser, folder, width_px):
+    """Gives the page, and a list that collects its errors and its requests for anything else."""
+    address, complaints = write_report(folder).as_uri(), []
+    with browser.new_context(offline=True, viewport={"width": width_px, "height": 900}) as context:
+        page = context.new_page()
+        page.on("console", lambda m: m.type in ("error", "warning") and complaints.append(m.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda r: r.url != address and complaints.append(r.url))
+        page.goto(address)
+        page.wait_for_selector("body[data-drawn=true]")
+        yield page, complaints
+
+
+@pytest.fixture(scope="module")
+def folder(web_run, tmp_path_factory):
+    """With a method of the user's own, a warning, and a satellite that has no position."""
+    folder = shutil.copytree(web_run, tmp_path_factory.mktemp("browser") / "run")
+    rename_method(folder, "pch", METHOD, "_a_href_x_m_a_amp_.json")
+    with edited(folder / "summary.json") as summary:
+        summary["warnings"] = [HOSTILE[0]]
+    with edited(folder / "plans" / "none.json") as plan:
+        plan["contents"] = HOSTILE[:2]
+    with edited(folder / "sky.json") as sky:
+        sky["satellites_lat_lon"][3] = [None] * len(sky["plane"])
+    return folder
+
+
+@pytest.fixture(scope="module")
+def web_page(browser, folder):
+    with opened(browser, folder, 1200) as both:
+        yield both
+
+
+@pytest.fixture
+def page(web_page):
+    page, complaints = web_page
+    page.select_option("#map-method", index=1)
+    page.select_option("#map-content", index=0)
+    page.fill("#map-slot", "0")
+    yield page
+    assert complaints == []
+
+
+def replicas(page):
+    """Where each is drawn, in degrees of latitude and longitude."""
+    return page.evaluate(
+        """() => {
+          const { width, height } = document.getElementById("map-view").getBoundingClientRect();
+          const marks = [...document.querySelectorAll("#map-layers .replica")];
+          return Object.fromEntries(marks.map((mark) => {
+            const box = mark.getBBox(), [x, y] = [box.x + box.width / 2, box.y + box.height / 2];
+            return [mark.dataset.node, [(height / 2 - y) * 360 / width, x * 360 / width - 180]];
+          }));
+        }"""
+    )
+
+
+def test_every_chart_is_drawn_and_a_method_keeps_its_colour(page):
+    traces = page.eval_on_selector_all(
+        ".chart", "charts => charts.map(c => c._fullData.map(t => [t.name, t.marker?.color]))"
+    )
+    colours = [colour for chart in traces for name, colour in chart if name == "none"]
+    assert len(traces) == 5
+    assert len(colours) == 3
+    page.select_option("#map-method", "none")
+    on_map = page.evaluate("document.getElementById('map').style.getPropertyValue('--method')")
+    assert set(colours) == {on_map}
+
+
+def test_the_slider_moves_the_replicas_to_where_the_plan_has_them(page, folder):
+    sky = json.loads((folder / "sky.json").read_text())
+    plan = json.loads(next((folder / "plans").glob("_*")).read_text())
+    seen = []
+    for content, slot in [(0, 0), (0, 2), (1, 1)]:
+        page.select_option("#map-content", index=content)
+        page.fill("#map-slot", str(slot))
+        held = [node for node in plan["replicas"][content][slot] if node < len(sky["plane"])]
+        places = sky["satellites_lat_lon"][slot]
+        seen.append(replicas(page))
+        assert seen[-1] == {str(node): pytest.approx(places[node], abs=0.1) for node in held}
+        labels = page.locator("#map-layers .label:not(.place)").all_text_contents()
+        assert set(labels) == {f"{sky['plane'][n]},{sky['index_in_plane'][n]}" for n in held}
+        copies = [c for c in plan["copies"] if (c["content"], c["slot"]) == (content, slot)]
+        assert page.locator("#map-layers .copy").count() == len(copies)
+    assert seen[0]
+    assert seen[0] != seen[1]
+
+
+def test_satellites_without_a_position_are_not_drawn(page):
+    page.fill("#map-slot", "3")
+    assert replicas(page) == {}
+    assert page.get_attribute("#map-layers .satellites", "d") == ""
+
+
+def test_play_advances_until_it_is_paused(page):
+    page.click("#map-play")
+    page.locator("#map-time", has_not_text="Slot 0").wait_for()
+    page.click("#map-play")
+    slot = page.input_value("#map-slot")
+    page.wait_for_timeout(1000)
+    assert (page.input_value("#map-slot"), page.inner_text("#map-play")) == (slot, "Play")
+
+
+def test_the_picker_changes_the_plan_and_a_line_crosses_the_date_line(page):
+    page.select_option("#map-method", "none")
+    assert replicas(page) == {}
+    line = page.locator("#map-layers .serves", has_text="San Francisco serves Tokyo")
+    pieces = line.get_attribute("d").split("M")[1:]
+    east, west = ([float(n) for n in re.split("[L ]", piece)] for piece in pieces)
+    width_px = page.locator("#map-view").bounding_box()["width"]
+    xs = [(lon + 180) * width_px / 360 for lon in (-122.4, -180, 180, 139.7)]
+    assert [*east[::2], *west[::2]] == pytest.approx(xs, abs=0.2)
+    assert east[1] < east[3] == west[1] < west[3]
+
+
+def test_tables_sort_by_number_with_gaps_last(page):
+    table = page.locator("#cities table:visible")
+
+    def sorted_by(column):
+        table.locator("thead th").nth(column).click()
+        return table.locator(f"tbody td:nth-child({column + 1})").all_inner_texts()
+
+    counts = [int(text) for text in sorted_by(1)]
+    assert counts == sorted(counts)
+    assert counts != sorted(counts, key=str)
+    assert [int(text) for text in sorted_by(1)] == counts[::-1]
+    assert sorted_by(2)[-1] == sorted_by(2)[-1] == "–"
+
+
+def test_users_text_stays_text(page):
+    assert page.text_content("h1") == page.text_content("#answer .warning >> nth=-1") == HOSTILE[0]
+    assert HOSTILE[2] in page.locator("#cities tbody th").all_text_contents()
+    assert page.locator("#map-content option").all_text_contents() == HOSTILE[:2]
+    assert HOSTILE[0] in page.locator("#map-layers .label").all_text_contents()
+    assert METHOD in page.locator("#downloads .legendtext").all_text_contents()
+    assert METHOD in page.locator("#cost .ytick").all_text_contents()
+    for chart in page.locator("#downloads .chart").all():
+        chart.evaluate("c => Plotly.Fx.hover(c, [{curveNumber: 1, pointNumber: 1}])")
+        chart.locator(".hovertext").wait_for(state="attached")
+        assert METHOD in chart.locator(".hovertext").text_content()
+    assert page.locator("main a, main img").count() == 0
+    assert page.evaluate("window.hacked") is None
+
+
+def test_a_video_report_on_a_phone(browser, video_run):
+    with opened(browser, video_run, 375) as (page, complaints):
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        page.select_option("#servers select", "none")
+        ticks = page.locator("#servers .option:visible .ytick")
+        ticks.first.wait_for()
+        assert set(ticks.all_text_contents()) == {HOSTILE[1]}
+
+        timeline = page.locator("#video .option:visible .chart")
+        hovers = timeline.evaluate("chart => chart.data.flatMap(trace => trace.hovertext ?? [])")
+        assert hovers
+        assert all("→" in hover and "<" not in hover for hover in hovers)
+        assert timeline.locator(".y2title").text_content() == "Buffer (s)"
+        assert complaints == []
