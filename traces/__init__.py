@@ -10,7 +10,7 @@ from traces.links.series import Series
 from traces.logs.reading import RequestLog, read_requests
 from traces.orbits import MeanElements, Orbits, read_orbits
 from traces.places import SITE_SETS, Place, bundled_sites
-from traces.sites import Sites, read_sites, site_from_mapping
+from traces.sites import Sites, read_sites
 from traces.source import read_text
 from traces.tally import Tally
 from traces.units import (
@@ -49,5 +49,4 @@ __all__ = [
     "read_requests",
     "read_sites",
     "read_text",
-    "site_from_mapping",
 ]

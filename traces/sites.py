@@ -4,11 +4,9 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from traces.documents import flatten
 from traces.errors import InputError, StrPath, quoted
 from traces.formats import format_of, open_table
 from traces.gazetteer import find_city
-from traces.headings import find_role
 from traces.layout import WHITESPACE
 from traces.numerals import AmbiguousError, is_number, tidy, to_float
 from traces.places import Place, plain_name, unique_names
@@ -59,25 +57,6 @@ def parse_degrees(text: str, axis: str) -> float:
         message = f"the {word} {degrees:g} is not between -{limit} and {limit}"
         raise _SiteError("the coordinates are out of range (are lat and lon swapped?)", message)
     return degrees - 360 if degrees > 180 else degrees
-
-
-def site_from_mapping(mapping: Mapping[str, object]) -> Place:
-    """One site from keys such as name, lat, lng and population, or from a city's name alone."""
-    record = flatten(mapping)
-    keys = list(record)
-    found = {role: keys[i] for role in _ROLES if (i := find_role(keys, role)) is not None}
-    for key in mapping:
-        known = any(find_role([str(key)], role) is not None for role in _ROLES)
-        if not known or isinstance(mapping[key], list | Mapping):
-            raise InputError(
-                f"{quoted(key)} is not a key of a site, or has more than one value; "
-                "write name, lat, lon and population"
-            )
-    if "name" in found and isinstance(mapping[found["name"]], bool):
-        raise InputError("the name was read as true or false; write it in quotes")
-    fields = {role: record[key] for role, key in found.items()}
-    place = _place(fields, lambda text: to_float(text, "."))
-    return place if place.name else replace(place, name=f"{place.lat_deg:g}, {place.lon_deg:g}")
 
 
 def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:

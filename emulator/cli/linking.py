@@ -56,7 +56,7 @@ def model_from_flags(
     remarks = Remarks()
     rtt_s: Source = Constant(0.0) if latency is None else rtt_source(latency, remarks)
     rate_bps = UNLIMITED if bandwidth is None else rate_source(bandwidth, remarks)
-    warn(remarks.warnings)
+    warn(remarks.warnings, remarks.notes)
     return link_model(rtt_s, rate_bps, transport, seed)
 
 

@@ -45,7 +45,7 @@ def route(
 
     at_s = parsed("--at", at, parse_duration_s)
     experiment = build_experiment(loaded)
-    warn(experiment.remarks.warnings)
+    warn(experiment.remarks.warnings, experiment.remarks.notes)
     found = light_route(experiment, source, target, at_s)
     if as_json:
         print_json(found._asdict())
@@ -115,7 +115,7 @@ def probe(
     import asyncio
 
     import traces
-    from emulator.cli.terminal import print_json, say, tell
+    from emulator.cli.terminal import print_json, say, tell, warn
     from emulator.errors import RunFailed
     from emulator.results.folder import free_name, write_text
 
@@ -127,6 +127,7 @@ def probe(
         result = asyncio.run(traces.probe(url, duration_s=duration_s))
     except traces.ProbeError as error:
         raise RunFailed(str(error)) from None
+    warn(result.notes)
     path = free_name(out)
     write_text(path, [result.to_csv()])
     if as_json:

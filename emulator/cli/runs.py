@@ -81,9 +81,7 @@ def _present(result: "RunResult", as_json: bool) -> None:
     else:
         print_summary(result.summary)
         say()
-    for note in result.summary["notes"]:
-        tell(note)
-    warn(result.summary["warnings"])
+    warn(result.summary["warnings"], result.summary["notes"])
     (tell if as_json else say)(f"Results: {result.folder / 'report.html'}")
 
 

@@ -38,7 +38,7 @@ def keep_serving(scenario: Scenario, hosting: Hosting) -> None:
     users = experiment.network.names[experiment.network.node_count :]
     user = 0 if hosting.city is None else find_name(users, hosting.city)
     catalog = served_catalog(experiment.catalog, hosting.folder, experiment.remarks.warnings)
-    warn(experiment.remarks.warnings)
+    warn(experiment.remarks.warnings, experiment.remarks.notes)
     plans = plan_all(experiment, build_problem(experiment), progress)
     world = build_world(replace(experiment, catalog=catalog), plans)
     arms = world.directory.arms

@@ -30,7 +30,9 @@ def tell(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], notes: Iterable[str] = ()) -> None:
+    for note in notes:
+        tell(f"note: {note}")
     for warning in warnings:
         tell(f"warning: {warning}")
 

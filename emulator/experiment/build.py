@@ -55,7 +55,9 @@ class Experiment:
     def visits(self) -> Visits:
         with self.scenario.blame("workload"):
             chunks = self.video.chunk_count if self.video else 1
-            limits.check("requests to play", chunks * self.cells.expected.sum(), limits.REQUESTS)
+            arms = len(self.settings.placement.methods) * len(self.settings.dns.redirect)
+            count = arms * chunks * self.cells.expected.sum()
+            limits.check("requests to play, over all methods,", count, limits.REQUESTS)
         return draw_visits(self.cells, self.settings)
 
     @cached_property

@@ -114,7 +114,7 @@ def logged_cells(
         geoip=source.geoip,
         seed=settings.seed,
     )
-    remarks.warnings += log.tally.warnings(source.file.name)
+    remarks.account_for(source.file.name, log.tally)
     remarks.notes.append(f"{source.file.name}: {log.tally.count:,} requests. {log.located_by}")
     cells = Cells(
         np.asarray(log.time_s, np.float64),

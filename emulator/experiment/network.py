@@ -138,7 +138,7 @@ def _real(
         inclination_deg=entry.inclination,
     )
     limits.check("satellites", len(orbits.elements), limits.SATELLITES)
-    remarks.warnings += orbits.tally.warnings(file_name)
+    remarks.account_for(file_name, orbits.tally)
     start = start or orbits.epoch.replace(microsecond=0)
     if abs(start - orbits.epoch) > _STALE_ELEMENTS:
         remarks.warnings.append(

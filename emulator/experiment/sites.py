@@ -30,7 +30,7 @@ def _entry_places(entry: Sites, remarks: Remarks) -> list[Place]:
         return _cells(entry.grid)
     if entry.file is not None:
         sites = traces.read_sites(entry.file)
-        remarks.warnings += sites.tally.warnings(entry.file.name)
+        remarks.account_for(entry.file.name, sites.tally)
         return list(sites.places)
     remarks.credit(_GEONAMES)
     if entry.set is not None:

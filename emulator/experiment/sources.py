@@ -45,6 +45,6 @@ def _profile(settings: Measure, remarks: Remarks) -> Profile:
 
 
 def _replay(series: traces.Series, scale: float, file_name: str, remarks: Remarks) -> Replay:
-    remarks.warnings += series.tally.warnings(file_name)
+    remarks.account_for(file_name, series.tally)
     values = tuple((series.values * scale).tolist())
     return Replay(tuple(series.times_s.tolist()), values, series.duration_s)

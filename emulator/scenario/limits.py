@@ -14,10 +14,30 @@ CONTENTS = 100_000
 NODE_SLOTS = 20_000_000  # Every slot's graph is kept while planning.
 QUERY_COSTS = 400_000_000  # Slots × users × nodes.
 DEMAND_CELLS = 20_000_000  # Contents × slots × users.
-REQUESTS = 20_000_000  # To play; a plan alone takes any number.
+REQUESTS = 50_000_000  # To play, over all methods. A web plan alone takes any number.
 CATALOG_ITEMS = 1_000_000
 LADDER_LEVELS = 12  # RobustMPC tries levels⁵ plans.
 LIVE_BYTES = 4 * 2**30  # All contents together, which a replica process may hold at once.
+
+DESCRIBED = {
+    "Bytes in a scenario file": FILE_BYTES,
+    "Levels of YAML nesting": YAML_DEPTH,
+    "YAML aliases": YAML_ALIASES,
+    "YAML values, with aliases expanded": YAML_VALUES,
+    "Satellites": SATELLITES,
+    "Slots": SLOTS,
+    "Steps": STEPS,
+    "Users": USERS,
+    "Gateways, servers and origins together": GROUND_SITES,
+    "Contents": CONTENTS,
+    "Nodes × slots": NODE_SLOTS,
+    "Users × nodes × slots": QUERY_COSTS,
+    "Contents × slots × users": DEMAND_CELLS,
+    "Requests to play, over all methods": REQUESTS,
+    "Video chunks, over all contents and bitrates": CATALOG_ITEMS,
+    "Bitrates in a ladder": LADDER_LEVELS,
+    "Bytes of content in a live run": LIVE_BYTES,
+}
 
 
 def check(what: str, count: float, limit: int) -> None:

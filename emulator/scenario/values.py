@@ -35,8 +35,9 @@ class BadKey(ValueError):
 def choose_from(word: object, choices: Iterable[str]) -> str:
     """The end of an error message: the nearest choice, or all of them."""
     choices = list(choices)
-    if nearest := difflib.get_close_matches(str(word).lower(), choices, n=1):
-        return f"did you mean {nearest[0]}?"
+    by_lower_case = {choice.lower(): choice for choice in reversed(choices)}
+    if nearest := difflib.get_close_matches(str(word).lower(), by_lower_case, n=1):
+        return f"did you mean {by_lower_case[nearest[0]]}?"
     return f"choose from {', '.join(choices[:30])}" + (", …" if len(choices) > 30 else "")
 
 

@@ -11,7 +11,6 @@ from traces import (
     bundled_sites,
     find_city,
     read_sites,
-    site_from_mapping,
 )
 
 
@@ -117,17 +116,3 @@ def test_ambiguous_and_unknown_cities(write):
 )
 def test_lists_of_cities(write, text):
     assert [p.name for p in read_sites(write(text)).places] == ["Lagos", "New York", "Portland, OR"]
-
-
-def test_inline_sites():
-    assert site_from_mapping({"Name": "X", "Latitude": "1,5", "lng": -2}) == Place("X", 1.5, -2)
-    assert site_from_mapping({"name": "X", "lat": 0, "lon": 0, "pop": 0}) == Place("X", 0, 0, 0)
-    assert site_from_mapping({"city": "Tokyo"}) == bundled_sites("top50")[0]
-    for mapping, message in [
-        ({"name": "X", "lat": 91, "lon": 0}, "latitude 91"),
-        ({"name": "X", "lat": 1}, "longitude"),
-        ({"name": "X", "lat": float("nan"), "lon": 0}, "latitude"),
-        ({"name": "Tokyo", "popluation": 5}, "popluation"),
-    ]:
-        with pytest.raises(InputError, match=message):
-            site_from_mapping(mapping)

@@ -1,0 +1,53 @@
+"""Runs the `orbitcdn` command as a user would, and times the whole process."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+COMMAND = [sys.executable, "-P", "-m", "emulator.cli"]
+
+
+class Ran(NamedTuple):
+    summary: dict[str, Any]
+    seconds: float
+    peak_mb: float
+
+
+def run(*arguments: str) -> Ran:
+    """`orbitcdn run`, into a folder that is thrown away."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
+        words = [*COMMAND, "run", *arguments, "--json", "--out", folder]
+        began_s = time.perf_counter()
+        with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors) as process:
+            assert process.stdout is not None
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began_s
+        if status:
+            errors.seek(0)
+            sys.exit(errors.read())
+    return Ran(
+        json.loads(output), seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
+    )
+
+
+@contextmanager
+def link(server_port: int, rtt: str, rate: str) -> Iterator[int]:
+    """`orbitcdn link` in front of a local server: its port."""
+    flags = ["--listen", "0", "--to", f"127.0.0.1:{server_port}", "--rtt", rtt, "--rate", rate]
+    with subprocess.Popen([*COMMAND, "link", *flags, "--json"], stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout is not None
+            yield json.loads(process.stdout.readline())["port"]
+        finally:
+            process.terminate()
+
+
+def percent_off(value: float, reference: float) -> float:
+    return 100 * abs(value / reference - 1)

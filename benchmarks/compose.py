@@ -1,0 +1,43 @@
+"""web_top50 under Compose, against a local run."""
+
+import json
+import secrets
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.commands import percent_off, run
+from benchmarks.harness import show
+
+
+def main() -> None:
+    if (
+        not shutil.which("docker")
+        or subprocess.run(["docker", "info"], capture_output=True).returncode
+    ):
+        print("Not measured: there is no Docker engine.")
+        return
+    with tempfile.TemporaryDirectory() as parent:
+        project = Path(parent, f"orbitcdn-{secrets.token_hex(4)}")
+        subprocess.run(["git", "clone", "-q", Path(__file__).parents[1], project], check=True)
+
+        def compose(*arguments: str) -> None:
+            words = ["docker", "compose", *arguments]
+            subprocess.run(words, cwd=project, check=True, capture_output=True)
+
+        compose("build")
+        try:
+            began_s = time.perf_counter()
+            compose("up")
+            seconds = time.perf_counter() - began_s
+        finally:
+            compose("down", "--volumes")
+        summary = json.loads((project / "results/web_top50/summary.json").read_text())
+    show("docker compose up, with the image built", seconds, "s", at_most=180)
+    show("lateness of the latest process, p99", summary["lateness"]["worst_p99_ms"], "ms")
+    for name, entry in run("web_top50").summary["methods"].items():
+        here, there = entry["web"]["median_ms"], summary["methods"][name]["web"]["median_ms"]
+        label = f"{name} median: Compose {there:.1f} ms, local {here:.1f} ms"
+        show(label, percent_off(there, here), "% off", at_most=5)

@@ -1,0 +1,77 @@
+"""Installs into new environments outside the checkout: `make test-install`."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.emulator.helpers import ROOT
+
+pytestmark = pytest.mark.install
+
+
+def call(*words, **more):
+    done = subprocess.run(
+        list(map(str, words)), capture_output=True, text=True, timeout=900, **more
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def python_3_13():
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for candidate in (*pyenv.glob("versions/3.13*/bin/python"), shutil.which("python3.13")):
+        if candidate and subprocess.run([candidate, "-V"], capture_output=True).returncode == 0:
+            return candidate
+    pytest.skip("Python 3.13 is not installed")
+
+
+def install(python, folder, source):
+    call(python, "-m", "venv", folder / "env")
+    call(folder / "env/bin/pip", "install", "-q", "-c", ROOT / "constraints.txt", source)
+    (folder / "work").mkdir()
+    return folder / "env/bin/orbitcdn"
+
+
+def read_only(folder):
+    """Words to put before a command so that it cannot write there."""
+    if os.getuid() != 0:
+        call("chmod", "-R", "a-w", folder)
+        return []
+    # Permissions do not bind root, but a read-only mount does.
+    script = 'mount --bind -o ro "$0" "$0" && ! touch "$0/probe" 2>/dev/null && exec "$@"'
+    return ["unshare", "--mount", "sh", "-c", script, folder]
+
+
+def test_a_wheel_runs_web_top50_from_a_read_only_environment(tmp_path):
+    call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+    command = install(sys.executable, tmp_path, next(tmp_path.glob("*.whl")))
+    # A user's own package of the same name as one of ours must not get in the way.
+    (tmp_path / "work/services").mkdir()
+    (tmp_path / "work/services/__init__.py").write_text("raise SystemExit('shadowed')")
+    where = {"cwd": tmp_path / "work", "env": os.environ | {"HOME": str(tmp_path / "env")}}
+    try:
+        summary = json.loads(
+            call(*read_only(tmp_path / "env"), command, "run", "web_top50", "--json", **where)
+        )
+    finally:
+        call("chmod", "-R", "u+w", tmp_path / "env")
+    assert {(m["web"]["requests"], m["web"]["failed"]) for m in summary["methods"].values()} == {
+        (1200, 0)
+    }
+    assert 10**6 < (tmp_path / "work/results/web_top50/report.html").stat().st_size < 8 * 10**6
+
+
+def test_an_install_from_git_runs_on_python_3_13(tmp_path):
+    command = install(python_3_13(), tmp_path, f"git+{ROOT.as_uri()}")
+    work = tmp_path / "work"
+    call(command, "init", cwd=work)
+    assert "mtls" in call(command, "run", "scenario.yaml", "--mode", "sim", cwd=work)
+    quick = "--methods", "none,mtls", "--set", "live.sample=100"
+    summary = json.loads(call(command, "run", "web_top50", *quick, "--json", cwd=work))
+    assert summary["versions"]["python"].startswith("3.13")
+    assert summary["complete"] and summary["methods"]["mtls"]["web"]["failed"] == 0

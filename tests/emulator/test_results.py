@@ -1,0 +1,60 @@
+import errno
+import os
+import resource
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from emulator.results.folder import claim_folder, whole_file
+from emulator.results.summary import judge_lateness
+from tests.emulator.helpers import ONE_SATELLITE, orbitcdn, rows, write
+
+
+def test_runs_at_once_get_folders_of_their_own(tmp_path):
+    with ThreadPoolExecutor(8) as pool:
+        folders = set(pool.map(claim_folder, [tmp_path / "run"] * 8))
+    assert {folder.name for folder in folders} == {"run", *(f"run-{n}" for n in range(2, 9))}
+
+
+@pytest.mark.parametrize("unnamed_files", [True, False])
+def test_a_file_that_fails_halfway_leaves_the_old_one_and_nothing_else(
+    tmp_path, monkeypatch, unnamed_files
+):
+    if not unnamed_files:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    with whole_file(tmp_path / "a") as file:
+        file.write(b"old")
+    with pytest.raises(OSError, match="No space"), whole_file(tmp_path / "a") as file:
+        file.write(b"new")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
+
+
+def test_a_disk_that_fills_up_leaves_whole_files_and_says_so(tmp_path):
+    def little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+
+    arguments = "run", write(tmp_path, ONE_SATELLITE), "--mode", "sim", "--methods", "none"
+    done = orbitcdn(*arguments, "--out", tmp_path / "out", preexec_fn=little_room)
+    assert done.returncode == 1 and "requests.csv" in done.stderr and "Traceback" not in done.stderr
+    assert '"complete": false' in (tmp_path / "out/summary.json").read_text()
+    assert all(path.stat().st_size < 8000 for path in (tmp_path / "out").rglob("*"))
+
+
+def test_hostile_names_stay_text_in_the_terminal_and_in_tables(tmp_path):
+    names = ["=1+1", "<script>x</script>", 'a,"b"\nc', "[red]x[/]\x1b[2J"]
+    users = [{"name": name, "lat": 0, "lon": n} for n, name in enumerate(names)]
+    path = write(tmp_path, ONE_SATELLITE, users=users, name="../[bold]up\x1b[2J")
+    done = orbitcdn("run", path, "--mode", "sim", cwd=tmp_path)
+    assert done.returncode == 0 and "../[bold]up\\x1b[2J: cost" in done.stdout
+    (folder,) = (tmp_path / "results").iterdir()
+    assert {row["user"] for row in rows(folder / "requests.csv")} == {"'=1+1", *names[1:]}
+    assert orbitcdn("route", path, names[3], "Home").stdout.startswith("[red]x[/]\\x1b[2J → ")
+
+
+@pytest.mark.parametrize(
+    ("client_ms", "median_ms", "trusted"), [(4, 100, True), (6, 100, False), (6, 1000, True)]
+)
+def test_any_late_process_costs_trust_unless_downloads_are_slow(client_ms, median_ms, trusted):
+    lateness = {"delivery": {"p99_ms": 2.0}, "client 1": {"p99_ms": client_ms}}
+    assert judge_lateness(lateness, {"m": {"web": {"median_ms": median_ms}}})["trusted"] is trusted

@@ -1,0 +1,219 @@
+"""`orbitcdn serve`, used by clients that know nothing of it."""
+
+import http.client
+import random
+import shlex
+import shutil
+import socket
+import subprocess
+import time
+from types import SimpleNamespace
+
+import dns.edns
+import dns.message
+import dns.query
+import pytest
+
+from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, orbitcdn, started, write
+
+BLOB = random.Random(0).randbytes(50_000)
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+@pytest.fixture(scope="module")
+def cdn(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serve")
+    site = folder / "site"
+    (site / "sub").mkdir(parents=True)
+    (site / "index.html").write_text("<h1>mine</h1>")
+    (site / "sub" / "index.html").write_text("below")
+    (site / "a b.bin").write_bytes(BLOB)
+    (site / "empty.txt").touch()
+    for secret in (folder / "outside.txt", site / ".env"):
+        secret.write_text("private")
+    (site / "leak.txt").symlink_to(folder / "outside.txt")
+    (site / "up").symlink_to(folder)
+    if shutil.which("ffmpeg"):
+        encode = (
+            "-f lavfi -i testsrc=duration=3:size=160x120:rate=10 -g 10 -hls_time 1 -hls_list_size 0"
+        )
+        subprocess.run(["ffmpeg", "-v", "error", *encode.split(), site / "film.m3u8"], check=True)
+    links = {"user": {"latency": "30ms", "bandwidth": "50Mbps"}, "feeder": {"latency": "30ms"}}
+    scenario = write(folder, SMALL_SHELL, links=links, time={"duration": "1h", "slot": "1h"})
+    flags = "--folder", site, "--city", "tokyo", "--port", 0, "--dns-port", 0
+    with started("serve", scenario, *flags) as (process, ready):
+        yield SimpleNamespace(**ready, scenario=scenario)
+    assert process.returncode == 0
+
+
+def connect(cdn):
+    return http.client.HTTPConnection("127.0.0.1", cdn.http_port, timeout=20)
+
+
+def get(connection, target, host="lagos.localhost", method="GET", **headers):
+    headers = {name.replace("_", "-"): value for name, value in headers.items()}
+    connection.request(method, target, headers={"Host": host, **headers})
+    response = connection.getresponse()
+    return response.status, response.headers, response.read()
+
+
+def paste(command):
+    return subprocess.run(
+        shlex.split(command),
+        capture_output=True,
+        text=True,
+        timeout=60,
+        check=True,
+        env={"PATH": "/usr/local/bin:/usr/bin:/bin:/opt/homebrew/bin"},
+    )
+
+
+def test_http_keeps_alive_and_knows_head_range_and_etag(cdn):
+    connection = connect(cdn)
+    status, headers, body = get(connection, "/a%20b.bin")
+    assert (status, body, headers["X-Cache"], headers["X-Served-To"]) == (200, BLOB, "HIT", "Lagos")
+    assert headers["X-Served-By"].startswith("shell/")
+    sock, etag = connection.sock, headers["ETag"]
+
+    status, headers, body = get(connection, "/a%20b.bin", method="HEAD")
+    assert (status, headers["Content-Length"], body) == (200, "50000", b"")
+    for wanted, part in (("10-19", BLOB[10:20]), ("-5", BLOB[-5:]), ("49990-99999", BLOB[49_990:])):
+        assert get(connection, "/a%20b.bin", Range=f"bytes={wanted}")[::2] == (206, part)
+    assert get(connection, "/a%20b.bin", Range="bytes=0-0")[1]["Content-Range"] == "bytes 0-0/50000"
+    assert get(connection, "/a%20b.bin", Range="bytes=50000-")[0] == 416
+    assert get(connection, "/a%20b.bin", Range="bytes=0-9", If_Range='"old"')[::2] == (200, BLOB)
+    assert get(connection, "/a%20b.bin", If_None_Match=etag)[0] == 304
+    assert get(connection, "/")[1]["Content-Type"] == "text/html"
+    assert get(connection, "/empty.txt")[::2] == (200, b"")
+    assert get(connection, "/sub")[1]["Location"] == "/sub/"
+    assert get(connection, "/", method="DELETE")[0] == 405
+    assert connection.sock is sock
+
+
+def test_the_method_and_the_city_come_from_the_host_name(cdn):
+    began_s = time.monotonic()
+    _, headers, _ = get(connect(cdn), "/", host="none.sao-paulo.localhost")
+    assert (headers["X-Served-By"], headers["X-Served-To"]) == ("Ashburn", "S%C3%A3o Paulo")
+    assert time.monotonic() - began_s > 3 * 0.06  # DNS, the handshake and the request.
+    status, _, body = get(connect(cdn), "/", host="atlantis.localhost")
+    assert status == 404 and b"lagos, tokyo, sao-paulo" in body
+
+
+def test_a_replica_that_lacks_the_content_fetches_it_through(cdn):
+    status, headers, body = get(connect(cdn), "http://127.1.0.145/a%20b.bin", host="127.1.0.145")
+    assert (status, headers["X-Served-By"], body) == (200, "Gate", BLOB)
+    empty = next(
+        headers
+        for node in range(1, 20)
+        if (headers := get(connect(cdn), f"http://127.1.0.{node}/")[1])["X-Cache"] == "MISS"
+    )
+    assert empty["X-Served-By"].startswith("shell/")
+
+
+@pytest.mark.parametrize(
+    "path", ["/../outside.txt", "/%2e%2e/outside.txt", "/leak.txt", "/up/outside.txt", "/.env"]
+)
+def test_nothing_outside_the_folder_or_hidden_is_served(cdn, path):
+    assert get(connect(cdn), path)[0] == 404
+
+
+def test_it_is_no_open_proxy(cdn):
+    with socket.create_server(("127.0.0.1", 0)) as bystander:
+        there = f"127.0.0.1:{bystander.getsockname()[1]}"
+        assert get(connect(cdn), there, host=there, method="CONNECT")[0] == 403
+        assert get(connect(cdn), "http://other.invalid/", host="other.invalid")[0] == 403
+        assert get(connect(cdn), f"http://{there}/", host=there)[2] == b"<h1>mine</h1>"
+        bystander.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            bystander.accept()
+
+
+def test_dns_locates_by_subnet_or_source_over_udp_and_tcp_and_survives_junk(cdn):
+    junk = random.Random(0)
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        for size in range(200):
+            udp.sendto(junk.randbytes(size), ("127.0.0.1", cdn.dns_port))
+    for port in (cdn.dns_port, cdn.http_port):
+        with socket.create_connection(("127.0.0.1", port), 10) as tcp:
+            tcp.sendall(b"\0\x20" + junk.randbytes(200))
+
+    def ask(transport, source=None, **more):
+        query = dns.message.make_query("WWW.cdn.test", "A", **more)
+        return transport(query, "127.0.0.1", 20, cdn.dns_port, source=source).answer[0][0].address
+
+    options = [[dns.edns.ECSOption.from_text(city["subnet"])] for city in cdn.cities]
+    by_subnet = [ask(dns.query.udp, options=option) for option in options]
+    assert by_subnet[0] != by_subnet[1] != by_subnet[2]
+    assert [ask(dns.query.tcp, options=option) for option in options] == by_subnet
+    served = get(connect(cdn), f"http://{by_subnet[1]}/")[1]["X-Served-By"]
+    assert served == get(connect(cdn), "/", host="tokyo.localhost")[1]["X-Served-By"]
+    try:
+        assert ask(dns.query.udp, source="127.64.2.1") == by_subnet[2]
+    except OSError:
+        pytest.skip("this system's loopback has only 127.0.0.1")
+
+
+@needs("dig")
+@pytest.mark.parametrize("transport", ["+notcp", "+tcp"])
+def test_the_printed_dig_command_works(cdn, transport):
+    output = paste(f"{cdn.commands['dig']} {transport}").stdout
+    assert "status: NOERROR" in output and "CLIENT-SUBNET: 127.64.1.0/24/24" in output
+    assert "\tA\t127.1.0." in output
+
+
+@needs("curl")
+def test_the_printed_curl_command_works(cdn):
+    output = paste(cdn.commands["curl"]).stdout
+    assert "200 OK" in output and "X-Served-To: Tokyo" in output
+
+
+@needs("ffmpeg")
+def test_ffmpeg_plays_every_frame_of_a_real_hls_folder(cdn):
+    assert "frame=30\n" in paste(cdn.commands["ffmpeg"] + " -progress pipe:1").stdout
+
+
+@needs("chromium")
+def test_a_browser_loads_the_printed_address(cdn):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page()
+        assert page.goto(cdn.url).headers["x-served-to"] == "Tokyo"
+        assert page.inner_text("h1") == "mine"
+
+
+def test_a_taken_port_ends_it_with_the_cause(cdn):
+    done = orbitcdn("serve", cdn.scenario, "--port", cdn.http_port, "--methods", "none")
+    assert done.returncode == 1 and f"cannot listen on 127.0.0.1:{cdn.http_port}" in done.stderr
+
+
+def test_at_speed_replicas_come_and_go_lap_after_lap_and_hls_is_served(tmp_path):
+    # Demand, and so a replica, only in the second of two slots that last 2 s each.
+    crowd = {"start": "5min", "duration": "5min", "factor": 1000}
+    video = {"ladder": ["100kbps", "200kbps"], "length": "2s"}
+    workload = {
+        "kind": "video",
+        "object_size": None,
+        "video": video,
+        "requests_per_slot": 0.2,
+        "flash_crowd": crowd,
+    }
+    scenario = write(tmp_path, ONE_SATELLITE, workload=workload)
+    with started("serve", scenario, "--speed", 150, "--port", 0, "--dns-port", 0) as (_, ready):
+        connection, seen = connect(SimpleNamespace(**ready)), []
+        deadline_s = time.monotonic() + 30
+        while "".join(seen).count("MH") < 2 and time.monotonic() < deadline_s:
+            _, headers, body = get(connection, "http://127.1.0.1/c0/master.m3u8")
+            seen.append(headers["X-Cache"][0])
+    assert "".join(seen).count("MH") == 2
+    assert body.decode().split() == [
+        "#EXTM3U",
+        "#EXT-X-STREAM-INF:BANDWIDTH=100000",
+        "0/index.m3u8",
+        "#EXT-X-STREAM-INF:BANDWIDTH=200000",
+        "1/index.m3u8",
+    ]

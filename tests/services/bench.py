@@ -1,0 +1,72 @@
+"""A link model on a simulated clock, over routes that a test spells out."""
+
+from collections import Counter
+from math import inf
+
+from emulator.simulation.port import Clock
+from services.links.fabric import Connection, Fabric
+from services.links.model import Hop, HopKind, Latency, LinkClass, LinkModel, Route
+from services.links.sources import Constant
+from services.links.stream import Stream
+
+USER, SATELLITE, GATEWAY = 0, 1, 2
+BOUNCE = Hop(HopKind.USER, USER, SATELLITE), Hop(HopKind.FEEDER, SATELLITE, GATEWAY)
+
+
+def model(rtt_s, rate_bps, feeder_bps=1e12, **more):
+    latency = Latency(Constant(rtt_s) if isinstance(rtt_s, float) else rtt_s, "gateway")
+    rate = Constant(rate_bps) if isinstance(rate_bps, float) else rate_bps
+    plain = LinkClass(None, Constant(1e12))
+    classes = LinkClass(latency, rate), LinkClass(latency, Constant(feeder_bps)), plain, plain
+    return LinkModel(classes, **more)
+
+
+class Timetable:
+    """The same hops between any two nodes, changing at the given times."""
+
+    def __init__(self, *changes):
+        self.changes = changes or ((-inf, BOUNCE),)
+
+    def route(self, source, target, at_s):
+        ends = [from_s for from_s, _ in self.changes[1:]] + [inf]
+        return next(
+            Route(hops, from_s, until_s)
+            for (from_s, hops), until_s in zip(self.changes, ends, strict=True)
+            if at_s < until_s
+        )
+
+
+class Download:
+    """Connects, asks, and notes when each piece of the answer arrives."""
+
+    def __init__(self, fabric, size, terminal=0, piece=2**40):
+        self.arrivals, self.broken_s, self.piece, self.clock = [], None, piece, fabric.clock
+        connection = Connection(fabric, USER, terminal, GATEWAY)
+        self.stream = Stream(connection, self)
+        now_s = fabric.clock.now
+        asked_s = now_s + connection.handshake_s(now_s) + connection.one_way_s(now_s)
+        fabric.clock.call_at(asked_s, lambda _: self.stream.write(size))
+
+    def piece_bytes(self, rate):
+        return self.piece
+
+    def arrives(self, at_s, size):
+        self.arrivals.append((at_s, size))
+
+    def breaks(self):
+        self.broken_s = self.clock.now
+
+    @property
+    def ended_s(self):
+        return self.arrivals[-1][0]
+
+
+def fabric(link_model, routes=None):
+    return Fabric(link_model, routes or Timetable(), Clock(), Counter())
+
+
+def download_s(link_model, size, routes=None, **more):
+    links = fabric(link_model, routes)
+    download = Download(links, size, **more)
+    links.clock.run()
+    return download.ended_s

@@ -1,0 +1,59 @@
+from math import inf
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emulator.simulation.port import Clock
+from services.links.draws import Draws
+from services.links.sharing import Capacity, Flow
+from services.links.sources import Constant
+
+
+class Sender(Flow):
+    def __init__(self, clock, capacities, size=1e18):
+        super().__init__(clock)
+        self.left = size
+        self.join(tuple(capacities), inf, clock.now)
+
+    def on_sent(self):
+        self.ended_s = self.clock.now
+        self.leave()
+
+
+def capacities(*bytes_per_s):
+    return [Capacity(Constant(8.0 * rate), Draws(0), 0) for rate in bytes_per_s]
+
+
+def test_what_a_limited_flow_leaves_goes_to_the_others():
+    clock, (wide, narrow) = Clock(), capacities(10, 2)
+    flows = [Sender(clock, path) for path in ([wide, narrow], [wide], [wide])]
+    assert [flow.rate for flow in flows] == [2, 4, 4]
+
+
+def test_a_flow_speeds_up_when_its_rival_ends():
+    clock, link = Clock(), capacities(10)
+    short, long = Sender(clock, link, 10), Sender(clock, link, 40)
+    clock.run()
+    assert (short.ended_s, long.ended_s) == pytest.approx((2, 2 + 30 / 10))
+
+
+@given(
+    st.lists(st.integers(1, 50), min_size=5, max_size=5),
+    st.lists(st.sets(st.integers(0, 4), min_size=1), min_size=1, max_size=10),
+    st.sets(st.integers(0, 9)),
+)
+def test_rates_are_max_min_fair_as_flows_come_and_go(rates, paths, leaving):
+    clock, links = Clock(), capacities(*rates)
+    flows = {n: Sender(clock, [links[i] for i in path]) for n, path in enumerate(paths)}
+    for number in leaving & flows.keys():
+        flows.pop(number).leave()
+
+    # The definition: no link is over its rate, and each flow is the fastest on some full link.
+    users = [[flow.rate for n, flow in flows.items() if i in paths[n]] for i in range(5)]
+    assert all(sum(users[i]) <= rates[i] + 1e-9 for i in range(5))
+    for number, flow in flows.items():
+        assert any(
+            sum(users[i]) >= rates[i] - 1e-9 and flow.rate >= max(users[i]) - 1e-9
+            for i in paths[number]
+        )
