@@ -15,6 +15,7 @@ from emulator.live.launchers import LocalLauncher
 from emulator.live.measuring import measure_live
 from emulator.planning import Solve, build_problem, plan_all
 from emulator.progress import Progress, silent
+from emulator.report import write_report
 from emulator.results.folder import claim_folder, safe_name, whole_file, write_json
 from emulator.results.statistics import arm_figures
 from emulator.results.summary import Findings, Mode, summarise
@@ -59,7 +60,7 @@ def run(scenario: Scenario, options: RunOptions) -> RunResult:
             findings.incomplete = None
             with options.progress("Writing the results", 1):
                 summary = write_findings(folder, findings)
-                _write_report(folder)
+                write_report(folder)
     return RunResult(folder, summary)
 
 
@@ -93,10 +94,6 @@ def _measure(folder: Path, findings: Findings, options: RunOptions) -> None:
         measure_live(findings, sample, crew, options.progress, checkpoint)
 
 
-def _write_report(folder: Path) -> None:
-    pass
-
-
 @contextlib.contextmanager
 def _claimed(wanted: Path) -> Iterator[Path]:
     """Claimed before planning, so that a folder that cannot be written costs no waiting."""
@@ -120,7 +117,7 @@ def _keeping_partial_results(folder: Path, findings: Findings) -> Iterator[None]
         cause = findings.incomplete = str(error) or "interrupted"
         try:
             write_findings(folder, findings)
-            _write_report(folder)
+            write_report(folder)
         except OSError:  # A full disk may still have room for the reason.
             with contextlib.suppress(OSError):
                 write_json(folder / "summary.json", summarise(findings), indent=1)

@@ -24,6 +24,7 @@ for _command in (
     network.serve,
     network.link,
     network.probe,
+    files.report,
     files.inspect,
     files.init,
 ):

@@ -58,3 +58,18 @@ def init(
         raise InputError(f"{file} exists; name another file, as in: orbitcdn init mine.yaml")
     write_text(file, [(BUNDLED / "starter.yaml").read_text(encoding="utf-8")])
     say(f"Wrote {file}. Edit it, then: orbitcdn run {shlex.quote(str(file))}")
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    as_json: AsJson = False,
+) -> None:
+    """Redraw report.html from a run's folder."""
+    from emulator.cli.terminal import print_json, say
+    from emulator.report import write_report
+
+    path = write_report(folder)
+    if as_json:
+        print_json({"report": str(path)})
+    else:
+        say(f"Wrote {path}")

@@ -110,7 +110,7 @@ def test_a_wrong_scenario_is_told_where_and_why(tmp_path, extra, message):
         ("users=[]", "users: this is empty"),
         ("constellations=[starlink]", "unknown preset 'starlink'; did you mean starlink-"),
         (
-            "constellations=[{walker: {planes: 9999, per_plane: 9999, altitude: 550, inclination: 53}}]",
+            "constellations={walker: {planes: 999, per_plane: 99, altitude: 550, inclination: 5}}",
             "satellites are over the limit of 50,000",
         ),
         ("users={grid: {rows: 9999, columns: 9999}}", "cells are over the limit"),
