@@ -3,9 +3,10 @@
 import difflib
 import importlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from placement.budget import Deadline
+from placement.copying import GraphCopying
 from placement.cost import copies
 from placement.errors import PlacementError
 from placement.options import Options, check_number
@@ -73,11 +74,8 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
     function = method if callable(method) else find_method(method)
     name = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
 
-    def plan(problem: Problem, deadline: Deadline) -> Schedule:
-        limit = deadline.remaining_s() if deadline.limited else None
-        result = function(
-            problem, replace(options, time_limit_s=limit, prediction_window_slots=None)
-        )
+    def plan(problem: Problem, options: Options) -> Schedule:
+        result = function(problem, options)
         try:
             schedule = result if isinstance(result, Schedule) else Schedule(result)
             copies(problem, schedule)
@@ -85,10 +83,9 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
             raise PlacementError(f"method {name!r} gave an invalid schedule: {error}") from None
         return schedule
 
-    deadline = Deadline.after(options.time_limit_s)
     if options.prediction_window_slots is None:
-        return plan(problem, deadline)
-    return replan(problem, options.prediction_window_slots, deadline, plan)
+        return plan(problem, options)
+    return replan(problem, options.prediction_window_slots, options, plan)
 
 
 def lower_bound(problem: Problem, time_limit_s: float | None = None) -> float:
@@ -108,17 +105,19 @@ def warm_up(
 
     Both kinds of problem share their kernels; `problem` only spares a matrix problem SciPy.
     """
-    if problem is None or not hasattr(problem.copying, "matrix"):
+    if problem is None or isinstance(problem.copying, GraphCopying):
         importlib.import_module("scipy.sparse.csgraph")
+    # Three sites that each serve two of three users: dual ascent alone does not close this gap.
     tiny = Problem.from_matrices(
-        query=[[[9, 1, 2], [9, 2, 1]]] * 2,
-        copy=[[[0, 1, 1], [1, 0, 1], [1, 1, 0]]] * 2,
-        storage=[0, 1, 1],
-        demand=[[[1, 1]] * 2],
+        query=[[[9, 0, 0, 9], [9, 9, 0, 0], [9, 0, 9, 0]]],
+        copy=[[[0] * 4] * 4],
+        storage=[0, 2, 2, 2],
+        demand=[[[1, 1, 1]]],
         origins=[0],
     )
-    for name in methods:
+    names = list(methods)
+    for name in names:
         if isinstance(method := find_method(name), _BuiltIn):
-            method(tiny, Options(lns_iterations=2))
-    if bound:
+            method(tiny, Options(lns_iterations=1))
+    if bound or "mtls-lns" in names:  # under a time limit, it looks for a proof of optimality
         lower_bound(tiny)

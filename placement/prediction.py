@@ -1,5 +1,6 @@
 """Planning without sight of the present or future demand."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from placement.arrays import Floats
 from placement.budget import Deadline
+from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
 
@@ -24,10 +26,11 @@ def forecast(past: Floats, window_slots: float) -> Floats:
 def replan(
     problem: Problem,
     window_slots: float,
-    deadline: Deadline,
-    plan: Callable[[Problem, Deadline], Schedule],
+    options: Options,
+    plan: Callable[[Problem, Options], Schedule],
 ) -> Schedule:
     """Before each slot, plan the rest of the run on the forecast and commit only that slot."""
+    deadline = Deadline.after(options.time_limit_s)
     held = problem.held
     decided = []
     for slot in range(problem.slots):
@@ -41,7 +44,14 @@ def replan(
             held=held,
             first_slot=problem.first_slot + slot,
         )
-        # A plan's work is in proportion to its slots: `left` out of left + (left − 1) + … + 1.
-        held = tuple(slots[0] for slots in plan(ahead, deadline.share(2 / (left + 1))).replicas)
+        # The plans share the iterations and the time in proportion to their lengths.
+        all_lengths = problem.slots * (problem.slots + 1) // 2
+        share = replace(
+            options,
+            lns_iterations=math.ceil(options.lns_iterations * left / all_lengths),
+            time_limit_s=deadline.remaining_s() * 2 / (left + 1) if deadline.limited else None,
+            prediction_window_slots=None,
+        )
+        held = tuple(slots[0] for slots in plan(ahead, share).replicas)
         decided.append(held)
     return Schedule(zip(*decided, strict=True))

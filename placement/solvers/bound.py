@@ -1,11 +1,136 @@
-"""A lower bound on the total cost."""
+"""A lower bound on the total cost: dual ascent, then gradient steps on a Lagrangian relaxation."""
+
+import heapq
+import time
+from collections.abc import Iterator
 
 import numpy as np
 
-from placement.budget import Deadline
+from placement.arrays import Floats, Ints
+from placement.budget import Deadline, for_each_content
 from placement.problem import Problem
+from placement.solvers.kernels.arcs import Arcs
+from placement.solvers.kernels.ascent import Ascent, raise_price
+from placement.solvers.kernels.paths import Links
+from placement.solvers.kernels.relaxation import Budgets, Weights, total_excess
+from placement.solvers.kernels.service import Content
+from placement.solvers.kernels.uphill import Terminals, step_uphill
+
+STEPS = 500
+FIRST_STEP, LAST_STEP = 0.5, 0.01  # in units of what dual ascent added to a typical price
+BAND = 0.7  # in steps: how near to the largest excess an arc must be to get weight
+MOST_BUDGETS = 2**23  # 20 bytes each, twice over; past this the bound stops improving
+ROUNDING = 1e-9  # the share of the prices given up to cover floating-point error
+
+Cuts = dict[int, tuple[Ints, Floats]]  # each terminal's vertices, and its budgets there
 
 
 def bound(problem: Problem, deadline: Deadline) -> float:
-    nearest = np.minimum(problem.query.min(axis=2), problem.unserved_penalty)
-    return float((problem.demand * nearest).sum())
+    links, contents = Links.of(problem.copying), Content.all_of(problem)
+    copies = copies_from_root(problem)
+
+    def work(content: int, deadline: Deadline) -> float:
+        return Dual(links, contents[content], problem.origins, copies).climb(deadline)
+
+    return sum(for_each_content(work, problem.contents, deadline, None))
+
+
+def copies_from_root(problem: Problem) -> Floats:
+    """[T, N]: the cheapest copy from an origin, or in slot 0 from anything held before it."""
+    sources = [np.unique(np.concatenate(problem.held)), *[problem.origins] * (problem.slots - 1)]
+    return np.stack([problem.copying.from_nearest(*pair)[0] for pair in enumerate(sources)])
+
+
+def query_range(content: Content, origins: Ints) -> tuple[Floats, Floats]:
+    """[T, U] twice: what each user pays with replicas everywhere, and with none."""
+    at_origin = np.minimum(content.query[:, :, origins].min(axis=2), content.penalty)
+    at_best = content.query.min(axis=2, initial=np.inf, where=content.candidates)
+    return content.demand * np.minimum(at_origin, at_best), content.demand * at_origin
+
+
+class Dual:
+    """One content's bound, which is valid after every step."""
+
+    def __init__(self, links: Links, content: Content, origins: Ints, copies: Floats) -> None:
+        self.links, self.content = links, content
+        self.arcs = Arcs.of(copies, content.storage)
+        self.floor, self.ceiling = query_range(content, origins)
+        self.price = self.floor.copy()
+
+    def climb(self, deadline: Deadline, enough: float = np.inf) -> float:
+        """The best bound found by the deadline, or the first to reach `enough`."""
+        cuts = self._ascend(deadline)
+        best = self._prices()
+        raised = (self.price - self.floor)[self.price > self.floor]
+        if cuts and len(raised) and best < enough and (self.price < self.ceiling).any():
+            for value in self._refine(self._by_vertex(cuts), float(np.median(raised)), deadline):
+                best = max(best, value)
+                if best >= enough:
+                    break
+        return best
+
+    def _prices(self) -> float:
+        return float(self.price.sum()) * (1 - ROUNDING)
+
+    def _ascend(self, deadline: Deadline) -> Cuts:
+        """Dual ascent, smallest cut first. Returns the cuts, unless time or room ran out."""
+        vertices, users = len(self.arcs.root), self.price.shape[1]
+        state = Ascent.of(self.price, self.ceiling, vertices)
+        waiting = [(0, terminal) for terminal in np.flatnonzero(self.floor < self.ceiling).tolist()]
+        cuts: Cuts = {}
+        scratch, entries = np.zeros(vertices), 0
+        while waiting:
+            if deadline.passed():
+                return {}
+            previous, terminal = heapq.heappop(waiting)
+            size, finished = raise_price(
+                self.links, self.content, self.arcs, state, *divmod(terminal, users)
+            )
+            if not finished:
+                heapq.heappush(waiting, (size, terminal))
+            entries += max(0, size - previous)
+            if entries > MOST_BUDGETS // 2:
+                cuts.clear()
+            # A step of no length stops before it has found the whole cut again.
+            elif size and state.rise[0] > 1e-12 * self.price.flat[terminal]:
+                cut = state.cut[:size].copy()
+                old_cut, old_budgets = cuts.get(terminal, (cut, scratch[cut]))
+                scratch[old_cut] = old_budgets
+                cuts[terminal] = cut, scratch[cut] + state.rise[:size]
+                scratch[old_cut] = 0.0
+        return cuts
+
+    def _by_vertex(self, cuts: Cuts) -> Budgets:
+        vertices = len(self.arcs.root)
+        vertex, value = (np.concatenate(parts) for parts in zip(*cuts.values(), strict=True))
+        terminal = np.repeat(list(cuts), [len(cut) for cut, _ in cuts.values()])
+        order = np.argsort(vertex, kind="stable")
+        budgets = Budgets.of(vertices, min(MOST_BUDGETS, (vertices + 1) * self.price.size))
+        budgets.start[1:] = np.bincount(vertex, minlength=vertices).cumsum()
+        budgets.terminal[: len(order)], budgets.value[: len(order)] = terminal[order], value[order]
+        return budgets
+
+    def _refine(self, budgets: Budgets, unit: float, deadline: Deadline) -> Iterator[float]:
+        """The Lagrangian bound after each gradient step."""
+        spare = Budgets.of(len(self.arcs.root), len(budgets.value))
+        weights = Weights.of(len(self.arcs.root))
+        terminals = Terminals.of(self.price, self.ceiling, len(self.content.storage))
+        for length in _step_lengths(deadline):
+            if not step_uphill(self.content, terminals, weights, unit * length, budgets, spare):
+                return
+            budgets, spare = spare, budgets
+            band = BAND * unit * length
+            excess = total_excess(
+                self.links, self.content, self.arcs, budgets, band, terminals.scratch, weights
+            )
+            yield self._prices() - excess
+
+
+def _step_lengths(deadline: Deadline) -> Iterator[float]:
+    """Ever shorter steps. Only short ones give a good bound, so a deadline makes them skip."""
+    position, times = 0.0, [time.monotonic()]
+    while position < STEPS and not deadline.passed():
+        yield FIRST_STEP * (LAST_STEP / FIRST_STEP) ** (position / STEPS)
+        times = [*times[-10:], time.monotonic()]
+        needed_s = (STEPS - position) * float(np.median(np.diff(times))) if len(times) > 5 else 0.0
+        position += max(1.0, needed_s / (deadline.remaining_s() + 1e-9))

@@ -62,6 +62,7 @@ class Workspace(NamedTuple):
     added: Supply
     seed: Floats  # [N]
     reached: Floats  # [N]
+    slot_cost: Floats  # [T] of the slots last swept, before that sweep
 
     @staticmethod
     def of(content: Content, neighbours: int) -> "Workspace":
@@ -77,6 +78,7 @@ class Workspace(NamedTuple):
             added=Supply.of(layers.value.shape[1]),
             seed=np.empty(nodes),
             reached=np.empty(nodes),
+            slot_cost=np.zeros(slots),
         )
 
 
@@ -93,10 +95,11 @@ def sweep(
     for slot in range(moves.first, moves.last):
         before, layer = _before(links, slot, moves, held, work), layer_at(work.layers, slot + 1)
         holders, removable = held[slot + 1], moves.removable[slot]
-        present += carry_on(before, holders, work.added)
+        copied = carry_on(before, holders, work.added)
         _list_states(before, content.candidates, moves, holders, layer, work)
         kept = serve(content, slot, holders, removable, work.service)
-        present += kept
+        work.slot_cost[slot] = copied + kept
+        present += copied + kept
         price_service(content, slot, kept, work.service, removable, layer)
         _price_copies(before, moves.addable[slot], layer, work)
         if moves.must_add and _least(layer.value[KEEP + 1 : layer.size[0]]) < np.inf:

@@ -1,0 +1,94 @@
+"""One step of Wong's dual ascent (1984) for the directed Steiner tree on the layered graph.
+
+A terminal is a user in a slot, and its price is its share of the bound. Its cut is the vertices
+that reach it by arcs with no slack. Raising the price by Δ takes Δ from the slack of every arc
+into the cut, and a vertex at reduced distance d joins the cut for the last Δ − d of that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.arrays import Floats, Ints
+from placement.solvers.kernels.arcs import Arcs, widen
+from placement.solvers.kernels.heap import Heap, offer, take
+from placement.solvers.kernels.jit import inner, kernel, wide
+from placement.solvers.kernels.paths import Links
+from placement.solvers.kernels.service import Content
+
+GROWTH = 1.2  # a step lets the cut grow by this factor
+
+
+class Ascent(NamedTuple):
+    price: Floats  # [T, U]
+    ceiling: Floats  # [T, U] the terminal's cost at an origin, or its penalty
+    load: Floats  # [V] the sum of all rises made with this vertex in the cut
+    heap: Heap
+    cut: Ints  # the vertices of the last step …
+    rise: Floats  # … and how much of it each was in the cut for
+
+    @staticmethod
+    def of(price: Floats, ceiling: Floats, vertices: int) -> "Ascent":
+        cut, rise = np.empty(vertices, np.int64), np.empty(vertices)
+        return Ascent(price, ceiling, np.zeros(vertices), Heap.of(vertices), cut, rise)
+
+
+@kernel
+def raise_price(
+    links: Links, content: Content, arcs: Arcs, state: Ascent, slot: int, user: int
+) -> tuple[int, bool]:
+    """Take one step. Returns the size of the cut, and whether the root has been reached."""
+    heap = state.heap
+    size, step, finished = _grow_cut(links, content, arcs, state, slot, user)
+    state.price[slot, user] += step
+    for index, vertex in enumerate(state.cut[:size]):
+        rise = state.rise[index] = max(0.0, step - heap.distance[vertex])
+        state.load[vertex] += rise
+        for arc in range(arcs.start[vertex], arcs.end[vertex]):
+            crossing = rise - max(0.0, step - heap.distance[arcs.tail[arc]])
+            arcs.slack[arc] = max(0.0, arcs.slack[arc] - max(0.0, crossing))
+    for vertices in (state.cut[:size], heap.items[: heap.size[0]]):
+        for vertex in vertices:
+            heap.distance[vertex] = np.inf
+    heap.size[0] = 0
+    return size, finished
+
+
+@inner
+def _grow_cut(
+    links: Links, content: Content, arcs: Arcs, state: Ascent, slot: int, user: int
+) -> tuple[int, float, bool]:
+    """Dijkstra's algorithm backwards on the slacks: (vertices taken, Δ, whether Δ is the last)."""
+    heap, nodes, price = state.heap, len(content.storage), state.price[slot, user]
+    demand, query = content.demand[slot, user], content.query[slot, user]
+    ranking, rounding = content.ranking[slot, user], 1e-12 * price
+    to_root = step = state.ceiling[slot, user] - price
+    size, inside, rank = wide(0), 0, 0
+    while True:
+        distance = heap.distance[heap.items[0]] if heap.size[0] else np.inf
+        while rank < nodes:  # the terminal's own arcs join the heap only as they come due
+            direct = demand * query[ranking[rank]] - price
+            if direct >= min(distance, step):
+                break
+            if content.candidates[ranking[rank]]:
+                offer(heap, slot * nodes + wide(ranking[rank]), max(0.0, direct))
+                distance = heap.distance[heap.items[0]]
+            rank += 1
+        if distance >= step:
+            break
+        if distance <= rounding:
+            inside += 1
+        elif size >= GROWTH * inside:
+            step = distance
+            break
+        vertex = take(heap)
+        state.cut[size] = vertex
+        size += 1
+        load = state.load[vertex]
+        widen(links, content, arcs, vertex, load)
+        to_root = min(to_root, distance + arcs.root[vertex] - load)
+        step = min(step, to_root, distance + arcs.radius[vertex] - load)
+        for arc in range(arcs.start[vertex], arcs.end[vertex]):
+            if distance + arcs.slack[arc] < step:
+                offer(heap, wide(arcs.tail[arc]), distance + arcs.slack[arc])
+    return size, max(0.0, step), step >= to_root or step <= rounding
