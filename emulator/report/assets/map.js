@@ -10,6 +10,7 @@
   const mostDemand = data.demand.reduce((a, b) => Math.max(a, b), 0);
   const FRAME_MS = 900;
   const MAX_ZOOM = 32;
+  const NAMES_AT_WORLD_ZOOM = 20;
   const view = { lat: 0, lon: 0, zoom: 1, width: 0, height: 0, pxPerDeg: 1 };
 
   const site = (node) => data.sites[node - data.satelliteCount];
@@ -119,12 +120,14 @@
       addMark(layers, node, kind, site(node) ? "square" : "circle", 6.5);
     }
     for (const node of sitesOf("origin")) addMark(layers, node, "origin", "diamond", 7, ", an origin");
-    const named = [...sitesOf("origin"), ...(view.zoom > 1.5 || users.length <= 12 ? users.map((u) => firstUser + u) : [])];
+    const roomy = users.length <= NAMES_AT_WORLD_ZOOM * view.zoom;
+    const named = [...sitesOf("origin"), ...(roomy ? users.map((user) => firstUser + user) : [])];
     addLabels(layers, [
       ...replicas.map((node) => [node, site(node)?.[0] ?? data.satellites[node][1], "label"]),
       ...named.map((node) => [node, nameOf(node), "label place"]),
     ]);
     byId("layers").replaceChildren(layers);
+    svg.classList.toggle("crowded", users.length > 150);
     svg.closest("section").style.setProperty("--method", method.colour);
     describe(replicas, copies.length, users.filter((user) => servedBy[user] < 0).length);
   }
@@ -153,10 +156,12 @@
     drawSlot();
   }
 
-  // Opens on the users and origins if they are all in one part of the world.
+  // Opens on the users and the first holders if they are all in one part of the world.
   function frameSites() {
-    const places = data.sites.filter(([, kind]) => kind === "user" || kind === "origin");
-    const [[south, north], [west, east]] = [2, 3].map((axis) =>
+    const [holders] = data.methods[data.firstMethod].frames[0][0];
+    const users = data.demand.map((_, user) => firstUser + user);
+    const places = [...users, ...holders].map(placeOf).filter(Boolean);
+    const [[south, north], [west, east]] = [0, 1].map((axis) =>
       [Math.min, Math.max].map((pick) => pick(...places.map((place) => place[axis]))));
     const zoom = Math.min(360 / (east - west + 40), 180 / (north - south + 25));
     if (zoom >= 2) Object.assign(view, { zoom, lat: (south + north) / 2, lon: (west + east) / 2 });

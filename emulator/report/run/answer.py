@@ -122,7 +122,7 @@ def _table(run: Run, ranking: Ranking) -> Table:
 
 def _table_note(run: Run, ranking: Ranking) -> str:
     note = "Costs are exact. Replicas is the mean for a content and slot, origins included."
-    if not ranking.estimates:
+    if all(estimate.interval is None for estimate in ranking.estimates.values()):
         return note
     unit = "sessions" if run.is_video else "requests"
     if ranking.unpaired:

@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from emulator.report.run.reading import Arm, Run
 from emulator.report.run.verdict import Ranking
-from emulator.report.shell.tables import amount, counted, listed, percent
+from emulator.report.shell.tables import amount, counted, listed, percent, trouble
 
 _BASELINE = "none"
 
@@ -54,11 +54,11 @@ def bound_percent(gap: float) -> str:
 
 
 def service_sentence(run: Run, ranking: Ranking) -> Markup:
+    if run.summary.mode == "plan":
+        return Markup("This is a plan only, so nothing was downloaded.")
+    if run.measured and not any(rows["ok"].any() for _, rows in run.measured):
+        return Markup("Every request failed, so no method served users best.")
     if not ranking.estimates:
-        if run.summary.mode == "plan":
-            return Markup("This is a plan only, so nothing was downloaded.")
-        if ranking.paired:
-            return Markup("Every request failed, so no method is fastest.")
         return Markup("The run ended before there were measurements to compare.")
     best, leaders = ranking.best, ranking.leaders
     value = ranking.estimates[best].value
@@ -117,7 +117,7 @@ def failure_sentences(run: Run, ranking: Ranking) -> list[str]:
     unserved = max(arm.entry.unserved_requests for arm in run.methods)
     if unserved:
         sentences.append(
-            f"In the plans, up to {amount(unserved)} of {run.summary.setting.demand:,.0f} requests "
-            f"reach no holder. Each is charged {amount(run.summary.unserved_penalty)}."
+            f"In the plans, up to {trouble(unserved).text} of {run.summary.setting.demand:,.0f} "
+            f"requests reach no holder. Each is charged {amount(run.summary.unserved_penalty)}."
         )
     return sentences

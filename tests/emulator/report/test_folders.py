@@ -104,7 +104,7 @@ def test_a_run_in_which_everything_failed(make_run):
     text = sections(make_run(WEB | polar))
     assert "Every request failed" in text["answer"]
     assert "Under each method, 48 of 48 requests failed" in text["answer"]
-    assert "up to 48.0 of 48 requests reach no holder" in text["answer"]
+    assert "up to 48 of 48 requests reach no holder" in text["answer"]
 
 
 def test_a_live_run_stands_beside_its_twin(web_copy):
