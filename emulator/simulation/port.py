@@ -1,7 +1,7 @@
 """A client's port in the simulation."""
 
 import types
-from collections.abc import Awaitable, Callable, Generator
+from collections.abc import Awaitable, Callable, Coroutine, Generator
 from math import inf
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -32,6 +32,31 @@ class Clock(simpy.Environment):
     def call_at(self, at_s: float, callback: Callable[[object], None]) -> None:
         delay_s = at_s - self.now
         simpy.Timeout(self, delay_s if delay_s > 0 else 0).callbacks.append(callback)
+
+    def start(self, work: Coroutine[Any, Any, None]) -> None:
+        """Like `process`, without its two extra events for the start and the end."""
+        _Task(work).resume(None)
+
+
+class _Task:
+    __slots__ = ("_work",)
+
+    def __init__(self, work: Coroutine[Any, Any, None]) -> None:
+        self._work = work
+
+    def resume(self, _: object) -> None:
+        try:
+            self._work.send(None).callbacks.append(self.resume)
+        except StopIteration:
+            return
+
+
+class _Ending(simpy.Event):
+    """An event whose time only becomes known after somebody has begun to wait for it."""
+
+    def happens(self, delay_s: float) -> None:
+        self._ok, self._value = True, None
+        self.env.schedule(self, delay=delay_s)
 
 
 class Surroundings(NamedTuple):
@@ -107,9 +132,10 @@ class SimulatedPort:
                 raise RequestFailed(Status.BROKEN) from None
 
         self._left, self._first_byte_s = item.size_bytes + _RESPONSE_HEAD_BYTES, inf
-        self._answered_s, self._done = clock.now, simpy.Event(clock)
+        self._answered_s, self._done = clock.now, _Ending(clock)
         self._stream.write(self._left)
-        if not (yield self._done):
+        yield self._done
+        if self._left:
             raise RequestFailed(Status.BROKEN)
         self._connection = connection
         return Transfer(
@@ -125,10 +151,7 @@ class SimulatedPort:
             self._first_byte_s = at_s - sending_s * max(1 - SEGMENT_BYTES / size, 0.0)
         self._left -= size
         if not self._left:
-            self._clock.call_at(at_s, self._finish)
-
-    def _finish(self, _: object) -> None:
-        self._done.succeed(True)
+            self._done.happens(at_s - self._clock.now)
 
     def breaks(self) -> None:
-        self._done.succeed(False)
+        self._done.happens(0)

@@ -1,8 +1,9 @@
 """Plays visits and copies for every arm, in one pass through scenario time."""
 
+import gc
 import math
-from collections.abc import Coroutine
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from emulator.experiment.demand import Floats
 from emulator.progress import Advance
@@ -22,7 +23,19 @@ def simulate(
     measured: Measurements, routes: Routes, advance: Advance, cached_s: Floats | None = None
 ) -> None:
     """Fill in `measured`. For a sample, `cached_s` has the whole demand's state of DNS caches."""
-    _Twin(measured, routes, cached_s).run(advance)
+    with _rare_collections():
+        _Twin(measured, routes, cached_s).run(advance)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """At its usual pace the collector keeps walking the terminals, which all stay alive."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(20_000, 50, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class _Twin:
@@ -53,13 +66,10 @@ class _Twin:
             self._clock.process(self._start_copies(around))
         self._clock.run()
 
-    def _start(self, work: Coroutine[Any, Any, None]) -> None:
-        self._clock.process(work)  # type: ignore[arg-type]  # SimPy only needs send and throw.
-
     def _start_copies(self, around: Surroundings) -> Steps:
         for number, order in enumerate(self._world.orders[around.arm]):
             yield self._clock.timeout(max(order.start_s - self._clock.now, 0))
-            self._start(self._copy(around, number))
+            self._clock.start(self._copy(around, number))
 
     async def _copy(self, around: Surroundings, number: int) -> None:
         order = self._world.orders[around.arm][number]
@@ -75,7 +85,7 @@ class _Twin:
             yield clock.timeout(max(visit.start_s - clock.now, 0))
             for around in self._arms:
                 port = SimulatedPort(around, around.node_count + visit.user, visit.terminal)
-                self._start(play(port, around.arm, row, visit))
+                self._clock.start(play(port, around.arm, row, visit))
             if row % _PROGRESS_STRIDE == _PROGRESS_STRIDE - 1:
                 advance(_PROGRESS_STRIDE)
 

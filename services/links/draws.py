@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 
 WINDOW_S = 15.0
-TICK_S = 0.1
+TICK_S = 1.0  # How long one value of jitter holds.
 _TICKS_PER_WINDOW = round(WINDOW_S / TICK_S)
 _REASSIGNMENT_SECOND = 12  # Starlink re-assigns links at seconds 12, 27, 42 and 57.
 
@@ -48,5 +48,6 @@ class Draws:
         jitter = NORMAL_SCORES[_mix(~key, tick) >> _TABLE_SHIFT]
         return _LEVEL_WEIGHT * level + _JITTER_WEIGHT * jitter
 
-    def window_end_s(self, at_s: float) -> float:
-        return ((at_s + self._phase_s) // WINDOW_S + 1) * WINDOW_S - self._phase_s
+    def end_s(self, at_s: float, period_s: float) -> float:
+        """When the window or the tick of that moment ends."""
+        return ((at_s + self._phase_s) // period_s + 1) * period_s - self._phase_s

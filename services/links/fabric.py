@@ -4,8 +4,8 @@ from collections import Counter
 from math import inf
 from typing import NamedTuple
 
-from services.links.model import HopKind, LinkModel, PathDelay, Purpose, Route, Routes
-from services.links.sharing import EPSILON_S, Capacity, Clock
+from services.links.model import Hop, HopKind, LinkModel, PathDelay, Purpose, Route, Routes
+from services.links.sharing import EPSILON_S, Capacity, Clock, Needs, Trunk
 from services.links.sources import Constant
 from services.outcomes import RequestFailed, Status
 
@@ -16,7 +16,7 @@ class Course(NamedTuple):
     route: Route
     delay: PathDelay
     link_count: int
-    down: tuple[Capacity, ...]
+    down: Needs
     from_terminal: bool
 
 
@@ -35,6 +35,9 @@ class Fabric:
     ) -> None:
         self.model, self.clock = model, clock
         self.traffic, self.arm = traffic, arm  # traffic[arm] adds up bytes × links crossed.
+        rates = [link_class.rate_bps for link_class in model.classes[HopKind.FEEDER :]]
+        constant_bps = [rate.mean for rate in rates if isinstance(rate, Constant)]
+        self.trunk = Trunk(min(constant_bps, default=inf) / 8)
         self._routes = routes
         self._courses: dict[tuple[int, int], Course] = {}
         self._terminals: dict[tuple[int, int], _Terminal] = {}
@@ -52,16 +55,26 @@ class Fabric:
         hops = route.hops
         if hops is None:
             raise RequestFailed(Status.UNREACHABLE)
-        down = [self.link(h.kind, h.far, h.near) for h in hops if h.kind != HopKind.USER]
+        own, in_trunk = self.needs(hops, down=True)
         if self.model.server_rate_bps is not None:
             if target not in self._servers:
                 rate = Constant(self.model.server_rate_bps)
                 self._servers[target] = Capacity(rate, self.model.draws, 0)
-            down.append(self._servers[target])
-        from_terminal = hops[0].kind == HopKind.USER
-        return Course(route, PathDelay(self.model, hops), len(hops), tuple(down), from_terminal)
+            own += (self._servers[target],)
+        delay, from_terminal = PathDelay(self.model, hops), hops[0].kind == HopKind.USER
+        return Course(route, delay, len(hops), Needs(own, in_trunk), from_terminal)
 
-    def link(self, kind: int, sender: int, receiver: int) -> Capacity:
+    def needs(self, hops: tuple[Hop, ...], down: bool) -> Needs:
+        """Of the shared links. A user link is the terminal's own."""
+        links = [
+            self._link(kind, far, near) if down else self._link(kind, near, far)
+            for kind, near, far, _, _ in hops
+            if kind != HopKind.USER
+        ]
+        varying = tuple(link for link in links if link.until_s < inf)
+        return Needs(varying, tuple(link for link in links if link.until_s == inf))
+
+    def _link(self, kind: int, sender: int, receiver: int) -> Capacity:
         capacity = self._links.get((sender, receiver))
         if capacity is None:
             draws = self.model.draws
@@ -91,11 +104,22 @@ class Fabric:
 class Connection:
     """From a terminal at `source` to `target`, over whatever path there is at each moment.
 
-    Every method raises RequestFailed while there is none. A copy made ahead of its slot sets
-    `routed_from_s` to the slot's start, and so takes the path that the plan charged for.
+    A copy made ahead of its slot sets `routed_from_s` to the slot's start, and so takes the path
+    that the plan charged for.
     """
 
-    __slots__ = ("_routed_from_s", "_terminal", "fabric", "source", "target")
+    __slots__ = (
+        "_delay_s",
+        "_from_s",
+        "_routed_from_s",
+        "_terminal",
+        "_until_s",
+        "course",
+        "fabric",
+        "source",
+        "target",
+    )
+    course: Course  # As of the last call of `one_way_s`.
 
     def __init__(
         self, fabric: Fabric, source: int, terminal: int, target: int, routed_from_s: float = -inf
@@ -103,26 +127,33 @@ class Connection:
         self.fabric, self.source, self.target = fabric, source, target
         self._terminal = fabric.terminal(source, terminal)
         self._routed_from_s = routed_from_s
+        self._delay_s = self._from_s = self._until_s = 0.0
 
-    def course(self, at_s: float) -> Course:
-        routed_s = at_s if at_s > self._routed_from_s else self._routed_from_s
-        return self.fabric.course(self.source, self.target, routed_s + EPSILON_S)
-
-    def one_way_s(self, at_s: float, course: Course | None = None) -> float:
-        return (course or self.course(at_s)).delay.one_way_s(self._terminal.delay_key, at_s)
+    def one_way_s(self, at_s: float) -> float:
+        """Raises RequestFailed while there is no path."""
+        at_s += EPSILON_S
+        if not self._from_s <= at_s < self._until_s:
+            routed_s = at_s if at_s > self._routed_from_s else self._routed_from_s + EPSILON_S
+            route, delay, _, _, _ = self.course = self.fabric.course(
+                self.source, self.target, routed_s
+            )
+            self._delay_s, until_s = delay.one_way_s(self._terminal.delay_key, at_s)
+            self._from_s, self._until_s = (
+                at_s,
+                until_s if until_s < route.until_s else route.until_s,
+            )
+        return self._delay_s
 
     def handshake_s(self, at_s: float) -> float:
-        course = self.course(at_s)
-        return 2 * self.one_way_s(at_s, course) if self.fabric.model.transport == "tcp" else 0.0
+        one_way_s = self.one_way_s(at_s)
+        return 2 * one_way_s if self.fabric.model.transport == "tcp" else 0.0
 
-    def capacities(self, course: Course, down: bool) -> tuple[Capacity, ...]:
-        terminal = self._terminal
+    def needs(self, down: bool) -> Needs:
+        route, _, _, shared, from_terminal = self.course
         if not down:
-            hops = [hop for hop in course.route.hops or () if hop.kind != HopKind.USER]
-            links = tuple(self.fabric.link(hop.kind, hop.near, hop.far) for hop in hops)
-            return terminal.up + links if course.from_terminal else links
-        if not course.from_terminal:
-            return course.down
-        if self.target in self.fabric.model.origins:
-            return terminal.down_from_origin + course.down
-        return terminal.down + course.down
+            shared, terminal = self.fabric.needs(route.hops or (), down), self._terminal.up
+        elif self.target in self.fabric.model.origins:
+            terminal = self._terminal.down_from_origin
+        else:
+            terminal = self._terminal.down
+        return Needs(terminal + shared.own, shared.in_trunk) if from_terminal else shared

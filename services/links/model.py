@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from math import inf
 from typing import Literal, NamedTuple, Protocol
 
-from services.links.draws import Draws
+from services.links.draws import TICK_S, Draws
 from services.links.sources import Source
 
 Transport = Literal["tcp", "ideal"]
@@ -131,11 +132,14 @@ class PathDelay:
         extra_s = hop.extra_light_s if latency.adds_orbit else 0.0
         terms[-1].extra_and_light_s.append((extra_s, hop.light_s))
 
-    def one_way_s(self, terminal_key: int, at_s: float) -> float:
-        total_s = self._light_s
+    def one_way_s(self, terminal_key: int, at_s: float) -> tuple[float, float]:
+        """The delay, and until when it holds."""
+        total_s, until_s, next_draw_s = self._light_s, inf, self._draws.end_s(at_s, TICK_S)
         for latency, key, share, hops in self._terms:
             score = self._draws.jittered(terminal_key if key is None else key, at_s)
             drawn_s = share * latency.rtt_s.value(score, at_s)
+            if (holds_s := latency.rtt_s.holds_until_s(at_s, next_draw_s)) < until_s:
+                until_s = holds_s
             for extra_s, light_s in hops:
                 total_s += drawn_s + extra_s if drawn_s + extra_s > light_s else light_s
-        return total_s
+        return total_s, until_s

@@ -1,16 +1,16 @@
 """Fluid flows that share capacities max-min fairly.
 
-Invariants: a flow is listed by its capacities exactly while it is sending, and a capacity's
-`load` is the sum of those flows' ceilings (what each would get alone). A capacity whose load is
-within its rate binds nobody, so the common case needs no fair-share calculation at all.
+Invariants: a capacity lists only flows that are sending, and all of them whenever it could bind.
+Its `load` is the sum of their ceilings (what each would get alone). One whose load is within its
+rate binds nobody, so the common case needs no fair-share calculation at all.
 """
 
 from collections.abc import Callable, Iterable
 from math import inf
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from services.links.draws import Draws
-from services.links.sources import Source
+from services.links.draws import WINDOW_S, Draws
+from services.links.sources import Constant, Source
 
 EPSILON_S = 1e-7  # Absorbs rounding when a timer's time is compared with the clock.
 
@@ -32,12 +32,35 @@ class Capacity:
         self._source, self._draws, self._key = rate_bps, draws, key
         self.flows: dict[Flow, None] = {}  # A dict keeps the order, and so runs repeatable.
         self.load = 0.0
-        self.rate = 0.0
-        self.until_s = -inf
+        self.rate, self.until_s = 0.0, -inf
+        if isinstance(rate_bps, Constant):
+            self.refresh(0.0)
 
     def refresh(self, at_s: float) -> None:
         self.rate = self._source.value(self._draws.level(self._key, at_s), at_s) / 8
-        self.until_s = self._source.holds_until_s(self._draws, at_s)
+        self.until_s = self._source.holds_until_s(at_s, self._draws.end_s(at_s, WINDOW_S))
+
+
+class Trunk:
+    """All of a network's links of constant rate, taken together.
+
+    While every sending flow together would fit on the narrowest of them, none can bind, and flows
+    need not sign in at each link of a long path. That is nearly always so.
+    """
+
+    __slots__ = ("load", "narrowest", "unlisted")
+
+    def __init__(self, narrowest: float) -> None:
+        self.narrowest = narrowest
+        self.load = 0.0
+        self.unlisted: dict[Flow, tuple[Capacity, ...]] = {}
+
+
+class Needs(NamedTuple):
+    """The capacities that a flow crosses."""
+
+    own: tuple[Capacity, ...]
+    in_trunk: tuple[Capacity, ...] = ()
 
 
 class Flow:
@@ -47,6 +70,7 @@ class Flow:
         "_armed_s",
         "_review_s",
         "_since_s",
+        "_trunk",
         "capacities",
         "ceiling",
         "clock",
@@ -54,8 +78,8 @@ class Flow:
         "rate",
     )
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+    def __init__(self, clock: Clock, trunk: Trunk) -> None:
+        self.clock, self._trunk = clock, trunk
         self.capacities: tuple[Capacity, ...] = ()
         self.ceiling = self.rate = self.left = self._since_s = 0.0
         self._armed_s = self._review_s = inf
@@ -68,9 +92,9 @@ class Flow:
         """A rate or the route has expired: `leave`, and `join` again if there is a path."""
         raise NotImplementedError
 
-    def join(self, capacities: tuple[Capacity, ...], review_s: float, now_s: float) -> None:
-        ceiling = inf
-        at_s = now_s + EPSILON_S
+    def join(self, needs: Needs, review_s: float, now_s: float) -> None:
+        capacities, in_trunk = needs
+        ceiling, at_s = inf, now_s + EPSILON_S
         for capacity in capacities:
             if capacity.until_s <= at_s:
                 capacity.refresh(at_s)
@@ -78,20 +102,37 @@ class Flow:
                 review_s = capacity.until_s
             if capacity.rate < ceiling:
                 ceiling = capacity.rate
-        contended = False
+        trunk = self._trunk
+        if ceiling > trunk.narrowest:
+            ceiling = min([ceiling, *(capacity.rate for capacity in in_trunk)])
+        self.ceiling = self.rate = ceiling
+        self._review_s, self._since_s = review_s, now_s
+        contended = self._sign_in(capacities)
+        trunk.unlisted[self] = in_trunk
+        trunk.load += ceiling
+        if trunk.load > trunk.narrowest:
+            for flow, links in trunk.unlisted.items():
+                contended |= flow._sign_in(links)
+            trunk.unlisted.clear()
+        if contended:
+            self.rate = 0.0
+            _rebalance(c for c in self.capacities if c.load > c.rate)
+        self._arm()
+
+    def _sign_in(self, capacities: tuple[Capacity, ...]) -> bool:
+        """Whether any of them is now asked for more than it has."""
+        contended, ceiling = False, self.ceiling
         for capacity in capacities:
             capacity.flows[self] = None
             capacity.load += ceiling
             if capacity.load > capacity.rate:
                 contended = True
-        self.capacities, self.ceiling = capacities, ceiling
-        self._review_s, self._since_s = review_s, now_s
-        self.rate = 0.0 if contended else ceiling
-        if contended:
-            _rebalance(c for c in capacities if c.load > c.rate)
-        self._arm()
+        self.capacities += capacities
+        return contended
 
     def leave(self) -> None:
+        self._trunk.unlisted.pop(self, None)
+        self._trunk.load -= self.ceiling
         relieved = []
         for capacity in self.capacities:
             del capacity.flows[self]
@@ -102,7 +143,7 @@ class Flow:
                 relieved.append(capacity)
             capacity.load -= self.ceiling
         self.capacities = ()
-        self.rate, self._armed_s = 0.0, inf
+        self.rate, self.ceiling, self._armed_s = 0.0, 0.0, inf
         if relieved:
             _rebalance(relieved)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist, fmean
 
-from services.links.draws import NORMAL_SCORES, Draws
+from services.links.draws import NORMAL_SCORES
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,13 @@ class Constant:
     def value(self, score: float, at_s: float) -> float:
         return self.mean
 
-    def holds_until_s(self, draws: Draws, at_s: float) -> float:
+    def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
         return math.inf
 
 
 class _Drawn:
-    def holds_until_s(self, draws: Draws, at_s: float) -> float:
-        return draws.window_end_s(at_s)
+    def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
+        return next_draw_s
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Replay:
     def value(self, score: float, at_s: float) -> float:
         return self.values[bisect_right(self.times_s, at_s % self.period_s) - 1]
 
-    def holds_until_s(self, draws: Draws, at_s: float) -> float:
+    def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
         into_s = at_s % self.period_s
         following = bisect_right(self.times_s, into_s)
         next_s = self.times_s[following] if following < len(self.times_s) else self.period_s

@@ -9,7 +9,7 @@ from math import inf
 from typing import Protocol
 
 from services.links.fabric import Connection, Course
-from services.links.sharing import EPSILON_S, Flow
+from services.links.sharing import EPSILON_S, Flow, Needs
 from services.outcomes import RequestFailed
 
 SEGMENT_BYTES = 1448  # A 1,500-byte packet less IPv4 and TCP headers with timestamps.
@@ -40,6 +40,7 @@ class Stream(Flow):
         "_give_up_s",
         "_idle_since_s",
         "_last_rate",
+        "_needs",
         "_next_round_s",
         "_overhead",
         "_piece",
@@ -49,10 +50,11 @@ class Stream(Flow):
         "_window",
         "queued",
     )
-    _course: Course
+    _needs: Needs
 
     def __init__(self, connection: Connection, receiver: Receiver, down: bool = True) -> None:
-        super().__init__(connection.fabric.clock)
+        super().__init__(connection.fabric.clock, connection.fabric.trunk)
+        self._course: Course | None = None
         self._connection, self._receiver, self._down = connection, receiver, down
         tcp = connection.fabric.model.transport == "tcp"
         self._overhead = PACKET_BYTES / SEGMENT_BYTES if tcp else 1.0
@@ -83,19 +85,19 @@ class Stream(Flow):
         if not (round_over or self._round_left):
             self.clock.call_at(self._next_round_s, self._resume)
             return
-        if round_over:
-            self._refill_window()
-        self.left = self._choose_piece()
+        self.left = self._choose_piece(round_over)
         if self._join(now_s) and round_over:
             self._time_round(now_s)
 
     def _join(self, now_s: float) -> bool:
+        connection = self._connection
         try:
-            course = self._course = self._connection.course(now_s)
+            self._rtt_s = 2 * connection.one_way_s(now_s)
         except RequestFailed:
             return self._break()
-        capacities = self._connection.capacities(course, self._down)
-        self.join(capacities, min(course.route.until_s, self._give_up_s), now_s)
+        if connection.course is not self._course:
+            self._course, self._needs = connection.course, connection.needs(self._down)
+        self.join(self._needs, min(connection.course.route.until_s, self._give_up_s), now_s)
         if self.ceiling:
             self._give_up_s = inf
         elif self._give_up_s == inf:
@@ -111,40 +113,41 @@ class Stream(Flow):
         self._receiver.breaks()
         return False
 
-    def _refill_window(self) -> None:
-        if not self._round_left and self._window < _MAX_WINDOW_BYTES:
-            self._window *= 2
-        self._round_left = self._window
-
     def _time_round(self, now_s: float) -> None:
-        self._rtt_s = 2 * self._connection.one_way_s(now_s, self._course)
         segment_s = PACKET_BYTES / self.rate if self.rate else 0.0
         self._next_round_s = now_s + self._rtt_s + segment_s
 
-    def _choose_piece(self) -> float:
+    def _choose_piece(self, new_round: bool) -> float:
         """Returns the bytes that it takes on the wire."""
+        if new_round:
+            if not self._round_left and self._window < _MAX_WINDOW_BYTES:
+                self._window *= 2
+            self._round_left = self._window
         most = self._receiver.piece_bytes(self._last_rate)
         self._piece = min(self.queued, self._round_left, most)
         return self._piece * self._overhead
 
     def on_sent(self) -> None:
-        now_s, size, fabric = self.clock.now, self._piece, self._connection.fabric
+        now_s, size, connection = self.clock.now, self._piece, self._connection
         self.queued -= size
         self._round_left -= size
         self._last_rate = self.rate
-        fabric.traffic[fabric.arm] += size * self._course.link_count
-        arrival_s = now_s + self._connection.one_way_s(now_s, self._course)
-        if arrival_s > self._arrival_s:  # Jitter never reorders a stream.
+        connection.fabric.traffic[connection.fabric.arm] += size * connection.course.link_count
+        try:  # noqa: SIM105  # On the hot path, where a context manager is slow.
+            self._rtt_s = 2 * connection.one_way_s(now_s)
+        except RequestFailed:
+            pass  # The path ends at this very instant, and the next review will find that.
+        if (arrival_s := now_s + self._rtt_s / 2) > self._arrival_s:  # Jitter never reorders.
             self._arrival_s = arrival_s
         if self.queued and (self._round_left or now_s >= self._next_round_s):
-            if not self._round_left:
-                self._refill_window()
+            if new_round := not self._round_left:
                 self._time_round(now_s)
-            self.extend(self._choose_piece())
+            self.extend(self._choose_piece(new_round))
         else:
             self._idle_since_s = now_s
             self.leave()
-            self._resume(None)
+            if self.queued:
+                self.clock.call_at(self._next_round_s, self._resume)
         self._receiver.arrives(self._arrival_s, size)
 
     def on_review(self) -> None:

@@ -13,7 +13,7 @@ from tests.services.bench import BOUNCE, model
 def round_trips_ms(link_model, hops):
     delay, draws = PathDelay(link_model, hops), link_model.draws
     moments = [(draws.key(n), 15.0 * w + 0.37 * n) for n in range(200) for w in range(100)]
-    return np.array([2e3 * delay.one_way_s(key, at_s) for key, at_s in moments])
+    return np.array([2e3 * delay.one_way_s(key, at_s)[0] for key, at_s in moments])
 
 
 def test_a_path_to_the_gateway_has_the_profiles_mean_and_spread_and_one_link_half():
@@ -37,23 +37,23 @@ def test_two_bounces_are_drawn_apart():
 
 def test_a_higher_orbit_adds_its_light_time_and_nothing_beats_light():
     geostationary = Hop(HopKind.USER, 0, 1, light_s=0.125, extra_light_s=0.122)
-    assert PathDelay(model(0.04, 1e6), (geostationary,)).one_way_s(0, 0) == pytest.approx(0.132)
-    assert PathDelay(model(0.004, 1e6), (geostationary,)).one_way_s(0, 0) == pytest.approx(0.125)
+    assert PathDelay(model(0.04, 1e6), (geostationary,)).one_way_s(0, 0)[0] == pytest.approx(0.132)
+    assert PathDelay(model(0.004, 1e6), (geostationary,)).one_way_s(0, 0)[0] == pytest.approx(0.125)
 
 
 def test_a_whole_draw_can_be_put_on_every_hop():
     each = LinkClass(Latency(Constant(0.1), "link"), Constant(1e6))
     hops = (BOUNCE[0], Hop(HopKind.ISL, 1, 5), Hop(HopKind.FEEDER, 5, 2))
     links = replace(model(0.0, 1e6), classes=(each,) * 4)
-    assert 2 * PathDelay(links, hops).one_way_s(0, 0) == pytest.approx(0.3)
+    assert 2 * PathDelay(links, hops).one_way_s(0, 0)[0] == pytest.approx(0.3)
 
 
 def test_levels_change_at_seconds_12_27_42_and_57_with_jitter_between():
     draws = Draws(seed=1, start_epoch_s=1_672_531_200 + 5)  # Five seconds past a minute.
     levels = [draws.level(draws.key(3), second + 0.5) for second in range(60)]
     assert [s + 5 for s in range(1, 60) if levels[s] != levels[s - 1]] == [12, 27, 42, 57]
-    jittered = [draws.jittered(draws.key(3), 7.05 + tick / 10) for tick in range(150)]
-    assert 0.2 < np.std(jittered) < 0.45
+    jittered = [draws.jittered(draws.key(3), 7.5 + tick) for tick in range(15)]
+    assert len(set(jittered)) == 15 and np.std(jittered) < 0.5
 
 
 def test_draws_depend_on_the_seed_and_on_nothing_that_came_before():
@@ -74,4 +74,4 @@ def test_a_file_is_replayed_in_order_and_then_again():
         20,
         30,
     ]
-    assert replay.holds_until_s(Draws(0), 6.6) == pytest.approx(8.0)
+    assert replay.holds_until_s(6.6, 7.0) == pytest.approx(8.0)

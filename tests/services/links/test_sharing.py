@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 
 from emulator.simulation.port import Clock
 from services.links.draws import Draws
-from services.links.sharing import Capacity, Flow
+from services.links.sharing import Capacity, Flow, Needs, Trunk
 from services.links.sources import Constant
 
 
 class Sender(Flow):
-    def __init__(self, clock, capacities, size=1e18):
-        super().__init__(clock)
+    def __init__(self, clock, capacities, size=1e18, trunk=None, in_trunk=()):
+        super().__init__(clock, trunk or Trunk(inf))
         self.left = size
-        self.join(tuple(capacities), inf, clock.now)
+        self.join(Needs(tuple(capacities), tuple(in_trunk)), inf, clock.now)
 
     def on_sent(self):
         self.ended_s = self.clock.now
@@ -41,13 +41,16 @@ def test_a_flow_speeds_up_when_its_rival_ends():
 @given(
     st.lists(st.integers(1, 50), min_size=5, max_size=5),
     st.lists(st.sets(st.integers(0, 4), min_size=1), min_size=1, max_size=10),
-    st.sets(st.integers(0, 9)),
+    st.lists(st.integers(0, 9), min_size=10, max_size=10),
 )
 def test_rates_are_max_min_fair_as_flows_come_and_go(rates, paths, leaving):
     clock, links = Clock(), capacities(*rates)
-    flows = {n: Sender(clock, [links[i] for i in path]) for n, path in enumerate(paths)}
-    for number in leaving & flows.keys():
-        flows.pop(number).leave()
+    trunk, flows = Trunk(min(rates[3:])), {}
+    for number, path in enumerate(paths):
+        own, in_trunk = [links[i] for i in path if i < 3], [links[i] for i in path if i >= 3]
+        flows[number] = Sender(clock, own, trunk=trunk, in_trunk=in_trunk)
+        if leaving[number] in flows:
+            flows.pop(leaving[number]).leave()
 
     # The definition: no link is over its rate, and each flow is the fastest on some full link.
     users = [[flow.rate for n, flow in flows.items() if i in paths[n]] for i in range(5)]
