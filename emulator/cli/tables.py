@@ -1,12 +1,13 @@
 """A run's summary as tables in the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from emulator.cli.terminal import print_table, say
+from emulator.results.costs import bound_percent
 
 # A heading, the keys that lead to the figure in a method's entry, and its format.
-Column = tuple[str, str, str]
+Column = tuple[str, str, str | Callable[[Any], str]]
 
 _COSTS: list[Column] = [
     ("query", "cost.query", ",.0f"),
@@ -14,7 +15,7 @@ _COSTS: list[Column] = [
     ("storage", "cost.storage", ",.0f"),
     ("unserved", "cost.unserved", ",.0f"),
     ("total", "cost.total", ",.0f"),
-    ("above\noptimal", "gap", "≤ {:,.1%}"),
+    ("above\noptimal", "gap", lambda gap: f"≤ {bound_percent(gap)}"),
     ("replicas", "replicas_mean", ".1f"),
     ("plan s", "plan_s", ".2f"),
 ]
@@ -31,7 +32,7 @@ _VIDEO: list[Column] = [
     ("sessions", "video.sessions", ","),
     ("gave\nup", "video.abandoned", ","),
     ("QoE", "video.qoe_mean", ".2f"),
-    ("95% interval", "video.qoe_interval", "{0[0]:.2f} to {0[1]:.2f}"),
+    ("95% interval", "video.qoe_interval", "{0[0]:.2f} to {0[1]:.2f}".format),
     ("simulated\nQoE", "twin.whole.video.qoe_mean", ".2f"),
     ("Mbit/s", "video.bitrate_mbps", ".2f"),
     ("stall\ns", "video.stall_s", ".2f"),
@@ -43,8 +44,8 @@ _FAULTS: list[Column] = [
     ("requests", "faults.requests", ","),
     ("retried", "faults.retried", ","),
     ("availability", "faults.availability", ".2%"),
-    ("median\nslowdown", "faults.slowdown_median", "{:.2f}×"),
-    ("mean\nslowdown", "faults.slowdown_mean", "{:.2f}×"),
+    ("median\nslowdown", "faults.slowdown_median", "{:.2f}×".format),
+    ("mean\nslowdown", "faults.slowdown_mean", "{:.2f}×".format),
 ]
 _BY_POLICY: dict[str, list[Column]] = {
     "web": [("median ms", "web.median_ms", ",.1f"), ("p95 ms", "web.p95_ms", ",.1f")],
@@ -52,12 +53,12 @@ _BY_POLICY: dict[str, list[Column]] = {
 }
 
 
-def _figure(entry: Any, keys: str, form: str) -> str:
+def _figure(entry: Any, keys: str, form: str | Callable[[Any], str]) -> str:
     for key in keys.split("."):
         entry = None if entry is None else entry.get(key)
     if entry is None:
         return "–"
-    return form.format(entry) if "{" in form else format(entry, form)
+    return form(entry) if callable(form) else format(entry, form)
 
 
 def _show(title: str, entries: Mapping[str, Any], columns: list[Column]) -> None:

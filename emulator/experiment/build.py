@@ -11,6 +11,7 @@ from emulator.experiment.links import build_link_model
 from emulator.experiment.network import build_outages, build_spec
 from emulator.experiment.remarks import Remarks
 from emulator.experiment.visits import Visits, draw_visits
+from emulator.results.folder import safe_name
 from emulator.scenario import limits
 from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
@@ -121,6 +122,8 @@ def _check_methods(scenario: Scenario) -> None:
         with scenario.blame("placement", "methods", index):
             method, aligned, model = name.partition("@")
             find_method(method)
+            if safe_name(name).lower() in (safe_name(other).lower() for other in methods[:index]):
+                raise ValueError("its plan would have the same file name as an earlier method's")
             if aligned and (method != "starfront" or "@" in model):
                 raise ValueError("only starfront can be aligned, as in starfront@mtls")
             if aligned:

@@ -1,4 +1,6 @@
-"""A cost as the commands print it."""
+"""Costs as the commands print it."""
+
+import math
 
 from placement import Cost
 
@@ -7,3 +9,8 @@ def cost_json(cost: Cost) -> dict[str, float]:
     terms = ("query", "replication", "storage", "unserved", "total")
     # Rounded, so that shares of a whole demand add up to a whole number again.
     return {term: float(f"{getattr(cost, term):.13g}") for term in terms}
+
+
+def bound_percent(gap: float) -> str:
+    """Rounded up, so that "at most" stays true."""
+    return f"{math.ceil(round(gap * 1000, 6)) / 10:,.1f}%"

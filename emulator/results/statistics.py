@@ -60,8 +60,9 @@ def _video_figures(measured: Measurements, table: Table) -> Figures:
     session, sessions = table["row"].astype(np.int64), int(first.sum())
     qoe_interval = None
     if sessions >= _MIN_SESSIONS_FOR_INTERVAL:
-        blocks = session_blocks(session, len(measured.visits))
-        qoe_interval = [round(end, 6) for end in interval(mean_replicates(table["qoe"], *blocks))]
+        block, blocks = session_blocks(session, len(measured.visits))
+        ends = interval(mean_replicates(table["qoe"], block, blocks), blocks)
+        qoe_interval = [round(end, 6) for end in ends]
     switched = ok & ~first & (np.diff(table["level"], prepend=0) != 0)
 
     def per_session(values: Floats) -> float | None:

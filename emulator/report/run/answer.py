@@ -3,7 +3,6 @@
 from emulator.report.run.columns import METHOD, played
 from emulator.report.run.reading import Arm, Run
 from emulator.report.run.sentences import (
-    bound_percent,
     cheapest,
     cost_sentence,
     failure_sentences,
@@ -13,6 +12,7 @@ from emulator.report.run.verdict import Interval, Ranking
 from emulator.report.shell.blocks import Block, Cell, Section, Table, Text
 from emulator.report.shell.tables import MISSING, Column, figure, percent, table, trouble
 from emulator.results.bootstrap import REPLICATES
+from emulator.results.costs import bound_percent
 
 
 def answer_section(run: Run, ranking: Ranking) -> Section:

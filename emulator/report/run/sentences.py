@@ -9,6 +9,7 @@ from emulator.report.run.verdict import Ranking
 from emulator.report.shell.tables import amount, counted, listed, percent, trouble
 
 _BASELINE = "none"
+from emulator.results.costs import bound_percent
 
 
 def cheapest(run: Run) -> list[Arm]:
@@ -46,11 +47,6 @@ def cost_sentence(run: Run) -> Markup:
     if gap is not None:
         sentence += f", at most {bound_percent(gap)} above optimal" if gap else ", which is optimal"
     return sentence + "."
-
-
-def bound_percent(gap: float) -> str:
-    """Rounded up, so that "at most" stays true."""
-    return f"{math.ceil(round(gap * 1000, 6)) / 10:,.1f}%"
 
 
 def service_sentence(run: Run, ranking: Ranking) -> Markup:

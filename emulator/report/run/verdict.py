@@ -110,4 +110,4 @@ def _median(values: Floats, block: NDArray[np.int64], blocks: int) -> Estimate:
 def _mean(values: Floats, block: NDArray[np.int64], blocks: int) -> Estimate:
     enough = blocks >= _MIN_SESSIONS
     replicates = bootstrap.mean_replicates(values, block, blocks) if enough else None
-    return Estimate(float(values.mean()), replicates)  # Not widened, to match the summary.
+    return Estimate(float(values.mean()), replicates, blocks)
