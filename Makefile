@@ -33,6 +33,10 @@ format: .venv/.dev
 bench: .venv/.run
 	$(BIN)/python -m benchmarks $(ONLY)
 
+# Run it again to resume. ARGS='--no-live' simulates the two live experiments.
+paper: .venv/.run
+	$(BIN)/orbitcdn study scenarios/paper/study.yml $(ARGS)
+
 docs: .venv/.run
 	$(BIN)/python -m tools.scenario_reference
 

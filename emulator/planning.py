@@ -73,9 +73,11 @@ def plan_all(
     problem: Problem,
     progress: Progress = silent,
     solve: Solve = placement.solve,
+    threads: int | None = None,
 ) -> Plans:
     """`solve` may be replaced by one that spreads the contents over a cluster."""
-    settings, options = experiment.settings.placement, _options(experiment)
+    settings = experiment.settings.placement
+    options = replace(_options(experiment), threads=threads)
     planned: dict[str, Plan] = {}
 
     def plan(name: str) -> Plan:
@@ -99,8 +101,18 @@ def plan_all(
     bound = None
     if settings.bound:
         with progress("Bounding the optimum", 1):
-            bound = placement.lower_bound(problem, settings.bound_time_limit)
+            bound = _bound(problem, settings.bound_time_limit, threads or problem.contents)
     return Plans(tuple(map(plan, settings.methods)), bound, problem.unserved_penalty)
+
+
+def _bound(problem: Problem, limit_s: float, at_once: int) -> float:
+    """The bound takes up to a thread for each content, so it is given only so many at a time."""
+    contents, firsts = range(problem.contents), range(0, problem.contents, at_once)
+    end_s, total = time.monotonic() + limit_s, 0.0
+    for done, first in enumerate(firsts):
+        share_s = max(end_s - time.monotonic(), 0.0) / (len(firsts) - done)
+        total += placement.lower_bound(problem.select(list(contents[first:][:at_once])), share_s)
+    return total
 
 
 def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:

@@ -34,6 +34,7 @@ class RunOptions:
     progress: Progress = silent
     solve: Solve = placement.solve
     crew: Crew | None = None  # By default, local processes.
+    threads: int | None = None  # For planning. By default one for each core.
 
 
 class RunResult(NamedTuple):
@@ -43,13 +44,20 @@ class RunResult(NamedTuple):
 
 def run(scenario: Scenario, options: RunOptions) -> RunResult:
     """Raises InputError for bad input, and RunFailed after keeping what was measured so far."""
-    experiment = build_experiment(scenario)
-    if options.mode == "live":
+    return run_experiment(build_experiment(scenario), options)
+
+
+def check_runnable(experiment: Experiment, mode: Mode) -> None:
+    if mode == "live":
         check_fits_in_memory(experiment)
-    if options.mode != "plan" and not len(experiment.visits):
+    if mode != "plan" and not len(experiment.visits):
         cause = "the demand comes to less than one request; raise requests_per_slot"
-        raise scenario.document.error(("workload",), cause)
-    wanted = options.out or Path("results", safe_name(scenario.name))
+        raise experiment.scenario.document.error(("workload",), cause)
+
+
+def run_experiment(experiment: Experiment, options: RunOptions) -> RunResult:
+    check_runnable(experiment, options.mode)
+    wanted = options.out or Path("results", safe_name(experiment.scenario.name))
     with _claimed(wanted) as folder:
         findings = plan_findings(experiment, options)
         with _keeping_partial_results(folder, findings):
@@ -70,7 +78,7 @@ def plan_findings(experiment: Experiment, options: RunOptions) -> Findings:
     if options.export is not None:
         with whole_file(options.export) as file:
             placement.save_problem(problem, file)
-    plans = plan_all(experiment, problem, options.progress, options.solve)
+    plans = plan_all(experiment, problem, options.progress, options.solve, options.threads)
     return Findings(build_world(experiment, plans), plans, options.mode)
 
 

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import typer
 
-from emulator.cli import files, network, runs
+from emulator.cli import files, network, runs, sweeps
 from emulator.errors import RunFailed
 
 app = typer.Typer(
@@ -20,6 +20,8 @@ for _command in (
     runs.run,
     runs.plan,
     runs.solve,
+    sweeps.sweep,
+    sweeps.study,
     network.route,
     network.serve,
     network.link,

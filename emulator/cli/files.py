@@ -61,10 +61,10 @@ def init(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or sweep's folder.")],
     as_json: AsJson = False,
 ) -> None:
-    """Redraw report.html from a run's folder."""
+    """Redraw report.html from the folder of a run, sweep or study."""
     from emulator.cli.terminal import print_json, say
     from emulator.report import write_report
 

@@ -1,6 +1,7 @@
 """`run`, `plan` and `solve`."""
 
 import time
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,7 @@ from emulator.cli.options import (
     Out,
     Overrides,
     ScenarioName,
+    Scheduler,
     Seed,
     open_scenario,
     parsed,
@@ -58,6 +60,7 @@ def plan(
     export: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Also write the problem for `solve`.")
     ] = None,
+    scheduler: Scheduler = None,
     methods: Methods = None,
     seed: Seed = None,
     overrides: Overrides = None,
@@ -69,7 +72,13 @@ def plan(
     from emulator.cli.terminal import progress
 
     options = running.RunOptions("plan", out, export=export, progress=progress)
-    _present(running.run(loaded, options), as_json)
+    if scheduler is None:
+        _present(running.run(loaded, options), as_json)
+        return
+    from emulator.sweep.cluster import connect
+
+    with connect(scheduler) as cluster:
+        _present(running.run(loaded, replace(options, solve=cluster.solve)), as_json)
 
 
 def _present(result: "RunResult", as_json: bool) -> None:
@@ -99,8 +108,6 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Plan on cost matrices of your own."""
-    from dataclasses import replace
-
     import placement
     from emulator.cli.terminal import print_json, print_table
     from emulator.results.costs import cost_json

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 _RUN_FILES = ("scenario.yaml", "summary.json", "requests.csv", "report.html", "sky.json")
+_SWEEP_FILES = ("sweep.json",)
 
 
 def safe_name(name: str) -> str:
@@ -18,15 +19,21 @@ def safe_name(name: str) -> str:
     return re.sub(r"[^\w.@+-]+", "_", name).strip(".-")[:60] or "run"
 
 
-def claim_folder(wanted: Path) -> Path:
-    """That folder if it holds no run, else the first free one of `-2`, `-3` and so on."""
-    for number in itertools.count(1):
-        folder = wanted if number == 1 else Path(f"{os.path.abspath(wanted)}-{number}")  # noqa: PTH100
+def numbered_folders(wanted: Path) -> Iterator[Path]:
+    """That folder, then `-2`, `-3` and so on."""
+    yield wanted
+    for number in itertools.count(2):
+        yield Path(f"{os.path.abspath(wanted)}-{number}")  # noqa: PTH100
+
+
+def claim_folder(wanted: Path, subfolder: str = "plans") -> Path:
+    """The first of the numbered folders that holds no results, claimed by making `subfolder`."""
+    for folder in numbered_folders(wanted):
         folder.mkdir(parents=True, exist_ok=True)
-        if not any((folder / name).exists() for name in _RUN_FILES):
+        if not any((folder / name).exists() for name in _RUN_FILES + _SWEEP_FILES):
             # Creating a directory is atomic, so of two runs at once only one gets it.
             with contextlib.suppress(FileExistsError):
-                (folder / "plans").mkdir()
+                (folder / subfolder).mkdir()
                 return folder
     raise AssertionError
 

@@ -58,7 +58,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "warnings": list(remarks.warnings),
         "notes": [*remarks.notes, *_copy_notes(methods)],
         "credits": remarks.credits,
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "versions": library_versions(),
     }
     if findings.lateness is not None:
         summary["lateness"] = lateness = judge_lateness(findings.lateness, methods)
@@ -69,6 +69,10 @@ def summarise(findings: Findings) -> dict[str, Any]:
                 "Close other programs, lower live.starts_per_second, or use --mode sim."
             )
     return summary
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def _plan_figures(findings: Findings, plan: Plan) -> Figures:

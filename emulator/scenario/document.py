@@ -4,12 +4,14 @@ Scalars stay text for the schema to interpret, so a place called NO or Nan is st
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
 
 from emulator.scenario import limits
+from emulator.scenario.values import BadKey
 from traces import InputError
 
 KeyPath = tuple[str | int, ...]
@@ -31,6 +33,15 @@ class Document:
         shown = [*written, *(key for key in path[len(written) :] if isinstance(key, str))]
         key = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in shown)
         return InputError(f"{place}: {key[1:]}: {cause}" if key else f"{place}: {cause}")
+
+    @contextmanager
+    def blame(self, *path: str | int) -> Iterator[None]:
+        """Turn a ValueError into an error that points at this key."""
+        try:
+            yield
+        except ValueError as error:
+            below = error.path if isinstance(error, BadKey) else ()
+            raise self.error((*path, *below), error) from None
 
     def override(self, assignment: str, flag: str = "--set") -> None:
         """Apply `key.path=value`, where the value is YAML and a number is an index."""

@@ -1,10 +1,10 @@
 """From a path or a bundled name to a checked scenario, and back to YAML."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from pydantic import BaseModel, ValidationError
@@ -22,6 +22,11 @@ _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "scenarios"
 
 
+class Override(NamedTuple):
+    assignment: str  # key.path=value
+    source: str = "--set"  # What an error in it is blamed on.
+
+
 @dataclass(frozen=True)
 class Scenario:
     settings: Settings
@@ -31,14 +36,8 @@ class Scenario:
     def name(self) -> str:
         return self.settings.name or Path(self.document.name).stem
 
-    @contextmanager
-    def blame(self, *path: str | int) -> Iterator[None]:
-        """Turn a ValueError into an error that points at this key."""
-        try:
-            yield
-        except ValueError as error:
-            below = error.path if isinstance(error, BadKey) else ()
-            raise self.document.error((*path, *below), error) from None
+    def blame(self, *path: str | int) -> AbstractContextManager[None]:
+        return self.document.blame(*path)
 
     def files(self) -> list[Path]:
         """Every file that the scenario names."""
@@ -69,16 +68,17 @@ def find_scenario(reference: str | Path) -> Path:
     raise InputError(f"{reference}: there is no such file or bundled scenario; {advice}")
 
 
-def load_scenario(reference: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+def load_scenario(reference: str | Path, overrides: Sequence[str | Override] = ()) -> Scenario:
     """Read and check a scenario. Overrides are `key.path=value`. Raises InputError."""
     path = find_scenario(reference)
     document = parse(read_text(path, limits.FILE_BYTES), str(path))
     if not isinstance(document.data, dict):
         cause = "a scenario is a mapping with constellations, origins and users"
         raise document.error((), f"{cause}; `orbitcdn init` writes one to start from")
-    for assignment in overrides:
-        document.override(assignment)
-    context = Folders(path.parent, " ".join(overrides))
+    changes = [Override(change) if isinstance(change, str) else change for change in overrides]
+    for change in changes:
+        document.override(*change)
+    context = Folders(path.parent, " ".join(change.assignment for change in changes))
     try:
         return Scenario(Settings.model_validate(document.data, context=context), document)
     except ValidationError as error:

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
-from emulator.report.run.schema import READS_FORMAT, Record
+from emulator.report.run.schema import READS_FORMAT
 from traces.errors import error_at
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=BaseModel)
 Rows = NDArray[np.void]  # A field for each column that was read, and `ok` for the status.
 
 _SHARED = {"method": "i2", "status": "?", "slot": "i4", "user_node": "i4", "dns_ms": "f4"}

@@ -1,0 +1,61 @@
+"""One figure of a layout as blocks of the page, or as tables for the terminal."""
+
+from collections.abc import Iterator
+
+from emulator.report.shell.blocks import Block, Chart, Heading, Picker, Row, Table, Text
+from emulator.report.shell.palette import Style, method_styles
+from emulator.report.sweep import charts, maps
+from emulator.report.sweep.pivot import Panel, panels
+from emulator.report.sweep.reading import Sweeps
+from emulator.report.sweep.tables import panel_table
+from emulator.sweep.layout import Figure
+
+_MOST_SIDE_BY_SIDE = 4
+
+
+def _styles(sweeps: Sweeps) -> dict[str, Style]:
+    return method_styles(o.labels["method"] for seen in sweeps.seen.values() for o in seen)
+
+
+def _title(panel: Panel) -> str:
+    return ": ".join(filter(None, [panel.figure.title, panel.name]))
+
+
+def figure_tables(sweeps: Sweeps, figure: Figure) -> Iterator[tuple[str, Table]]:
+    if figure.kind == "coverage":
+        yield figure.title, maps.coverage_table(sweeps.entry(figure.sweep).footprints)
+        return
+    for panel in panels(figure, sweeps.seen[figure.sweep]):
+        yield _title(panel), panel_table(panel, sweeps.manifest.source, _styles(sweeps))
+
+
+def figure_blocks(sweeps: Sweeps, figure: Figure) -> list[Block]:
+    if figure.kind == "coverage":
+        footprints = sweeps.entry(figure.sweep).footprints
+        return [maps.coverage_map(figure.title, footprints), maps.coverage_table(footprints)]
+    found, styles = panels(figure, sweeps.seen[figure.sweep]), _styles(sweeps)
+    if not found:
+        return [Text(f"{figure.title}: no finished point has {', '.join(figure.values)}.", "note")]
+    source = sweeps.manifest.source
+    drawn: list[list[Block]] = [
+        [Heading(_title(panel)), panel_table(panel, source, styles)]
+        if figure.kind == "table"
+        else [_chart(panel, source, styles)]
+        for panel in found
+    ]
+    if len(found) > _MOST_SIDE_BY_SIDE:
+        names = [panel.name for panel in found]
+        return [Picker(", ".join(figure.panels), list(zip(names, drawn, strict=True)))]
+    blocks = [block for some in drawn for block in some]
+    return [Row(blocks)] if figure.kind not in ("table", "map") else blocks
+
+
+def _chart(panel: Panel, source: str, styles: dict[str, Style]) -> Chart:
+    match panel.figure.kind:
+        case "bars":
+            return charts.bars_chart(_title(panel), panel, source, styles)
+        case "lines":
+            return charts.lines_chart(_title(panel), panel, styles)
+        case "stack":
+            return charts.stack_chart(_title(panel), panel)
+    return maps.value_map(_title(panel), panel)
