@@ -12,7 +12,7 @@ class Options:
     seed: int = 0
     neighbours: int = 4  # the paper's k: how many near nodes a replica may move to
     max_iterations: int | None = None  # the paper's M; None runs to convergence
-    lns_iterations: int = 1000  # per content, when there is no time limit
+    lns_iterations: int = 700  # per content, when there is no time limit
     time_limit_s: float | None = None  # for the whole call
     starfront_replicas: float | None = None  # align to this `replicas_mean`
     threads: int | None = None  # None takes every available core

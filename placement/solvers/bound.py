@@ -16,7 +16,7 @@ from placement.solvers.kernels.relaxation import Budgets, Weights, total_excess
 from placement.solvers.kernels.service import Content
 from placement.solvers.kernels.uphill import Terminals, step_uphill
 
-STEPS = 500
+STEPS = 400
 FIRST_STEP, LAST_STEP = 0.5, 0.01  # in units of what dual ascent added to a typical price
 BAND = 0.7  # in steps: how near to the largest excess an arc must be to get weight
 MOST_BUDGETS = 2**23  # 20 bytes each, twice over; past this the bound stops improving

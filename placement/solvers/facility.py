@@ -99,8 +99,9 @@ def _raise_budgets(market: Market, deadline: Deadline) -> list[int]:
     while moment[site := int(moment.argmin())] < np.inf and not deadline.passed():
         if fresh[site]:
             chosen.append(site)
-            paid = np.minimum(paid, market.query[site])
-            fresh[:] = False
+            moved = market.query[site] < paid
+            fresh &= (market.query[:, moved] >= paid[moved]).all(axis=1)
+            paid, moment[site] = np.minimum(paid, market.query[site]), np.inf
         else:
             stale = np.flatnonzero(~fresh & (moment < np.inf))
             sites = stale[np.argsort(moment[stale], kind="stable")[:_BATCH]]

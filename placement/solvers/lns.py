@@ -1,6 +1,6 @@
 """`mtls-lns`: MTLS, then large neighbourhood search with MTLS iterations as its repair.
 
-A move disturbs the schedule around one user or replica over a few slots, and repairs only those
+A move disturbs the schedule around one user or replica over a run of slots, and repairs only those
 slots and replicas. Simulated annealing decides whether the result stays; the best is returned.
 """
 
@@ -18,12 +18,12 @@ from placement.solvers.bound import Dual, copies_from_root, query_range
 from placement.solvers.kernels.sweep import LEAST_GAIN, Moves
 from placement.solvers.search import LocalSearch, search_each_content
 
-MOST_SLOTS = 6  # that one move disturbs
+MOST_SLOTS = 20  # that one move disturbs; a replica often travels far before it pays
 MOST_REMOVED = 3  # per slot
-BYSTANDERS = 4  # further replicas per slot that the repair may move or drop
+BYSTANDERS = 3  # further replicas per slot that the repair may move or drop
 INSERTION_RANK = 9  # the mean rank, by distance, of a node that is forced in
 DEMAND_NOISE = 0.5  # σ of the log-normal factor on each user's demand
-HEAT = 0.2  # the first temperature, in units of the avoidable cost per replica
+HEAT = 0.3  # the first temperature, in units of the avoidable cost per replica
 PROOF = 1e-7  # a schedule this close to the bound, relatively, is optimal
 
 
@@ -32,7 +32,7 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
 
     def improve(search: LocalSearch, deadline: Deadline) -> None:
         search.descend(lambda: search.all_moves, deadline, options.max_iterations)
-        annealer = Annealer(problem, search, options.seed)
+        annealer = Annealer(problem, search, options.seed, deadline)
         annealer.run(_progress(options.lns_iterations, deadline.share(0.3)))
         if deadline.limited and not annealer.optimal and not deadline.passed():
             dual = Dual(search.links, search.content, problem.origins, root_copies())
@@ -54,8 +54,12 @@ def _progress(iterations: int | None, deadline: Deadline) -> Iterator[float]:
 
 
 class Annealer:
-    def __init__(self, problem: Problem, search: LocalSearch, seed: int) -> None:
-        self.problem, self.search = problem, search
+    """Ruin and repair on one content. `slot_cost` always prices the schedule in the search."""
+
+    def __init__(
+        self, problem: Problem, search: LocalSearch, seed: int, deadline: Deadline
+    ) -> None:
+        self.problem, self.search, self.deadline = problem, search, deadline
         self.random = np.random.default_rng(seed)
         self.candidates = search.content.candidates
         self.addable, self.removable = np.zeros((2, problem.slots, problem.nodes), bool)
@@ -96,7 +100,7 @@ class Annealer:
         moves = Moves(first, last, self.addable, self.removable, False)
 
         self._disturb(disturbed, range(first, free_end), moves)
-        self.search.descend(lambda: moves, Deadline())
+        self.search.descend(lambda: moves, self.deadline)
         self.addable[first:last] = self.removable[first:last] = False
 
         if (held[first + 1 : last + 1] == present).all():
@@ -142,7 +146,7 @@ class Annealer:
         """Remove the victims, and fill the gap with anything but them."""
         self.search.held[1:] &= ~victims
         others = moves._replace(addable=moves.addable & ~victims)
-        self.search.descend(lambda: others, Deadline(), count)
+        self.search.descend(lambda: others, self.deadline, count)
 
     def _rebuild_on_noise(self, victims: Flags, count: int, moves: Moves) -> None:
         """Remove the victims, and fill the gap as if demand were different."""
@@ -152,7 +156,7 @@ class Annealer:
         demand[swept] *= self.random.lognormal(0.0, DEMAND_NOISE, demand[swept].shape)
         additions = moves._replace(removable=self.nothing)
         search.content = true._replace(demand=demand)
-        search.descend(lambda: additions, Deadline(), count)
+        search.descend(lambda: additions, self.deadline, count)
         search.content = true
 
     def _force_in(self, slot: int, distance: Floats, moves: Moves) -> None:
@@ -164,7 +168,7 @@ class Annealer:
         rank = int(self.random.exponential(INSERTION_RANK)) % len(nodes)
         node = nodes[distance[nodes].argsort(kind="stable")[rank]]
         held[node], self.removable[slot, node] = True, False
-        self.search.descend(lambda: moves, Deadline(), 2)
+        self.search.descend(lambda: moves, self.deadline, 2)
         self.removable[slot, node] = True
 
     def _price(self, first: int, last: int) -> Floats:
