@@ -35,7 +35,7 @@ class Ticket(NamedTuple):
     terminal: int
     target: str  # A server's address; empty for DNS.
     routed_from_s: float = -inf
-    recalled_s: float | None = None  # Repeats the DNS query of that time, without its delay.
+    sent_s: float | None = None  # By the lane's clock. The link's delay counts from here.
     query: int = 0  # Matches a datagram with its reply.
 
     def encode(self, secret: str) -> bytes:

@@ -107,8 +107,9 @@ class Playback:
         if self._measured.world.experiment.video is not None:
             await client.call("watch", lane=lane, visit=visit._replace(number=job.number))
             return
-        visit = visit._replace(cached_s=float(self._cached_s[lane.arm, job.number]))
-        download = await client.call("download", lane=lane, visit=visit)
+        asked_s = float(self._cached_s[lane.arm, job.number])
+        cache = self._measured.world.dns_cache(lane.arm, visit, asked_s)
+        download = await client.call("download", lane=lane, visit=visit, cache=cache)
         self._measured.downloads[lane.arm, job.number] = download
         self._advance(1)
 

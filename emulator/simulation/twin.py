@@ -1,7 +1,6 @@
 """Plays visits and copies for every arm, in one pass through scenario time."""
 
 import gc
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,7 +10,7 @@ from emulator.results.measurements import Measurements
 from emulator.simulation.port import Clock, SimulatedPort, Steps, Surroundings
 from services.client.player import Viewing, watch
 from services.client.visit import Visit
-from services.client.web import DnsCache, Forecast, download
+from services.client.web import DnsCache, download
 from services.links.fabric import Fabric
 from services.links.model import Routes
 from services.servers.holdings import Holdings, pull
@@ -90,14 +89,11 @@ class _Twin:
                 advance(_PROGRESS_STRIDE)
 
     async def _download(self, port: SimulatedPort, arm: int, row: int, visit: Visit) -> None:
-        _, _, user, terminal, content, turn, _ = visit
+        _, _, user, terminal, content, turn = visit
         if self._cached_s is None:
             cache = self._caches.setdefault((arm, user, terminal), {})
         else:
-            cache, asked_s = {}, float(self._cached_s[arm, row])
-            if not math.isnan(asked_s):
-                answers = self._world.directory.forecast(arm, content, user, asked_s)
-                cache[content] = Forecast(asked_s, answers)
+            cache = self._world.dns_cache(arm, visit, float(self._cached_s[arm, row]))
         item = self._catalog.contents[content].items[0]
         self._measured.downloads[arm, row] = await download(port, self._habits, cache, item, turn)
 

@@ -1,5 +1,6 @@
 """Everything that the simulation and the live services play from."""
 
+import math
 from dataclasses import dataclass
 
 from emulator.experiment.build import Experiment
@@ -7,6 +8,8 @@ from emulator.planning import Plans
 from emulator.world.directory import build_directory
 from emulator.world.orders import build_orders
 from emulator.world.routes import Geography
+from services.client.visit import Visit
+from services.client.web import DnsCache, Forecast
 from services.dns.directory import Directory
 from services.servers.holdings import Order
 
@@ -17,6 +20,13 @@ class World:
     geography: Geography
     directory: Directory
     orders: tuple[list[Order], ...]  # By arm.
+
+    def dns_cache(self, arm: int, visit: Visit, asked_s: float) -> DnsCache:
+        """A client's cache if it last asked at that time; empty for nan."""
+        if math.isnan(asked_s):
+            return {}
+        answers = self.directory.forecast(arm, visit.content, visit.user, asked_s)
+        return {visit.content: Forecast(asked_s, answers)}
 
 
 def build_world(experiment: Experiment, plans: Plans) -> World:

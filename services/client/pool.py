@@ -1,7 +1,5 @@
 """A process full of clients."""
 
-import contextlib
-import math
 from collections.abc import Callable
 
 from services.catalog import Catalog
@@ -9,9 +7,8 @@ from services.client.player import Chunk, Viewing, watch
 from services.client.sockets import Resolver, SocketPort
 from services.client.video import Video
 from services.client.visit import Visit
-from services.client.web import DnsCache, Download, Forecast, Habits, download
+from services.client.web import DnsCache, Download, Habits, download
 from services.deployment import Deployment, Endpoint
-from services.outcomes import RequestFailed
 from services.tickets import Lane, Ticket
 
 
@@ -36,13 +33,9 @@ class ClientPool:
         ticket = Ticket(lane, self._deployment.node_count + visit.user, visit.terminal, "")
         return SocketPort(self._deployment, self._secret, ticket, self._resolver)
 
-    async def download(self, lane: Lane, visit: Visit) -> Download:
-        cache: DnsCache = {}
+    async def download(self, lane: Lane, visit: Visit, cache: DnsCache) -> Download:
+        """`cache` is what the client's earlier requests, which are not played, would have left."""
         with self._port(lane, visit) as port:
-            if not math.isnan(visit.cached_s):
-                with contextlib.suppress(RequestFailed):  # Then it asks again, on the clock.
-                    answers = await port.lookup(visit.content, recalled_s=visit.cached_s)
-                    cache[visit.content] = Forecast(visit.cached_s, answers)
             await port.sleep(visit.start_s - port.now_s())
             item = self._catalog.contents[visit.content].items[0]
             return await download(port, self._habits, cache, item, visit.turn)

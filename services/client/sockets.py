@@ -23,7 +23,7 @@ from services.tickets import CONNECTED, Ticket
 _READ_BYTES = 2**20
 # The shaper ends stalled transfers. These only keep a lost datagram or socket from hanging a run.
 _DNS_TIMEOUT_S = 60.0
-_SILENCE_TIMEOUT_S = 600.0
+_GRACE_S, _SLOWEST_BYTES_PER_S = 600.0, 100
 
 
 class Resolver:
@@ -84,10 +84,10 @@ class SocketPort:
         if seconds > 0:
             await asyncio.sleep(seconds)
 
-    async def lookup(self, content: int, recalled_s: float | None = None) -> list[Answer]:
+    async def lookup(self, content: int) -> list[Answer]:
         assert self._resolver is not None
         host, _, port = self._deployment.shaper
-        ticket = self._ticket._replace(recalled_s=recalled_s)
+        ticket = self._ticket._replace(sent_s=self.now_s())
         reply = await self._resolver.ask(host, port, ticket, forecast_query(content))
         if not reply:
             raise RequestFailed(Status.UNREACHABLE)
@@ -95,11 +95,11 @@ class SocketPort:
 
     async def fetch(self, server: int, item: Item) -> Transfer:
         try:
-            async with asyncio.timeout(_SILENCE_TIMEOUT_S) as self._timeout:
+            async with asyncio.timeout(_GRACE_S + item.size_bytes / _SLOWEST_BYTES_PER_S):
                 began_s = self.now_s()
                 if server != self._server:
-                    await self._connect(server)
-                return await self._get(item, connect_s=self.now_s() - began_s)
+                    await self._connect(server, began_s)
+                return await self._get(item, began_s)
         except RequestFailed:
             self._hang_up()
             raise
@@ -107,18 +107,18 @@ class SocketPort:
             self._hang_up()
             raise RequestFailed(Status.BROKEN) from error
 
-    async def _connect(self, server: int) -> None:
+    async def _connect(self, server: int, began_s: float) -> None:
         self._hang_up()
         host, port, _ = self._deployment.shaper
         self._reader, self._writer = await asyncio.open_connection(host, port, limit=_READ_BYTES)
         self._server, self._http = server, h11.Connection(h11.CLIENT)
-        ticket = self._ticket._replace(target=server_address(server))
+        ticket = self._ticket._replace(target=server_address(server), sent_s=began_s)
         self._writer.write(ticket.encode(self._secret))
         if await self._reader.readline() != CONNECTED:
             raise RequestFailed(Status.UNREACHABLE)
 
-    async def _get(self, item: Item, connect_s: float) -> Transfer:
-        http, loop = self._http, asyncio.get_running_loop()
+    async def _get(self, item: Item, began_s: float) -> Transfer:
+        http = self._http
         headers = [("Host", host_name(item.content))]
         request = h11.Request(method="GET", target=quote(item.path), headers=headers)
         asked_s = self.now_s()
@@ -126,7 +126,6 @@ class SocketPort:
         digest, received, hit, answered_s = hashlib.sha256(), 0, False, asked_s
         while not isinstance(event := http.next_event(), h11.EndOfMessage):
             if event is h11.NEED_DATA:
-                self._timeout.reschedule(loop.time() + _SILENCE_TIMEOUT_S)
                 http.receive_data(await self._reader.read(_READ_BYTES))
             elif isinstance(event, h11.Data) and received + len(event.data) <= item.size_bytes:
                 digest.update(event.data)
@@ -142,7 +141,7 @@ class SocketPort:
         if digest.hexdigest() != item.sha256:
             raise RequestFailed(Status.CORRUPT)
         http.start_next_cycle()
-        return Transfer(connect_s, answered_s - asked_s, ended_s - answered_s, hit)
+        return Transfer(asked_s - began_s, answered_s - asked_s, ended_s - answered_s, hit)
 
     def _hang_up(self) -> None:
         if self._server is not None:

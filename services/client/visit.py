@@ -1,6 +1,5 @@
 """A web request or a video session, as it is handed to a client."""
 
-import math
 from typing import NamedTuple
 
 
@@ -11,4 +10,3 @@ class Visit(NamedTuple):
     terminal: int
     content: int
     turn: int
-    cached_s: float = math.nan  # When the client last asked DNS, if that answer still holds.

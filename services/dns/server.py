@@ -56,8 +56,7 @@ class DnsServer:
 
     def _asker(self, ticket: Ticket) -> Asker:
         lane = ticket.lane
-        at_s = lane.scenario_s() if ticket.recalled_s is None else ticket.recalled_s
-        return Asker(ticket.source - self._node_count, lane.arm, at_s, lane.speed)
+        return Asker(ticket.source - self._node_count, lane.arm, lane.scenario_s(), lane.speed)
 
     def _datagram(self, ticket: Ticket, message: bytes, sender: Address) -> None:
         reply = self._zone.respond(message, self._asker(ticket))

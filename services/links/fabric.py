@@ -1,6 +1,7 @@
 """The links that one group of flows shares, and a client's connection across them."""
 
 from collections import Counter
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from services.links.model import Hop, HopKind, LinkModel, PathDelay, Purpose, Ro
 from services.links.sharing import EPSILON_S, Capacity, Clock, Needs, Trunk
 from services.links.sources import Constant
 from services.outcomes import RequestFailed, Status
+
+_SHARED_KINDS: tuple[int, ...] = (HopKind.FEEDER, HopKind.ISL, HopKind.FIBRE)
 
 
 class Course(NamedTuple):
@@ -35,9 +38,10 @@ class Fabric:
     ) -> None:
         self.model, self.clock = model, clock
         self.traffic, self.arm = traffic, arm  # traffic[arm] adds up bytes × links crossed.
-        rates = [link_class.rate_bps for link_class in model.classes[HopKind.FEEDER :]]
-        constant_bps = [rate.mean for rate in rates if isinstance(rate, Constant)]
-        self.trunk = Trunk(min(constant_bps, default=inf) / 8)
+        rates = {kind: model.classes[kind].rate_bps for kind in _SHARED_KINDS}
+        self._constant = {kind for kind, rate in rates.items() if isinstance(rate, Constant)}
+        self._varying = rates.keys() - self._constant
+        self.trunk = Trunk(min((rates[kind].mean for kind in self._constant), default=inf) / 8)
         self._routes = routes
         self._courses: dict[tuple[int, int], Course] = {}
         self._terminals: dict[tuple[int, int], _Terminal] = {}
@@ -66,13 +70,17 @@ class Fabric:
 
     def needs(self, hops: tuple[Hop, ...], down: bool) -> Needs:
         """Of the shared links. A user link is the terminal's own."""
-        links = [
+        return Needs(
+            self._links_of(hops, down, self._varying),
+            partial(self._links_of, hops, down, self._constant),
+        )
+
+    def _links_of(self, hops: tuple[Hop, ...], down: bool, kinds: set[int]) -> tuple[Capacity, ...]:
+        return tuple(
             self._link(kind, far, near) if down else self._link(kind, near, far)
             for kind, near, far, _, _ in hops
-            if kind != HopKind.USER
-        ]
-        varying = tuple(link for link in links if link.until_s < inf)
-        return Needs(varying, tuple(link for link in links if link.until_s == inf))
+            if kind in kinds
+        )
 
     def _link(self, kind: int, sender: int, receiver: int) -> Capacity:
         capacity = self._links.get((sender, receiver))

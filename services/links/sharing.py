@@ -53,14 +53,14 @@ class Trunk:
     def __init__(self, narrowest: float) -> None:
         self.narrowest = narrowest
         self.load = 0.0
-        self.unlisted: dict[Flow, tuple[Capacity, ...]] = {}
+        self.unlisted: dict[Flow, Callable[[], tuple[Capacity, ...]]] = {}
 
 
 class Needs(NamedTuple):
     """The capacities that a flow crosses."""
 
     own: tuple[Capacity, ...]
-    in_trunk: tuple[Capacity, ...] = ()
+    in_trunk: Callable[[], tuple[Capacity, ...]]  # Seldom needed, so only found on demand.
 
 
 class Flow:
@@ -104,7 +104,7 @@ class Flow:
                 ceiling = capacity.rate
         trunk = self._trunk
         if ceiling > trunk.narrowest:
-            ceiling = min([ceiling, *(capacity.rate for capacity in in_trunk)])
+            ceiling = min([ceiling, *(capacity.rate for capacity in in_trunk())])
         self.ceiling = self.rate = ceiling
         self._review_s, self._since_s = review_s, now_s
         contended = self._sign_in(capacities)
@@ -112,7 +112,7 @@ class Flow:
         trunk.load += ceiling
         if trunk.load > trunk.narrowest:
             for flow, links in trunk.unlisted.items():
-                contended |= flow._sign_in(links)
+                contended |= flow._sign_in(links())
             trunk.unlisted.clear()
         if contended:
             self.rate = 0.0

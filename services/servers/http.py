@@ -17,6 +17,7 @@ from services.greeting import port_of, serve_tickets
 from services.outcomes import RequestFailed
 from services.tickets import Lane, Ticket
 
+_ONE_WRITE_BYTES = 2**16  # Head and body then reach the shaper together.
 # Python's own table alone, so that answers do not depend on the host's.
 _TYPES = mimetypes.MimeTypes().types_map[True] | {
     ".m3u8": "application/vnd.apple.mpegurl",
@@ -90,6 +91,8 @@ async def _send(
         headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
     suffix = PurePosixPath(item.path).suffix.lower()
     headers["Content-Type"] = _TYPES.get(suffix, "application/octet-stream")
+    if stop - start <= _ONE_WRITE_BYTES and item.file is None:
+        return web.Response(status=status, headers=headers, body=b"".join(body.read(start, stop)))
     response = web.StreamResponse(status=status, headers=headers)
     response.content_length = stop - start
     try:

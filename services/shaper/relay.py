@@ -14,7 +14,7 @@ from services.outcomes import RequestFailed
 from services.shaper.timeline import Timeline
 
 # Bytes are delivered in pieces of this much sending time; a transfer's end is exact regardless.
-_PIECE_S = 0.01
+_PIECE_S = 0.02
 _PIECE_S_PER_RELAY = 2e-4  # Under load pieces grow, which bounds the wake-ups a second.
 _MAX_PIECE_BYTES = 2**19
 _QUEUE_S = 0.05  # How far to read ahead of the link, so that it never runs dry.
@@ -28,6 +28,7 @@ class Dialled(NamedTuple):
     host: str
     port: int
     preamble: bytes = b""  # Tells the server who is calling, outside the shaped stream.
+    began_s: float | None = None  # When the client began to connect, if it has said.
 
 
 class Replies(NamedTuple):
@@ -183,11 +184,12 @@ class Relay:
 
     async def _open(self, dial: Callable[[], Awaitable[Dialled]]) -> None:
         try:
-            connection, host, port, preamble = await dial()
+            connection, host, port, preamble, began_s = await dial()
             self._timeline.catch_up()
             clock = connection.fabric.clock
-            connected_s = clock.now + connection.handshake_s(clock.now)
-            accepted_s = connected_s + connection.one_way_s(clock.now)
+            began_s = clock.now if began_s is None else began_s
+            connected_s = began_s + connection.handshake_s(began_s)
+            accepted_s = connected_s + connection.one_way_s(connected_s)
             loop = asyncio.get_running_loop()
             transport, _ = await loop.create_connection(lambda: self._server, host, port)
         except RequestFailed:

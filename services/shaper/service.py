@@ -16,7 +16,7 @@ from services.links.model import RESOLVER, LinkModel, Routes
 from services.outcomes import RequestFailed, Status
 from services.shaper.relay import Dialled, Relay, Replies
 from services.shaper.timeline import LaneClock, Timeline
-from services.tickets import CONNECTED, Ticket
+from services.tickets import CONNECTED, Lane, Ticket
 
 
 class Shaper:
@@ -24,7 +24,7 @@ class Shaper:
         self.timeline = Timeline()
         self.traffic: Counter[int] = Counter()
         self._secret = secret
-        self._fabrics: WeakValueDictionary[tuple[int, int], Fabric] = WeakValueDictionary()
+        self._fabrics: WeakValueDictionary[Lane, Fabric] = WeakValueDictionary()
         self._tasks: set[asyncio.Task[None]] = set()
         self._resolver = Resolver()
         await self._resolver.start(host, secret)
@@ -37,11 +37,11 @@ class Shaper:
 
     def _connection(self, ticket: Ticket, target: int) -> Connection:
         lane = ticket.lane
-        fabric = self._fabrics.get((lane.arm, lane.number))
+        fabric = self._fabrics.get(lane)
         if fabric is None:
             clock = LaneClock(self.timeline, lane.offset_s)
             fabric = Fabric(self._model, self._routes, clock, self.traffic, lane.arm)
-            self._fabrics[lane.arm, lane.number] = fabric
+            self._fabrics[lane] = fabric
         return Connection(fabric, ticket.source, ticket.terminal, target, ticket.routed_from_s)
 
     async def dial(self, ticket: Ticket) -> Dialled:
@@ -53,7 +53,8 @@ class Shaper:
             host, port, _ = self.deployment.server(node)
         else:
             node, (host, port, _) = RESOLVER, self.deployment.dns
-        return Dialled(self._connection(ticket, node), host, port, ticket.encode(self._secret))
+        preamble = ticket.encode(self._secret)
+        return Dialled(self._connection(ticket, node), host, port, preamble, ticket.sent_s)
 
     def _accept(self, ticket: Ticket) -> asyncio.Protocol:
         replies = Replies(CONNECTED, b"unreachable\n")
@@ -62,21 +63,19 @@ class Shaper:
     async def ask_dns(self, ticket: Ticket, query: bytes) -> bytes:
         """Carry a datagram there and back. The reply is empty if there is no path."""
         host, _, port = self.deployment.dns
-        if ticket.recalled_s is not None:
-            return await self._resolver.ask(host, port, ticket, query)
         connection = self._connection(ticket, RESOLVER)
         try:
-            await self._cross(connection, ticket)
+            await self._cross(connection, ticket.lane, ticket.sent_s)
             reply = await self._resolver.ask(host, port, ticket, query)
-            await self._cross(connection, ticket)
+            await self._cross(connection, ticket.lane, None)
         except RequestFailed:
             return b""
         return reply
 
-    async def _cross(self, connection: Connection, ticket: Ticket) -> None:
-        now_s = ticket.lane.clock_s()
-        clock = LaneClock(self.timeline, ticket.lane.offset_s)
-        await clock.wait_until(now_s + connection.one_way_s(now_s))
+    async def _cross(self, connection: Connection, lane: Lane, sent_s: float | None) -> None:
+        sent_s = lane.clock_s() if sent_s is None else sent_s
+        clock = LaneClock(self.timeline, lane.offset_s)
+        await clock.wait_until(sent_s + connection.one_way_s(sent_s))
 
     def relay_dns(self, ticket: Ticket, query: bytes, send: Callable[[bytes], None]) -> None:
         async def exchange() -> None:

@@ -7,9 +7,9 @@ from markupsafe import Markup
 from emulator.report.run.reading import Arm, Run
 from emulator.report.run.verdict import Ranking
 from emulator.report.shell.tables import amount, counted, listed, percent, trouble
+from emulator.results.costs import bound_percent
 
 _BASELINE = "none"
-from emulator.results.costs import bound_percent
 
 
 def cheapest(run: Run) -> list[Arm]:

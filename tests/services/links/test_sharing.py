@@ -14,7 +14,7 @@ class Sender(Flow):
     def __init__(self, clock, capacities, size=1e18, trunk=None, in_trunk=()):
         super().__init__(clock, trunk or Trunk(inf))
         self.left = size
-        self.join(Needs(tuple(capacities), tuple(in_trunk)), inf, clock.now)
+        self.join(Needs(tuple(capacities), lambda: tuple(in_trunk)), inf, clock.now)
 
     def on_sent(self):
         self.ended_s = self.clock.now
