@@ -30,46 +30,18 @@ class _Terminal(NamedTuple):
     up: tuple[Capacity, ...]
 
 
-class Fabric:
-    """Flows compete for capacity if and only if they use the same fabric."""
+class SharedLinks:
+    """The capacities of all links but users', which are their terminals' own."""
 
-    def __init__(
-        self, model: LinkModel, routes: Routes, clock: Clock, traffic: Counter[int], arm: int = 0
-    ) -> None:
-        self.model, self.clock = model, clock
-        self.traffic, self.arm = traffic, arm  # traffic[arm] adds up bytes × links crossed.
+    def __init__(self, model: LinkModel) -> None:
+        self._model = model
+        self._links: dict[tuple[int, int], Capacity] = {}
         rates = {kind: model.classes[kind].rate_bps for kind in _SHARED_KINDS}
         self._constant = {kind for kind, rate in rates.items() if isinstance(rate, Constant)}
         self._varying = rates.keys() - self._constant
         self.trunk = Trunk(min((rates[kind].mean for kind in self._constant), default=inf) / 8)
-        self._routes = routes
-        self._courses: dict[tuple[int, int], Course] = {}
-        self._terminals: dict[tuple[int, int], _Terminal] = {}
-        self._links: dict[tuple[int, int], Capacity] = {}
-        self._servers: dict[int, Capacity] = {}
-
-    def course(self, source: int, target: int, at_s: float) -> Course:
-        course = self._courses.get((source, target))
-        if course is None or not course.route.from_s <= at_s < course.route.until_s:
-            course = self._courses[source, target] = self._lay(source, target, at_s)
-        return course
-
-    def _lay(self, source: int, target: int, at_s: float) -> Course:
-        route = self._routes.route(source, target, at_s)
-        hops = route.hops
-        if hops is None:
-            raise RequestFailed(Status.UNREACHABLE)
-        own, in_trunk = self.needs(hops, down=True)
-        if self.model.server_rate_bps is not None:
-            if target not in self._servers:
-                rate = Constant(self.model.server_rate_bps)
-                self._servers[target] = Capacity(rate, self.model.draws, 0)
-            own += (self._servers[target],)
-        delay, from_terminal = PathDelay(self.model, hops), hops[0].kind == HopKind.USER
-        return Course(route, delay, len(hops), Needs(own, in_trunk), from_terminal)
 
     def needs(self, hops: tuple[Hop, ...], down: bool) -> Needs:
-        """Of the shared links. A user link is the terminal's own."""
         return Needs(
             self._links_of(hops, down, self._varying),
             partial(self._links_of, hops, down, self._constant),
@@ -85,11 +57,46 @@ class Fabric:
     def _link(self, kind: int, sender: int, receiver: int) -> Capacity:
         capacity = self._links.get((sender, receiver))
         if capacity is None:
-            draws = self.model.draws
+            draws = self._model.draws
             key = draws.key(Purpose.LINK_RATE, sender, receiver)
-            capacity = Capacity(self.model.classes[kind].rate_bps, draws, key)
+            capacity = Capacity(self._model.classes[kind].rate_bps, draws, key)
             self._links[sender, receiver] = capacity
         return capacity
+
+
+class Fabric:
+    """Flows compete for capacity if and only if they use the same fabric."""
+
+    def __init__(
+        self, model: LinkModel, routes: Routes, clock: Clock, traffic: Counter[int], arm: int = 0
+    ) -> None:
+        self.model, self.clock = model, clock
+        self.traffic, self.arm = traffic, arm  # traffic[arm] adds up bytes × links crossed.
+        self.links = SharedLinks(model)
+        self._routes = routes
+        self._courses: dict[tuple[int, int], Course] = {}
+        self._terminals: dict[tuple[int, int], _Terminal] = {}
+        self._servers: dict[int, Capacity] = {}
+
+    def course(self, source: int, target: int, at_s: float) -> Course:
+        course = self._courses.get((source, target))
+        if course is None or not course.route.from_s <= at_s < course.route.until_s:
+            course = self._courses[source, target] = self._lay(source, target, at_s)
+        return course
+
+    def _lay(self, source: int, target: int, at_s: float) -> Course:
+        route = self._routes.route(source, target, at_s)
+        hops = route.hops
+        if hops is None:
+            raise RequestFailed(Status.UNREACHABLE)
+        own, in_trunk = self.links.needs(hops, down=True)
+        if self.model.server_rate_bps is not None:
+            if target not in self._servers:
+                rate = Constant(self.model.server_rate_bps)
+                self._servers[target] = Capacity(rate, self.model.draws, 0)
+            own += (self._servers[target],)
+        delay, from_terminal = PathDelay(self.model, hops), hops[0].kind == HopKind.USER
+        return Course(route, delay, len(hops), Needs(own, in_trunk), from_terminal)
 
     def terminal(self, site: int, number: int) -> _Terminal:
         terminal = self._terminals.get((site, number))
@@ -159,7 +166,7 @@ class Connection:
     def needs(self, down: bool) -> Needs:
         route, _, _, shared, from_terminal = self.course
         if not down:
-            shared, terminal = self.fabric.needs(route.hops or (), down), self._terminal.up
+            shared, terminal = self.fabric.links.needs(route.hops or (), down), self._terminal.up
         elif self.target in self.fabric.model.origins:
             terminal = self._terminal.down_from_origin
         else:

@@ -53,7 +53,7 @@ class Stream(Flow):
     _needs: Needs
 
     def __init__(self, connection: Connection, receiver: Receiver, down: bool = True) -> None:
-        super().__init__(connection.fabric.clock, connection.fabric.trunk)
+        super().__init__(connection.fabric.clock, connection.fabric.links.trunk)
         self._course: Course | None = None
         self._connection, self._receiver, self._down = connection, receiver, down
         tcp = connection.fabric.model.transport == "tcp"

@@ -50,7 +50,7 @@ class _Side(asyncio.Protocol):
         self._chunks: deque[memoryview] = deque()
         self._held = 0
         self._queue_limit = _MIN_QUEUE_BYTES
-        self._reading, self._writable = True, True
+        self._reading, self._writable, self._closed = True, True, False
         self._ended = self._lost = self._end_under_way = self._end_passed = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -66,7 +66,7 @@ class _Side(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._timeline.catch_up()
-        if self._relay.closed or self.peer._lost:
+        if self._closed or self.peer._lost:
             return
         self._chunks.append(memoryview(data))
         self._held += len(data)
@@ -89,8 +89,7 @@ class _Side(asyncio.Protocol):
         self._relay.close(reset=True)
 
     def _deliver(self, size: int) -> None:
-        sink = self.peer.transport
-        if sink is None or sink.is_closing() or not self._chunks:
+        if not self._chunks or (sink := self.peer.transport) is None or sink.is_closing():
             return
         self._held -= size
         pieces = []
@@ -107,6 +106,8 @@ class _Side(asyncio.Protocol):
         self._pass_on_end()
 
     def _push_back(self) -> None:
+        if self._closed:
+            return
         queued = self._held if self._stream is None else self._stream.queued
         room = queued < self._queue_limit and self._held < _MAX_HELD_BYTES and self.peer._writable
         transport = self.transport
@@ -115,12 +116,15 @@ class _Side(asyncio.Protocol):
             (transport.resume_reading if room else transport.pause_reading)()
 
     def pause_writing(self) -> None:
-        self._writable = False
-        self.peer._push_back()
+        self._set_writable(False)
 
     def resume_writing(self) -> None:
-        self._writable = True
-        self.peer._push_back()
+        self._set_writable(True)
+
+    def _set_writable(self, writable: bool) -> None:
+        self._writable = writable
+        if not self._closed:
+            self.peer._push_back()
 
     def eof_received(self) -> bool:
         self._timeline.catch_up()
@@ -140,6 +144,8 @@ class _Side(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._timeline.catch_up()
+        if self._closed:
+            return
         self._ended = self._lost = True
         self.peer.stop()
         if self._stream is None and not self._held:
@@ -149,7 +155,7 @@ class _Side(asyncio.Protocol):
     def _pass_on_end(self) -> None:
         """Once every byte is over, the end of the stream follows them."""
         waiting = self._held or self._end_under_way or self._stream is None
-        if not self._ended or waiting or self._relay.closed:
+        if not self._ended or waiting or self._closed:
             return
         self._end_passed = True
         if self._lost or self.peer._end_passed:
@@ -163,6 +169,19 @@ class _Side(asyncio.Protocol):
         self._chunks.clear()
         if self._stream is not None:
             self._stream.abort()
+
+    def close(self, reset: bool) -> None:
+        self.stop()
+        # With its cycles cut, a connection is freed at once instead of in a collector's pause.
+        self._closed, self._stream = True, None
+        del self.peer, self._relay
+        transport = self.transport
+        if transport is not None and not transport.is_closing():
+            if reset:  # So that a cut-off body cannot pass for a whole one.
+                with contextlib.suppress(OSError):
+                    sock = transport.get_extra_info("socket")
+                    sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+            (transport.abort if reset else transport.close)()
 
 
 class Relay:
@@ -225,10 +244,4 @@ class Relay:
         if self._opening is not asyncio.current_task():
             self._opening.cancel()
         for side in (self.client, self._server):
-            side.stop()
-            if side.transport is not None and not side.transport.is_closing():
-                if reset:  # So that a cut-off body cannot pass for a whole one.
-                    with contextlib.suppress(OSError):
-                        sock = side.transport.get_extra_info("socket")
-                        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
-                (side.transport.abort if reset else side.transport.close)()
+            side.close(reset)
