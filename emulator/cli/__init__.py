@@ -1,5 +1,6 @@
 """The `orbitcdn` command. Commands import what they need when they run, so `--help` is quick."""
 
+import io
 import signal
 import sys
 from typing import NoReturn
@@ -52,6 +53,8 @@ def main() -> None:
     """Exit 0 is success, 1 a failed run and 2 bad input."""
     signal.signal(signal.SIGTERM, _interrupt)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every name.
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except SystemExit as end:

@@ -80,7 +80,8 @@ def plain_key(key: str) -> str:
 
 def parse(text: str, name: str) -> Document:
     try:
-        return _Reader(text, name).read()
+        # Text copied from a web page has no-break spaces, which YAML does not take for spaces.
+        return _Reader(text.replace("\xa0", " "), name).read()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = mark.line + 1 if mark else 1

@@ -131,7 +131,7 @@ def test_the_command_exits_2_without_a_traceback_or_a_folder(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding):
-    text = BASE + 'Gateways: [{Name: Besançon, Latitude: "47,2", LNG: 6}]\ntime: {slot: 5 min}\n'
+    text = BASE + 'Gateways: [{Name: Besançon, Latitude: "47,2", LNG: 6}]\ntime:\xa0{slot: 5 min}\n'
     built = build(tmp_path, text.replace("\n", "\r\n"), encoding=encoding)
     gateway = built.spec.gateways[0]
     assert (gateway.name, gateway.lat_deg, gateway.lon_deg) == ("Besançon", 47.2, 6)
