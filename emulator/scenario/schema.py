@@ -91,7 +91,7 @@ class PlacementSettings(Section):
     """For each method. `mtls-lns` uses all of it, so its plans then vary between runs."""
     bound: bool = True
     """Compute a lower bound, and from it each method's largest possible gap."""
-    bound_time_limit: Duration = 10
+    bound_time_limit: Duration = 20
     """The bound is valid whenever it is stopped."""
 
 
