@@ -64,8 +64,6 @@ def _print_tables(sweeps: Sweeps) -> None:
 
 def _print_figure(sweeps: Sweeps, figure: Figure) -> None:
     for title, table in figure_tables(sweeps, figure):
-        if (mode := sweeps.entry(figure.sweep).mode) != "plan":
-            title += " (live)" if mode == "live" else " (simulated)"
         print_table(title, table.headings, ([*_texts(row)] for row in table.rows[:_MOST_ROWS]))
         if len(table.rows) > _MOST_ROWS:
             say(f"The report has {len(table.rows) - _MOST_ROWS:,} more rows.")

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -26,11 +26,11 @@ def numbered_folders(wanted: Path) -> Iterator[Path]:
         yield Path(f"{os.path.abspath(wanted)}-{number}")  # noqa: PTH100
 
 
-def claim_folder(wanted: Path, subfolder: str = "plans") -> Path:
-    """The first of the numbered folders that holds no results, claimed by making `subfolder`."""
+def claim_folder(wanted: Path, subfolder: str = "plans", files: Sequence[str] = ()) -> Path:
+    """The first of the numbered folders that has no results or `files`, claimed by `subfolder`."""
     for folder in numbered_folders(wanted):
         folder.mkdir(parents=True, exist_ok=True)
-        if not any((folder / name).exists() for name in _RUN_FILES + _SWEEP_FILES):
+        if not any((folder / name).exists() for name in (*_RUN_FILES, *_SWEEP_FILES, *files)):
             # Creating a directory is atomic, so of two runs at once only one gets it.
             with contextlib.suppress(FileExistsError):
                 (folder / subfolder).mkdir()

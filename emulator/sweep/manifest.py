@@ -36,6 +36,11 @@ class SweepEntry(BaseModel):
     points: list[PointEntry]
     footprints: list[Footprint] = []
 
+    @property
+    def table_names(self) -> tuple[str, str]:
+        """Of every run, and of the means over seeds."""
+        return f"{self.name}.csv", f"{self.name}.means.csv"
+
     def title(self, point: PointEntry) -> str:
         settings = zip((*self.axes, "seed"), (*point.labels, point.seed), strict=True)
         return f"{self.name} at " + ", ".join(f"{axis}={label}" for axis, label in settings)

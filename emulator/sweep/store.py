@@ -45,7 +45,8 @@ def open_folder(wanted: Path, manifest: Manifest) -> Path:
     """The folder that this very sweep was begun in, or else one that holds nothing to lose."""
     identity = manifest.identity()
     resumed = (folder for folder in earlier_folders(wanted) if _identity(folder) == identity)
-    folder = next(resumed, None) or claim_folder(wanted, "points")
+    tables = [name for sweep in manifest.sweeps for name in sweep.table_names]
+    folder = next(resumed, None) or claim_folder(wanted, "points", tables)
     (folder / "points").mkdir(exist_ok=True)
     save_manifest(folder, manifest)
     return folder

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from emulator.errors import RunFailed
 from emulator.progress import Progress, silent
 from emulator.report import write_report
+from emulator.report.shell.tables import counted
 from emulator.results.folder import safe_name, write_text
 from emulator.running import RunOptions, run_experiment
 from emulator.sweep.cluster import connect
@@ -64,10 +65,9 @@ def run_sweeps(request: Request, options: SweepOptions) -> SweepResult:
         except (RunFailed, OSError, KeyboardInterrupt) as error:
             with contextlib.suppress(OSError):
                 _write_results(folder, prepared)
-            raise RunFailed(
-                f"{str(error) or 'interrupted'}\n{len(prepared.done):,} finished points are in "
-                f"{folder}, and the same command resumes from there"
-            ) from None
+            kept = f"{folder} has {counted(len(prepared.done), 'finished point')}"
+            cause = str(error) or "interrupted"
+            raise RunFailed(f"{cause}\n{kept}, and the same command resumes from there") from None
     _write_results(folder, prepared)
     return SweepResult(folder, manifest, prepared.done, reused)
 
@@ -135,7 +135,7 @@ def _write_results(folder: Path, prepared: Prepared) -> None:
     save_manifest(folder, manifest)
     for sweep in manifest.sweeps:
         rows = tidy_rows(sweep, prepared.done, manifest.failures)
-        write_text(folder / f"{sweep.name}.csv", csv_lines(rows))
         means = mean_rows(observations(sweep, prepared.done))
-        write_text(folder / f"{sweep.name}.means.csv", csv_lines(means))
+        for name, table in zip(sweep.table_names, (rows, means), strict=True):
+            write_text(folder / name, csv_lines(table))
     write_report(folder)

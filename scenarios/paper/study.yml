@@ -18,12 +18,13 @@ sweeps:
           - {label: MAWI stand-in, scenario: mawi.yaml}
           - {label: Wikipedia stand-in, scenario: wikipedia.yaml}
           - {label: CAIDA stand-in, scenario: caida.yaml}
-      - {name: metric, key: placement.metric, values: [hops, latency, sampled]}
+      - &metrics {name: metric, key: placement.metric, values: [hops, latency, sampled]}
 
   - name: prediction
     mode: plan
     vary:
       - *patterns
+      - *metrics
       - {name: knowledge, key: placement.demand, values: [oracle, predicted]}
 
   - {name: time, mode: plan, scenario: mawi.yaml, timed: true}
@@ -82,10 +83,10 @@ sweeps:
     mode: plan
     scenario: one_client.yaml
     vary:
-      - {name: latitude, key: users.0.lat, values: [-50, -35, -20, -5, 5, 20, 35, 50]}
+      - {name: latitude, key: users.0.lat, values: [50, 40, 30, 20, 10, 0, -10, -20, -30, -40, -50]}
       - name: longitude
         key: users.0.lon
-        values: [-150, -120, -90, -60, -30, 0, 30, 60, 90, 120, 150, 180]
+        values: [-170, -150, -130, -110, -90, -70, -50, -30, -10, 10, 30, 50, 70, 90, 110, 130, 150, 170]
 
   - name: candidates
     mode: plan
@@ -112,7 +113,17 @@ sweeps:
 
   - {name: web-live, mode: live, scenario: web_live.yaml}
 
-  - {name: video-live, mode: live, scenario: video_live.yaml}
+  - name: video-live
+    mode: live
+    scenario: video_live.yaml
+    vary:
+      # A method peaks at about 180 Mbit/s, and two cores shape about 700. PCH is still copying
+      # while the rest of its batch play.
+      - name: batch
+        key: placement.methods
+        values:
+          - [none, greedy, greedy-1.61, local-search, pch]
+          - [starfront, starfront@mtls, mtols, mtls]
 
 sections:
   - title: 1. Cost
@@ -151,18 +162,21 @@ sections:
   - title: 2. Prediction
     warning: *stand-in
     text: >-
-      By hop count. A predicting planner sees only the last five minutes, and so places nothing in
-      the first slot.
+      A predicting planner sees only the last five minutes, and so places nothing in the first slot.
     claim: With predicted demand PCH comes closer to the rest, and MTLS and MTOLS stay the cheapest.
     figures:
-      - title: Saving on the cheapest baseline
+      - title: Saving on the cheapest baseline, with predicted demand
         sweep: prediction
-        rows: [demand, knowledge]
+        rows: [demand, metric]
         columns: method
-        where: {method: [mtols, mtls]}
+        where: {method: [mtols, mtls], knowledge: predicted}
         saving_on: *baselines
-      - {title: Total cost, kind: bars, sweep: prediction, rows: method, columns: knowledge, panels: demand}
-      - {title: Total cost, sweep: prediction, rows: method, columns: knowledge, panels: demand}
+      - title: Total cost
+        kind: bars
+        sweep: prediction
+        rows: method
+        columns: knowledge
+        panels: [demand, metric]
 
   - title: 3. Computation time
     warning: *stand-in
@@ -297,8 +311,8 @@ sections:
 
   - title: 8. Live
     text: >-
-      Real processes and sockets. Every hop is charged a whole measured round trip and there is no
-      handshake, which is what the paper's times suggest. Each run's own report is under runs/.
+      Every hop is charged a whole measured round trip and there is no handshake, which is what the
+      paper's times suggest. A live run leaves a report of its own under runs/.
     figures:
       - title: Web
         sweep: web-live
@@ -316,6 +330,7 @@ sections:
           - [mtls, 96.5, 0.132, 37.5]
       - title: Video
         sweep: video-live
+        rows: method
         values: [video.qoe_mean, cost.total, replicas_mean]
         published:
           - [none, 1.56, 30628.5, 1.0]
@@ -327,3 +342,10 @@ sections:
           - [starfront@mtls, 6.84, 4386.2, 11.0]
           - [mtols, 9.00, 2403.5, 10.4]
           - [mtls, 9.15, 2281.0, 10.8]
+      - title: Web beside its simulation
+        sweep: web-live
+        values: [web.median_ms, twin.whole.web.median_ms, web.p95_ms, web.failed]
+      - title: Video beside its simulation
+        sweep: video-live
+        rows: method
+        values: [video.qoe_mean, twin.whole.video.qoe_mean, video.stall_s, video.abandoned]

@@ -1,7 +1,7 @@
 name: video-live
 description: Viewers in the contiguous US start at random times, and share servers of 96 Mbit/s.
-# Sessions play in real time, and two cores shape about 700 Mbit/s. Methods wait their turn for
-# that room, so this is short and small.
+# Sessions play in real time, and two cores shape about 700 Mbit/s. So this is short and small, and
+# the study plays its nine methods in two batches.
 time: {start: 2023-01-01T00:00:00Z, duration: 1min, slot: 30s}
 constellations: [starlink-phase1]
 gateways: starlink-2022
@@ -17,5 +17,5 @@ workload:
   kind: video
   video: {length: 40s, sessions: 30}
 placement:
-  methods: [none, greedy, greedy-1.61, local-search, pch, starfront, starfront@mtls, mtols, mtls]
+  methods: [none, mtols, mtls]
   bound: false

@@ -17,8 +17,9 @@ def _styles(sweeps: Sweeps) -> dict[str, Style]:
     return method_styles(o.labels["method"] for seen in sweeps.seen.values() for o in seen)
 
 
-def _title(panel: Panel) -> str:
-    return ": ".join(filter(None, [panel.figure.title, panel.name]))
+def _title(sweeps: Sweeps, panel: Panel) -> str:
+    played = {"live": " (live)", "sim": " (simulated)"}.get(sweeps.entry(panel.figure.sweep).mode)
+    return ": ".join(filter(None, [panel.figure.title, panel.name])) + (played or "")
 
 
 def figure_tables(sweeps: Sweeps, figure: Figure) -> Iterator[tuple[str, Table]]:
@@ -26,7 +27,7 @@ def figure_tables(sweeps: Sweeps, figure: Figure) -> Iterator[tuple[str, Table]]
         yield figure.title, maps.coverage_table(sweeps.entry(figure.sweep).footprints)
         return
     for panel in panels(figure, sweeps.seen[figure.sweep]):
-        yield _title(panel), panel_table(panel, sweeps.manifest.source, _styles(sweeps))
+        yield _title(sweeps, panel), panel_table(panel, sweeps.manifest.source, _styles(sweeps))
 
 
 def figure_blocks(sweeps: Sweeps, figure: Figure) -> list[Block]:
@@ -38,9 +39,9 @@ def figure_blocks(sweeps: Sweeps, figure: Figure) -> list[Block]:
         return [Text(f"{figure.title}: no finished point has {', '.join(figure.values)}.", "note")]
     source = sweeps.manifest.source
     drawn: list[list[Block]] = [
-        [Heading(_title(panel)), panel_table(panel, source, styles)]
+        [Heading(_title(sweeps, panel)), panel_table(panel, source, styles)]
         if figure.kind == "table"
-        else [_chart(panel, source, styles)]
+        else [_chart(_title(sweeps, panel), panel, source, styles)]
         for panel in found
     ]
     if len(found) > _MOST_SIDE_BY_SIDE:
@@ -50,12 +51,12 @@ def figure_blocks(sweeps: Sweeps, figure: Figure) -> list[Block]:
     return [Row(blocks)] if figure.kind not in ("table", "map") else blocks
 
 
-def _chart(panel: Panel, source: str, styles: dict[str, Style]) -> Chart:
+def _chart(title: str, panel: Panel, source: str, styles: dict[str, Style]) -> Chart:
     match panel.figure.kind:
         case "bars":
-            return charts.bars_chart(_title(panel), panel, source, styles)
+            return charts.bars_chart(title, panel, source, styles)
         case "lines":
-            return charts.lines_chart(_title(panel), panel, styles)
+            return charts.lines_chart(title, panel, styles)
         case "stack":
-            return charts.stack_chart(_title(panel), panel)
-    return maps.value_map(_title(panel), panel)
+            return charts.stack_chart(title, panel)
+    return maps.value_map(title, panel)

@@ -12,7 +12,7 @@ from emulator.report.sweep.reading import Sweeps
 from emulator.sweep.layout import Chapter
 from emulator.sweep.manifest import SweepEntry
 
-_MODES = {"plan": "planned only", "sim": "simulated", "live": "live"}
+_MODES = {"plan": "Planned", "sim": "Simulated", "live": "Live"}
 _SHOWN_REMARKS = 8
 
 
@@ -21,7 +21,7 @@ def sweep_page(sweeps: Sweeps) -> Page:
     keys = {point.key for sweep in manifest.sweeps for point in sweep.points}
     whole = keys <= sweeps.summaries.keys()
     kind = "Study" if manifest.sections else "Sweep"
-    modes = dict.fromkeys(_MODES[sweep.mode].capitalize() for sweep in manifest.sweeps)
+    modes = dict.fromkeys(_MODES[sweep.mode] for sweep in manifest.sweeps)
     tags = [kind if whole else f"{kind}, incomplete", *modes, counted(len(keys), "point")]
     sections = [Section("overview", "Overview", _overview(sweeps, len(keys)))]
     for number, chapter in enumerate(manifest.sections, 1):
@@ -79,10 +79,10 @@ def _chapter(sweeps: Sweeps, chapter: Chapter) -> list[Block]:
         label = source[:1].upper() + source[1:]
         blocks.append(Text(Markup("<b>{}:</b> {}").format(label, chapter.claim)))
     blocks += [block for figure in chapter.figures for block in figure_blocks(sweeps, figure)]
-    for entry in map(sweeps.entry, names):
-        blocks.append(
-            Text(f"{entry.name}.csv, {_MODES[entry.mode]}. {seeds_sentence(entry)}", "note")
-        )
+    if names:
+        sentences = dict.fromkeys(seeds_sentence(sweeps.entry(name)) for name in names)
+        files = ", ".join(sweeps.entry(name).table_names[0] for name in names)
+        blocks.append(Text(f"From {files}. {' '.join(sentences)}", "note"))
     return blocks
 
 
@@ -92,7 +92,7 @@ def _chosen(sweeps: Sweeps, sweep: SweepEntry) -> Iterator[Section]:
     options = [(f.title, figure_blocks(sweeps, f)) for f in chosen_charts(sweeps, sweep.name)]
     if options:
         yield Section(f"{sweep.name}-charts", f"{prefix}Charts", [*blocks, Picker("Show", options)])
-        note = Text(f"{sweep.name}.csv has every run, and {sweep.name}.means.csv these.", "note")
+        note = Text("{} has every run, and {} these means.".format(*sweep.table_names), "note")
         table = figure_blocks(sweeps, chosen_table(sweeps, sweep.name))
         yield Section(f"{sweep.name}-table", f"{prefix}Table", [*table, note])
 

@@ -34,4 +34,6 @@ def read_sweeps(folder: Path) -> Sweeps:
         seen = {sweep.name: observations(sweep, summaries) for sweep in manifest.sweeps}
     except (AttributeError, KeyError, TypeError, ValueError):
         raise error_at(folder, None, "damaged: its points do not match sweep.json") from None
+    if any(f.sweep not in seen for section in manifest.sections for f in section.figures):
+        raise error_at(folder / FILE_NAME, None, "damaged: a figure has no sweep")
     return Sweeps(manifest, summaries, seen)
