@@ -3,7 +3,7 @@ SCENARIO ?= scenarios/web_top50.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-compose test-install lint format bench paper docs
+.PHONY: run test test-compose test-docs test-install lint format bench paper docs
 
 run: .venv/.run
 	$(BIN)/orbitcdn run $(SCENARIO)
@@ -15,6 +15,9 @@ test: .venv/.dev
 
 test-compose: .venv/.dev
 	$(BIN)/pytest -q -m compose
+
+test-docs: .venv/.dev
+	$(BIN)/pytest -q -m docs
 
 test-install: .venv/.dev
 	$(BIN)/pytest -q -m install
