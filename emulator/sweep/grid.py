@@ -120,10 +120,11 @@ def points_of(grid: Grid) -> Iterator[Point]:
         path = next((case.scenario for case in cases if case.scenario), grid.scenario)
         assert path is not None
         overrides = [*grid.overrides, *(o for case in cases for o in case.overrides)]
-        seeds = grid.seeds
+        labels, seeds = tuple(case.label for case in cases), grid.seeds
         if isinstance(seeds, int):
-            first = load_scenario(path, overrides).settings.seed
-            seeds = range(first, first + seeds)
+            first = load_scenario(path, overrides)
+            yield Point(labels, first)
+            seeds = range(first.settings.seed + 1, first.settings.seed + seeds)
         for seed in seeds:
             scenario = load_scenario(path, [*overrides, Override(f"seed={seed}", "--seeds")])
-            yield Point(tuple(case.label for case in cases), scenario)
+            yield Point(labels, scenario)

@@ -25,7 +25,7 @@ from emulator.sweep.grid import (
 from emulator.sweep.layout import ARM_DIMENSIONS, Chapter, Dimension
 from emulator.sweep.manifest import Manifest
 from emulator.sweep.preparing import Request
-from emulator.sweep.vetting import check_figure
+from emulator.sweep.vetting import check_figure, dimension_labels
 from traces import InputError, read_text
 
 FORMAT = 1
@@ -101,10 +101,11 @@ def load_study(reference: str | Path, only: Sequence[str] = (), live: bool = Tru
     grids = {sweep.name: reader.grid(sweep, index) for index, sweep in enumerate(study.sweeps)}
     with document.blame("sweeps"):
         check_distinct("name", [sweep.name for sweep in study.sweeps])
+    labels_of = {name: dimension_labels(grid) for name, grid in grids.items()}
     for at, section in enumerate(study.sections):
         for index, figure in enumerate(section.figures):
             with document.blame("sections", at, "figures", index):
-                check_figure(figure, grids)
+                check_figure(figure, grids, labels_of)
     for name in only:
         if name not in grids:
             raise InputError(f"--only: there is no sweep {name!r}; {choose_from(name, grids)}")

@@ -8,6 +8,7 @@ from emulator.sweep.grid import Grid, points_of
 from emulator.sweep.layout import Figure
 from traces import parse_number
 
+Labels = dict[str, list[str]]  # By dimension.
 # The first word of every figure in a method's summary.
 _PLANNED = (
     "cost",
@@ -21,12 +22,13 @@ _PLANNED = (
 _PLAYED = ("web", "video", "copies", "faults", "twin")
 
 
-def check_figure(figure: Figure, grids: Mapping[str, Grid]) -> None:
-    """Raises BadKey."""
+def check_figure(
+    figure: Figure, grids: Mapping[str, Grid], labels_of: Mapping[str, Labels]
+) -> None:
+    """`labels_of` has each grid's `dimension_labels`. Raises BadKey."""
     if figure.sweep not in grids:
         raise BadKey(f"there is no such sweep; {choose_from(figure.sweep, grids)}", "sweep")
-    grid = grids[figure.sweep]
-    labels = _labels(grid)
+    grid, labels = grids[figure.sweep], labels_of[figure.sweep]
     columns = [figure.columns] if figure.columns else []
     named = {
         "rows": figure.rows,
@@ -55,7 +57,7 @@ def check_figure(figure: Figure, grids: Mapping[str, Grid]) -> None:
     _check_published(figure, labels, len(figure.values) * math.prod(shown))
 
 
-def _labels(grid: Grid) -> dict[str, list[str]]:
+def dimension_labels(grid: Grid) -> Labels:
     settings = [point.scenario.settings for point in points_of(grid)]
     labels = {axis.name: [case.label for case in axis.cases] for axis in grid.axes}
     labels["method"] = list(dict.fromkeys(m for s in settings for m in s.placement.methods))
@@ -63,7 +65,7 @@ def _labels(grid: Grid) -> dict[str, list[str]]:
     return labels
 
 
-def _check_published(figure: Figure, labels: Mapping[str, list[str]], width: int) -> None:
+def _check_published(figure: Figure, labels: Labels, width: int) -> None:
     known = [label for some in labels.values() for label in some]
     for index, row in enumerate(figure.published):
         try:

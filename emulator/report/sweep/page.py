@@ -38,7 +38,7 @@ def seeds_sentence(sweep: SweepEntry) -> str:
         return "One seed gives no confidence interval: each figure is from a single run."
     return (
         f"Figures are means over {seeds} seeds. ± and the error bars are 95% confidence intervals "
-        "(Student's t), and ± 0 means that the seed made no difference."
+        "(Student's t)."
     )
 
 
@@ -56,7 +56,7 @@ def _overview(sweeps: Sweeps, total: int) -> list[Block]:
     if done < total:
         blocks.append(Text("The same command runs the missing points, and no others.", "warning"))
     if manifest.sections and manifest.source:
-        blocks.append(Text(f"What is marked “{manifest.source}” is quoted. The rest was measured."))
+        blocks.append(Text(f"What is marked “{manifest.source}” is from there. The rest is ours."))
     return blocks
 
 

@@ -70,7 +70,7 @@ def test_a_sweep_measures_fails_in_part_resumes_and_notices_changes(command, tmp
 def test_an_interrupted_sweep_resumes_and_outlives_a_worker(tmp_path):
     # The second point is long enough to be interrupted, and is never waited for.
     path, out = write(tmp_path, QUICK), tmp_path / "out"
-    vary = "workload.requests_per_slot=5,5e4"
+    vary = "workload.requests_per_slot=5,2e4"
     words = [*COMMAND, "sweep", path, "--vary", vary, "--workers", "1", "--out", out]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         try:
