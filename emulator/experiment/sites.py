@@ -1,13 +1,11 @@
 """The scenario's users, origins, gateways and servers."""
 
-import difflib
 from dataclasses import replace
 
 import traces
 from emulator.experiment.remarks import Remarks
 from emulator.scenario.loading import Scenario
 from emulator.scenario.sky import Grid, Sites
-from emulator.scenario.values import BadKey, choose_from
 from traces import Place
 
 _GEONAMES = "Places and populations: GeoNames (geonames.org), CC BY 4.0"
@@ -34,15 +32,10 @@ def _entry_places(entry: Sites, remarks: Remarks) -> list[Place]:
         return list(sites.places)
     remarks.credit(_GEONAMES)
     if entry.set is not None:
-        if entry.set not in traces.SITE_SETS:
-            raise BadKey(f"unknown set; {choose_from(entry.set, traces.SITE_SETS)}", "set")
         if entry.set == "us-states":
             remarks.credit(_CENSUS)
         return list(traces.bundled_sites(entry.set))
-    text = entry.city or entry.name or ""
-    if nearest := difflib.get_close_matches(text.lower(), traces.SITE_SETS, n=1, cutoff=0.75):
-        raise ValueError(f"unknown set {text!r}; did you mean {nearest[0]}?")
-    city = traces.find_city(text)
+    city = traces.find_city(entry.city_name or "")
     return [city if entry.population is None else replace(city, population=entry.population)]
 
 

@@ -1,5 +1,6 @@
 """The schema's constellations, sites and faults."""
 
+from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
@@ -20,6 +21,7 @@ from emulator.scenario.values import (
     Ratio,
     Seconds,
     Section,
+    choose_from,
     folders,
 )
 
@@ -149,7 +151,17 @@ class Sites(Section):
         self.exactly_one("set", "file", "city", "grid", "name" if self.lat is None else "lat")
         if self.population is not None and (self.set or self.file or self.grid):
             raise BadKey("this only applies to a single site; remove it", "population")
+        if self.set not in (None, *traces.SITE_SETS):
+            raise BadKey(f"unknown set; {choose_from(self.set, traces.SITE_SETS)}", "set")
+        if (city := self.city_name) is not None:
+            if nearest := get_close_matches(city.lower(), traces.SITE_SETS, n=1, cutoff=0.75):
+                raise ValueError(f"unknown set {city!r}; did you mean {nearest[0]}?")
+            traces.find_city(city)
         return self
+
+    @property
+    def city_name(self) -> str | None:
+        return self.city if self.city is not None or self.lat is not None else self.name
 
 
 class Fault(Section):

@@ -1,12 +1,9 @@
 """A client's port in the simulation."""
 
-import types
-from collections.abc import Awaitable, Callable, Coroutine, Generator
 from math import inf
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import NamedTuple
 
-import simpy
-
+from emulator.simulation.clock import Alarm, Clock, Steps, awaitable
 from services.catalog import Item
 from services.client.port import Transfer
 from services.dns.directory import Answer, Directory
@@ -18,45 +15,6 @@ from services.servers.holdings import Holdings, fetch_from_any
 
 # About what the live servers send, so that both modes fill their windows alike.
 _RESPONSE_HEAD_BYTES = 310
-
-Steps = Generator[simpy.Event, Any, Any]
-P = ParamSpec("P")
-T = TypeVar("T")
-
-
-def _awaitable(steps: Callable[P, Generator[simpy.Event, Any, T]]) -> Callable[P, Awaitable[T]]:
-    return types.coroutine(steps)
-
-
-class Clock(simpy.Environment):
-    def call_at(self, at_s: float, callback: Callable[[object], None]) -> None:
-        delay_s = at_s - self.now
-        simpy.Timeout(self, delay_s if delay_s > 0 else 0).callbacks.append(callback)
-
-    def start(self, work: Coroutine[Any, Any, None]) -> None:
-        """Like `process`, without its two extra events for the start and the end."""
-        _Task(work).resume(None)
-
-
-class _Task:
-    __slots__ = ("_work",)
-
-    def __init__(self, work: Coroutine[Any, Any, None]) -> None:
-        self._work = work
-
-    def resume(self, _: object) -> None:
-        try:
-            self._work.send(None).callbacks.append(self.resume)
-        except StopIteration:
-            return
-
-
-class _Ending(simpy.Event):
-    """An event whose time only becomes known after somebody has begun to wait for it."""
-
-    def happens(self, delay_s: float) -> None:
-        self._ok, self._value = True, None
-        self.env.schedule(self, delay=delay_s)
 
 
 class Surroundings(NamedTuple):
@@ -93,34 +51,39 @@ class SimulatedPort:
         self._around, self._clock = around, around.clock
         self._node, self._terminal, self._routed_from_s = node, terminal, routed_from_s
         self._connection: Connection | None = None
+        self._stream: Stream | None = None
+
+    def close(self) -> None:
+        """Cuts the cycle with the stream, which would otherwise keep the collector busy."""
+        self._connection = self._stream = None
 
     def now_s(self) -> float:
         return self._clock.now
 
-    @_awaitable
-    def sleep(self, seconds: float) -> Steps:
-        yield simpy.Timeout(self._clock, seconds)
+    @awaitable
+    def sleep(self, seconds: float) -> Steps[None]:
+        yield self._clock.timeout(seconds)
 
-    @_awaitable
-    def lookup(self, content: int) -> Generator[simpy.Event, Any, list[Answer]]:
+    @awaitable
+    def lookup(self, content: int) -> Steps[list[Answer]]:
         clock, arm, fabric, _, directory, node_count = self._around
         connection = Connection(fabric, self._node, self._terminal, RESOLVER)
         asked_s = clock.now + connection.one_way_s(clock.now)
-        yield simpy.Timeout(clock, asked_s + connection.one_way_s(asked_s) - clock.now)
+        yield clock.ring_at(asked_s + connection.one_way_s(asked_s), Alarm())
         return directory.forecast(arm, content, self._node - node_count, asked_s)
 
-    @_awaitable
-    def fetch(self, server: int, item: Item) -> Generator[simpy.Event, Any, Transfer]:
+    @awaitable
+    def fetch(self, server: int, item: Item) -> Steps[Transfer]:
         clock, arm, fabric, holdings, _, _ = self._around
         began_s, connect_s = clock.now, 0.0
         # Left empty unless the download succeeds, since a failure closes the connection.
-        connection, self._connection = self._connection, None
-        if connection is None or connection.target != server:
+        connection, stream, self._connection = self._connection, self._stream, None
+        if connection is None or stream is None or connection.target != server:
             connection = Connection(fabric, self._node, self._terminal, server, self._routed_from_s)
-            self._stream = Stream(connection, self)
+            stream = self._stream = Stream(connection, self)
             connect_s = connection.handshake_s(began_s)
         asked_s = began_s + connect_s
-        yield simpy.Timeout(clock, connect_s + connection.one_way_s(asked_s))
+        yield clock.ring_at(asked_s + connection.one_way_s(asked_s), Alarm())
 
         origins = fabric.model.origins
         hit = server in origins or holdings.has(arm, server, item.content, clock.now)
@@ -132,8 +95,8 @@ class SimulatedPort:
                 raise RequestFailed(Status.BROKEN) from None
 
         self._left, self._first_byte_s = item.size_bytes + _RESPONSE_HEAD_BYTES, inf
-        self._answered_s, self._done = clock.now, _Ending(clock)
-        self._stream.write(self._left)
+        self._answered_s, self._done = clock.now, Alarm()
+        stream.write(self._left)
         yield self._done
         if self._left:
             raise RequestFailed(Status.BROKEN)
@@ -142,8 +105,8 @@ class SimulatedPort:
             connect_s, self._first_byte_s - asked_s, clock.now - self._first_byte_s, hit
         )
 
-    def piece_bytes(self, rate: float) -> int:
-        return self._left  # Nobody watches the bytes come in, so a whole round will do.
+    def piece_bytes(self, allowed: int, rate: float) -> int:
+        return allowed  # Nobody watches the bytes come in, so a whole round will do.
 
     def arrives(self, at_s: float, size: int) -> None:
         if self._first_byte_s == inf:
@@ -151,7 +114,7 @@ class SimulatedPort:
             self._first_byte_s = at_s - sending_s * max(1 - SEGMENT_BYTES / size, 0.0)
         self._left -= size
         if not self._left:
-            self._done.happens(at_s - self._clock.now)
+            self._clock.ring_at(at_s, self._done)
 
     def breaks(self) -> None:
-        self._done.happens(0)
+        self._clock.ring_at(self._clock.now, self._done)

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from emulator.experiment.demand import Floats
 from emulator.progress import Advance
 from emulator.results.measurements import Measurements
-from emulator.simulation.port import Clock, SimulatedPort, Steps, Surroundings
+from emulator.simulation.clock import Alarm, Clock, Steps
+from emulator.simulation.port import SimulatedPort, Surroundings
 from services.client.player import Viewing, watch
 from services.client.visit import Visit
 from services.client.web import DnsCache, download
@@ -65,9 +66,9 @@ class _Twin:
             self._clock.process(self._start_copies(around))
         self._clock.run()
 
-    def _start_copies(self, around: Surroundings) -> Steps:
+    def _start_copies(self, around: Surroundings) -> Steps[None]:
         for number, order in enumerate(self._world.orders[around.arm]):
-            yield self._clock.timeout(max(order.start_s - self._clock.now, 0))
+            yield self._clock.ring_at(order.start_s, Alarm())
             self._clock.start(self._copy(around, number))
 
     async def _copy(self, around: Surroundings, number: int) -> None:
@@ -78,10 +79,10 @@ class _Twin:
         around.holdings.add(around.arm, order, pulled)
         self._measured.pulls[around.arm][number] = pulled
 
-    def _start_visits(self, advance: Advance) -> Steps:
+    def _start_visits(self, advance: Advance) -> Steps[None]:
         clock, play = self._clock, self._watch if self._viewing else self._download
         for row, visit in enumerate(self._measured.visits):
-            yield clock.timeout(max(visit.start_s - clock.now, 0))
+            yield clock.ring_at(visit.start_s, Alarm())
             for around in self._arms:
                 port = SimulatedPort(around, around.node_count + visit.user, visit.terminal)
                 self._clock.start(play(port, around.arm, row, visit))
@@ -96,6 +97,7 @@ class _Twin:
             cache = self._world.dns_cache(arm, visit, float(self._cached_s[arm, row]))
         item = self._catalog.contents[content].items[0]
         self._measured.downloads[arm, row] = await download(port, self._habits, cache, item, turn)
+        port.close()
 
     async def _watch(self, port: SimulatedPort, arm: int, row: int, visit: Visit) -> None:
         assert self._viewing is not None

@@ -21,8 +21,8 @@ _MIN_TIMEOUT_S = 0.2  # Linux restarts slow start after idling this much plus a 
 
 
 class Receiver(Protocol):
-    def piece_bytes(self, rate: float) -> int:
-        """The most to send before the next call of `arrives`, at this many bytes a second."""
+    def piece_bytes(self, allowed: int, rate: float) -> int:
+        """How many of the allowed bytes to send before `arrives` is next called."""
 
     def arrives(self, at_s: float, size: int) -> None:
         """The next `size` bytes have left, and will all have arrived at that time."""
@@ -53,7 +53,7 @@ class Stream(Flow):
     _needs: Needs
 
     def __init__(self, connection: Connection, receiver: Receiver, down: bool = True) -> None:
-        super().__init__(connection.fabric.clock, connection.fabric.links.trunk)
+        Flow.__init__(self, connection.fabric.clock, connection.fabric.links.trunk)
         self._course: Course | None = None
         self._connection, self._receiver, self._down = connection, receiver, down
         tcp = connection.fabric.model.transport == "tcp"
@@ -97,7 +97,8 @@ class Stream(Flow):
             return self._break()
         if connection.course is not self._course:
             self._course, self._needs = connection.course, connection.needs(self._down)
-        self.join(self._needs, min(connection.course.route.until_s, self._give_up_s), now_s)
+        until_s = connection.course.route.until_s
+        self.join(self._needs, until_s if until_s < self._give_up_s else self._give_up_s, now_s)
         if self.ceiling:
             self._give_up_s = inf
         elif self._give_up_s == inf:
@@ -123,8 +124,8 @@ class Stream(Flow):
             if not self._round_left and self._window < _MAX_WINDOW_BYTES:
                 self._window *= 2
             self._round_left = self._window
-        most = self._receiver.piece_bytes(self._last_rate)
-        self._piece = min(self.queued, self._round_left, most)
+        allowed = self.queued if self.queued < self._round_left else self._round_left
+        self._piece = self._receiver.piece_bytes(allowed, self._last_rate)
         return self._piece * self._overhead
 
     def on_sent(self) -> None:

@@ -74,12 +74,12 @@ class _Side(asyncio.Protocol):
             self._stream.write(len(data))
         self._push_back()
 
-    def piece_bytes(self, rate: float) -> int:
+    def piece_bytes(self, allowed: int, rate: float) -> int:
         piece_s = max(_PIECE_S, _PIECE_S_PER_RELAY * self._timeline.open_relays)
         piece = int(min(max(rate * piece_s, SEGMENT_BYTES), _MAX_PIECE_BYTES))
         ahead = min(rate * _QUEUE_S, _MAX_QUEUE_BYTES)
         self._queue_limit = int(max(ahead, 3 * piece, _MIN_QUEUE_BYTES))
-        return piece
+        return min(piece, allowed)
 
     def arrives(self, at_s: float, size: int) -> None:
         self._connection.fabric.clock.call_at(at_s, lambda _: self._deliver(size))

@@ -3,7 +3,7 @@
 from collections import Counter
 from math import inf
 
-from emulator.simulation.port import Clock
+from emulator.simulation.clock import Clock
 from services.links.fabric import Connection, Fabric
 from services.links.model import Hop, HopKind, Latency, LinkClass, LinkModel, Route
 from services.links.sources import Constant
@@ -47,8 +47,8 @@ class Download:
         asked_s = now_s + connection.handshake_s(now_s) + connection.one_way_s(now_s)
         fabric.clock.call_at(asked_s, lambda _: self.stream.write(size))
 
-    def piece_bytes(self, rate):
-        return self.piece
+    def piece_bytes(self, allowed, rate):
+        return min(self.piece, allowed)
 
     def arrives(self, at_s, size):
         self.arrivals.append((at_s, size))

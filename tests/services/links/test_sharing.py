@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emulator.simulation.port import Clock
+from emulator.simulation.clock import Clock
 from services.links.draws import Draws
 from services.links.sharing import Capacity, Flow, Needs, Trunk
 from services.links.sources import Constant
