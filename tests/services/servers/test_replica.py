@@ -81,7 +81,9 @@ async def test_a_body_with_the_wrong_hash_is_refused_by_clients_and_replicas(cdn
 
 
 @pytest.mark.parametrize("service", ["shaper", "origin"])
-@pytest.mark.parametrize("opening", [b"", Ticket(lane(0), USER, 0, "127.1.0.3").encode("a-guess")])
+@pytest.mark.parametrize(
+    "opening", [b"", Ticket(Lane(0, 0, 0), USER, 0, "127.1.0.3").encode("a-guess")]
+)
 async def test_nothing_answers_without_the_secret(cdn, service, opening):
     reader, writer = await asyncio.open_connection(*getattr(cdn.deployment, service)[:2])
     writer.write(opening + b"GET /a HTTP/1.1\r\nHost: x\r\n\r\n")
