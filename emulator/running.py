@@ -23,6 +23,7 @@ from emulator.results.writing import write_findings, write_measurements, write_p
 from emulator.scenario.loading import Scenario
 from emulator.simulation.study import simulate_demand, simulate_sample
 from emulator.world.world import build_world
+from traces import InputError
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ def check_runnable(experiment: Experiment, mode: Mode) -> None:
 
 def run_experiment(experiment: Experiment, options: RunOptions) -> RunResult:
     check_runnable(experiment, options.mode)
+    if options.export is not None:
+        _check_export(options.export)
     wanted = options.out or Path("results", safe_name(experiment.scenario.name))
     with _claimed(wanted) as folder:
         findings = plan_findings(experiment, options)
@@ -72,8 +75,15 @@ def run_experiment(experiment: Experiment, options: RunOptions) -> RunResult:
     return RunResult(folder, summary)
 
 
+def _check_export(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"--export {path}: there is no folder {path.parent}")
+    if path.exists() and not (path.suffix == ".npz" and path.is_file()):
+        raise InputError(f"--export {path}: it exists and is no .npz file; name another")
+
+
 def plan_findings(experiment: Experiment, options: RunOptions) -> Findings:
-    with options.progress("Routing", 1):
+    with options.progress("Routing", 1), experiment.scenario.blame("placement"):
         problem = build_problem(experiment)
     if options.export is not None:
         with whole_file(options.export) as file:

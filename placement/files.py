@@ -1,6 +1,8 @@
 """Problem files: NumPy `.npz` archives of plain arrays, read without unpickling."""
 
+import difflib
 import math
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -83,6 +85,11 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Any]:
     if missing := [name for name in _REQUIRED if name not in present]:
         raise PlacementError(f"no array {missing[0]!r}; a problem needs {', '.join(_REQUIRED)}")
     names = [name for name in _REQUIRED + _OPTIONAL + _MOTION if name in present]
+    for name in sorted(set(present) - {"format", *names}):
+        absent = [known for known in _OPTIONAL + _MOTION if known not in present]
+        if nearest := difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.8):
+            raise PlacementError(f"unknown array {name!r}; did you mean {nearest[0]!r}?")
+        warnings.warn(f"the array {name!r} is no part of a problem, and is ignored", stacklevel=4)
     _check_size([_declared_shape(archive, name) for name in names])
     return {name: _read(archive, name) for name in names}
 

@@ -1,6 +1,7 @@
 """`run`, `plan` and `solve`."""
 
 import time
+import warnings
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -109,7 +110,7 @@ def solve(
 ) -> None:
     """Plan on cost matrices of your own."""
     import placement
-    from emulator.cli.terminal import print_json, print_table
+    from emulator.cli.terminal import print_json, print_table, warn
     from emulator.results.costs import cost_json
     from traces import parse_duration_s
 
@@ -118,7 +119,9 @@ def solve(
     if iterations is not None:
         options = replace(options, lns_iterations=iterations)
     placement.find_method(method)
-    problem = placement.load_problem(file)
+    with warnings.catch_warnings(record=True) as caught:
+        problem = placement.load_problem(file)
+    warn(f"{file}: {warning.message}" for warning in caught)
     placement.warm_up([method], bound, problem)
     began_s = time.perf_counter()
     schedule = placement.solve(problem, method, options)

@@ -113,6 +113,5 @@ def _announce(world: World, door: Door, user: int, arm: int, as_json: bool) -> N
     say(f"For another method, use METHOD.{cities[user]}.localhost or METHOD.{ZONE}:")
     say(f"  {', '.join(methods)}")
     say("For another city, use its name in the URL, or its subnet with dig:")
-    entries = [f"{label:<20} {subnet:<17}" for label, subnet in zip(cities, subnets, strict=True)]
-    for first in range(0, len(entries), 2):
-        say("  " + " ".join(entries[first : first + 2]).rstrip())
+    for name, label, subnet in zip(names, cities, subnets, strict=True):
+        say(f"  {label:<20} {subnet:<16} {name}")

@@ -46,7 +46,12 @@ class Experiment:
     @property
     def habits(self) -> Habits:
         clients = self.settings.clients
-        return Habits(self.settings.dns.refresh, clients.attempts, clients.retry_delay)
+        return Habits(
+            self.settings.dns.refresh,
+            clients.attempts,
+            clients.retry_delay,
+            self.link_model.origins,
+        )
 
     @cached_property
     def network(self) -> Network:

@@ -63,13 +63,16 @@ def draw_visits(cells: Cells, settings: Settings) -> Visits:
 
 
 def _turns(user: Ints, content: Ints) -> Ints:
-    """How often the same user has asked for the same content before."""
+    """Counts a user's requests for a content, from a start that differs between such pairs.
+
+    Were each to start at 0, rare contents would never get past the nearest server.
+    """
     order = np.lexsort((content, user))
     first = (np.diff(user[order], prepend=-1) != 0) | (np.diff(content[order], prepend=-1) != 0)
     place = np.arange(len(order))
     turns = np.empty_like(place)
     turns[order] = place - np.maximum.accumulate(np.where(first, place, 0))
-    return turns
+    return turns + user + content
 
 
 def sample_rows(visits: Visits, settings: Settings) -> Ints:

@@ -64,7 +64,8 @@ def rehearsed_jobs(rehearsal: Measurements, arm: int) -> list[Job]:
         Job(start_s, end_s, False, row, size) for row, (start_s, end_s, size) in enumerate(spans)
     ]
     contents = rehearsal.world.experiment.catalog.contents
-    for number, order in enumerate(rehearsal.world.orders[arm]):
+    for number, pulled in rehearsal.pulls[arm].items():
+        order = rehearsal.world.orders[arm][number]
         size = contents[order.content].bundle.size_bytes
-        jobs.append(Job(order.start_s, rehearsal.pulls[arm][number].ended_s, True, number, size))
+        jobs.append(Job(order.start_s, pulled.ended_s, True, number, size))
     return jobs

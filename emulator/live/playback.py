@@ -99,8 +99,9 @@ class Playback:
     async def _copy(self, lane: Lane, job: Job) -> None:
         order = self._measured.world.orders[lane.arm][job.number]
         worker = self._crew.workers["replica"][self._deployment.replica_process(order.node)]
-        status, source, ended_s = await worker.call("pull", lane=lane, order=order)
-        self._measured.pulls[lane.arm][job.number] = Pulled(Status(status), source, ended_s)
+        if pulled := await worker.call("pull", lane=lane, order=order):
+            status, source, ended_s = pulled
+            self._measured.pulls[lane.arm][job.number] = Pulled(Status(status), source, ended_s)
 
     async def _visit(self, lane: Lane, job: Job) -> None:
         visit, client = self._visits[job.number], next(self._clients)

@@ -31,10 +31,9 @@ class Service:
         catalog = self._world.experiment.catalog.hashed()
         self._deployment = await brief(crew, self._world, catalog, speed)
         await begin(crew)
-        first = self._orders(slot=0, lap=0)
-        if first:
+        if first := [(arm, order) for arm, order in self._orders(0, 0) if not order.repair]:
             start_s = min(order.start_s for _, order in first)
-            await self._pull_all(Lane(0, 0, start_s - time.monotonic()), first)
+            await self._pull_all(Lane(0, 0, start_s - time.monotonic()), first, "pull")
         lane = Lane(1, arm, -time.monotonic(), speed)
         ports = await crew.one("shaper").call("open_doors", catalog=catalog, lane=lane, door=door)
         opened(Door(*ports))
@@ -53,26 +52,33 @@ class Service:
             for order in orders:
                 if order.needed_s == slot * slot_s:
                     lead_s = order.needed_s - order.start_s
-                    if lap or slot:
+                    if (lap or slot) and lead_s > 0:
                         lead_s = min(lead_s * self._opening.speed, slot_s)
                     needed_s = lap_s + order.needed_s
                     drop_s = lap_s + min(order.drop_s, self._time.duration)
-                    times = {"start_s": needed_s - lead_s, "needed_s": needed_s, "drop_s": drop_s}
-                    shifted.append((arm, Order(order.content, order.node, order.source, **times)))
+                    moved = order._replace(
+                        start_s=needed_s - lead_s, needed_s=needed_s, drop_s=drop_s
+                    )
+                    shifted.append((arm, moved))
         return shifted
 
-    async def _pull_all(self, lane: Lane, orders: list[tuple[int, Order]]) -> None:
+    async def _pull_all(
+        self, lane: Lane, orders: list[tuple[int, Order]], command: str = "pull_while_wanted"
+    ) -> None:
         replicas, process = self._crew.workers["replica"], self._deployment.replica_process
         await asyncio.gather(
             *(
-                replicas[process(order.node)].call("pull", lane=lane._replace(arm=arm), order=order)
+                replicas[process(order.node)].call(
+                    command, lane=lane._replace(arm=arm), order=order
+                )
                 for arm, order in orders
             )
         )
 
     async def _follow_the_plan(self, lane: Lane) -> None:
         """As each slot starts, drop what is over and order the next slot's copies."""
-        pulling: set[asyncio.Task[None]] = set()
+        repairs = [(arm, order) for arm, order in self._orders(0, 0) if order.repair]
+        pulling = {asyncio.create_task(self._pull_all(lane, repairs))}
         for begun in itertools.count():
             await asyncio.sleep(begun * self._time.slot_s / lane.speed - lane.clock_s())
             for worker, arm in itertools.product(

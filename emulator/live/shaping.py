@@ -3,7 +3,7 @@
 import asyncio
 from typing import NamedTuple
 
-from emulator.world.routes import Geography, NetworkRoutes
+from emulator.world.routes import Geography, NetworkRoutes, Question
 from services.catalog import Catalog
 from services.deployment import Deployment
 from services.links.model import LinkModel
@@ -31,10 +31,10 @@ class NetworkShaper(Shaper):
         self._network_routes = NetworkRoutes(geography, model, loop_speed)
         self.configure(deployment, model, self._network_routes)
 
-    async def foresee(self, paths: list[tuple[int, int, float]]) -> None:
+    async def foresee(self, paths: list[Question]) -> None:
         """Find these paths now, since finding one in mid-run would make deliveries late."""
-        for source, target, at_s in paths:
-            self._network_routes.route(source, target, at_s)
+        for question in paths:
+            self._network_routes.route(*question)
             await asyncio.sleep(0)
 
     async def account(self) -> tuple[dict[str, float], list[tuple[int, int]]]:

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
+from traces import InputError
+
 _RUN_FILES = ("scenario.yaml", "summary.json", "requests.csv", "report.html", "sky.json")
 _SWEEP_FILES = ("sweep.json",)
 
@@ -23,13 +25,19 @@ def numbered_folders(wanted: Path) -> Iterator[Path]:
     """That folder, then `-2`, `-3` and so on."""
     yield wanted
     for number in itertools.count(2):
-        yield Path(f"{os.path.abspath(wanted)}-{number}")  # noqa: PTH100
+        named = wanted.resolve() if wanted.name in ("", "..") else wanted
+        yield Path(f"{named}-{number}")
 
 
 def claim_folder(wanted: Path, subfolder: str = "plans", files: Sequence[str] = ()) -> Path:
     """The first of the numbered folders that has no results or `files`, claimed by `subfolder`."""
     for folder in numbered_folders(wanted):
-        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(
+                f"{folder} cannot be a folder: a file is in the way; use another --out"
+            ) from None
         if not any((folder / name).exists() for name in (*_RUN_FILES, *_SWEEP_FILES, *files)):
             # Creating a directory is atomic, so of two runs at once only one gets it.
             with contextlib.suppress(FileExistsError):

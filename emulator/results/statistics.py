@@ -85,7 +85,7 @@ def _copy_figures(measured: Measurements, arm: int) -> Figures:
     orders, pulls = measured.world.orders[arm], dict(measured.pulls[arm])
     made = {number: pulled for number, pulled in pulls.items() if pulled.status is Status.OK}
     return {
-        "planned": len(orders),
+        "planned": sum(not order.repair for order in orders),
         "made": len(made),
         "failed": len(pulls) - len(made),
         "late": sum(pulled.ended_s > orders[number].needed_s for number, pulled in made.items()),

@@ -104,8 +104,8 @@ def copies_csv(measured: Measurements) -> Iterator[str]:
             (*orders[number], *pulled)
             for number, pulled in sorted(measured.pulls[arm].copy().items())
         ]
-        content, node, planned, start_s, needed_s, _, status, source, ended_s = (
-            np.array(rows, float).reshape(-1, 9).T
+        content, node, planned, start_s, needed_s, _, _, status, source, ended_s = (
+            np.array(rows, float).reshape(-1, 10).T
         )
         columns: list[Column] = [
             _method(measured, arm, len(rows)),

@@ -110,6 +110,12 @@ def _comma_listed(value: Any) -> Any:
     return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
 
 
+def _usable_rate(rate_bps: float) -> float:
+    if rate_bps < 1e3:
+        raise ValueError("a rate must be at least 1kbps")
+    return rate_bps
+
+
 def _pair(value: Any) -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("write two values, [lowest, highest]")
@@ -176,7 +182,7 @@ Size = Annotated[
 AnyRate = Annotated[
     float, BeforeValidator(traces.parse_rate_bps), _in_units(Gbps=1e9, Mbps=1e6, kbps=1e3, bps=1)
 ]
-Rate = Annotated[AnyRate, Field(ge=1e3)]
+Rate = Annotated[AnyRate, AfterValidator(_usable_rate)]
 Distance = Annotated[float, Field(gt=0), BeforeValidator(traces.parse_distance_km), _in_units(km=1)]
 Moment = Annotated[datetime, BeforeValidator(traces.parse_time)]
 File = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(_relative)]

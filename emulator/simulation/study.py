@@ -10,7 +10,7 @@ from emulator.results.measurements import Measurements
 from emulator.results.statistics import fault_figures
 from emulator.results.summary import Findings
 from emulator.simulation.twin import simulate
-from emulator.world.routes import NetworkRoutes
+from emulator.world.routes import NetworkRoutes, Question
 from emulator.world.world import build_world
 
 
@@ -18,7 +18,7 @@ class Rehearsal(NamedTuple):
     """A simulation, from which a live run of the same visits can be prepared."""
 
     measured: Measurements
-    paths: list[tuple[int, int, float]]  # Source, target and time of each route that it took.
+    paths: list[Question]  # For each route that it took.
 
 
 def _play(

@@ -14,7 +14,7 @@ from services.client.visit import Visit
 from services.client.web import DnsCache, download
 from services.links.fabric import Fabric
 from services.links.model import Routes
-from services.servers.holdings import Holdings, pull
+from services.servers.holdings import Holdings
 
 _PROGRESS_STRIDE = 64
 
@@ -75,9 +75,10 @@ class _Twin:
         order = self._world.orders[around.arm][number]
         port = SimulatedPort(around, order.node, routed_from_s=order.needed_s)
         bundle = self._catalog.contents[order.content].bundle
-        pulled = await pull(port, order, bundle, around.fabric.model.origins)
-        around.holdings.add(around.arm, order, pulled)
-        self._measured.pulls[around.arm][number] = pulled
+        origins = around.fabric.model.origins
+        if pulled := await around.holdings.pull(around.arm, order, port, bundle, origins):
+            around.holdings.add(around.arm, order, pulled)
+            self._measured.pulls[around.arm][number] = pulled
 
     def _start_visits(self, advance: Advance) -> Steps[None]:
         clock, play = self._clock, self._watch if self._viewing else self._download

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,18 +17,20 @@ from services.dns.directory import RANKED, Arm, Directory
 
 def build_directory(experiment: Experiment, plans: Sequence[Plan]) -> Directory:
     time, outages, dns = experiment.settings.time, experiment.outages, experiment.settings.dns
-    edges_s = {edge_s for o in outages for edge_s in (o.start_s, o.end_s) if edge_s < time.duration}
+    edges_s = {edge_s for outage in outages for edge_s in (outage.start_s, outage.end_s)}
     starts_s = sorted(edges_s | {slot * time.slot_s for slot in range(time.slots)})
-    slots = slots_of(time, np.array(starts_s)).tolist()
-    known = tuple(outage for outage in outages if outage.known)
-    actual, foreseen, known_from_s = [], [], []
-    for start_s, slot in zip(starts_s, slots, strict=True):
-        surprises = [o.start_s for o in outages if not o.known and o.start_s <= start_s < o.end_s]
-        known_from_s.append(max(surprises, default=-inf))
-        actual.append(_ranks(experiment, plans, slot, nodes_down(outages, start_s)))
-        foreseen.append(
-            _ranks(experiment, plans, slot, nodes_down(known, start_s)) if surprises else actual[-1]
+    epochs = list(zip(starts_s, slots_of(time, np.array(starts_s)).tolist(), strict=True))
+    views = [(slot, nodes_down(outages, start_s)) for start_s, slot in epochs]
+    surprises = []
+    for start_s, slot in epochs:
+        onsets_s = sorted(
+            {o.start_s for o in outages if not o.known and o.start_s <= start_s < o.end_s}
         )
+        surprises.append(tuple((onset_s, len(views) + n) for n, onset_s in enumerate(onsets_s)))
+        for onset_s in onsets_s:
+            seen = tuple(o for o in outages if o.known or o.start_s < onset_s)
+            views.append((slot, nodes_down(seen, start_s)))
+    ranks = {view: _ranks(experiment, plans, *view) for view in set(views)}
     arms = [
         Arm(plan.method if policy == dns.redirect[0] else f"{plan.method}+{policy}", method, policy)
         for method, plan in enumerate(plans)
@@ -39,9 +40,8 @@ def build_directory(experiment: Experiment, plans: Sequence[Plan]) -> Directory:
         arms=tuple(arms),
         epoch_starts_s=tuple(starts_s),
         duration_s=time.duration,
-        ranks=np.stack(actual, axis=2),
-        foreseen_ranks=np.stack(foreseen, axis=2) if known != outages else None,
-        known_from_s=tuple(known_from_s),
+        ranks=np.stack([ranks[view] for view in views], axis=2),
+        surprises=tuple(surprises),
         refresh_s=dns.refresh,
     )
 

@@ -29,6 +29,13 @@ def build_orders(experiment: Experiment, plan: Plan) -> list[Order]:
         started[slot] += 1
         needed_s = slot * time.slot_s
         orders.append(Order(content, node, source, needed_s - lead_s, needed_s, gone * time.slot_s))
+    recoveries_s = {outage.end_s for outage in experiment.outages if outage.end_s < time.duration}
+    orders += [
+        order._replace(start_s=end_s, repair=True)
+        for order in orders
+        for end_s in recoveries_s
+        if order.start_s < end_s < order.drop_s
+    ]
     return sorted(orders, key=lambda order: order.start_s)
 
 

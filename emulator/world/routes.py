@@ -15,6 +15,8 @@ from services.links.model import RESOLVER, Hop, LinkModel, Route
 _KEPT_NODE_GRAPHS = 60_000  # Graphs × their nodes: 32 graphs of Starlink's first shell.
 _KEPT_PATHS = 200_000
 
+Question = tuple[int, int, float, float]  # The arguments of `route`.
+
 
 @dataclass(frozen=True)
 class Geography:
@@ -43,7 +45,8 @@ class NetworkRoutes:
     ) -> None:
         self._geography, self._model, self._loop_speed = geography, model, loop_speed
         self._network = network = Network(geography.spec)
-        self._last_step = round(geography.duration_s / geography.step_s) - 1
+        steps = range(1, round(geography.duration_s / geography.step_s))
+        self._step_edges_s = [-inf, *(step * geography.step_s for step in steps), inf]
         edges_s = {edge_s for o in geography.outages for edge_s in (o.start_s, o.end_s)}
         self._fault_edges_s = [-inf, *sorted(edges_s), inf]
         self._dns_sites = [network.origins]
@@ -51,33 +54,34 @@ class NetworkRoutes:
             self._dns_sites.insert(0, np.flatnonzero(network.kinds == NodeKind.GATEWAY))
         self._graph = lru_cache(max(_KEPT_NODE_GRAPHS // network.node_count, 3))(self._take_graph)
         self._hops = lru_cache(_KEPT_PATHS)(self._find_hops)
-        self._asked_s: dict[tuple[int, int, int, int], float] = {}
+        self._asked: dict[tuple[int, int, int, int], Question] = {}
 
-    def route(self, source: int, target: int, at_s: float) -> Route:
-        speed, duration_s = self._loop_speed, self._geography.duration_s
-        if speed is None:
-            return self._route(source, target, at_s)
-        laps, into_s = divmod(max(at_s * speed, 0.0), duration_s)
-        hops, from_s, until_s = self._route(source, target, into_s)
-        from_s, until_s = max(from_s, 0.0), min(until_s, duration_s)
+    def route(self, source: int, target: int, at_s: float, sky_from_s: float = -inf) -> Route:
+        step, step_from_s, step_until_s = self._span(self._step_edges_s, max(at_s, sky_from_s))
+        phase, phase_from_s, phase_until_s = self._span(self._fault_edges_s, at_s)
+        if self._loop_speed is None and len(self._asked) < _KEPT_PATHS:
+            self._asked.setdefault(
+                (source, target, step, phase), (source, target, at_s, sky_from_s)
+            )
+        from_s = phase_from_s if at_s < sky_from_s else max(step_from_s, phase_from_s)
         return Route(
-            hops, (laps * duration_s + from_s) / speed, (laps * duration_s + until_s) / speed
+            self._hops(source, target, step, phase), from_s, min(step_until_s, phase_until_s)
         )
 
-    def paths_asked(self) -> list[tuple[int, int, float]]:
-        """Source, target and a time for each path that has been looked up, the earliest first."""
-        paths = [(source, target, at_s) for (source, target, _, _), at_s in self._asked_s.items()]
-        return sorted(paths, key=lambda path: path[2])
+    def paths_asked(self) -> list[Question]:
+        """A call of `route` for each path that has been looked up, the earliest first."""
+        return sorted(self._asked.values(), key=lambda question: question[2])
 
-    def _route(self, source: int, target: int, at_s: float) -> Route:
-        step_s, edges_s = self._geography.step_s, self._fault_edges_s
-        step = min(max(int(at_s // step_s), 0), self._last_step)
-        phase = bisect_right(edges_s, at_s) - 1
-        from_s = max(step * step_s if step else -inf, edges_s[phase])
-        until_s = min((step + 1) * step_s if step < self._last_step else inf, edges_s[phase + 1])
-        if self._loop_speed is None and len(self._asked_s) < _KEPT_PATHS:
-            self._asked_s.setdefault((source, target, step, phase), at_s)
-        return Route(self._hops(source, target, step, phase), from_s, until_s)
+    def _span(self, edges_s: list[float], at_s: float) -> tuple[int, float, float]:
+        """Which of the spans between these edges holds that moment, and its two ends."""
+        speed, duration_s = self._loop_speed, self._geography.duration_s
+        if speed is None or at_s < 0:
+            span = bisect_right(edges_s, at_s) - 1
+            return span, edges_s[span], edges_s[span + 1] / (speed or 1)
+        laps, into_s = divmod(at_s * speed, duration_s)
+        span, lap_s = bisect_right(edges_s, into_s) - 1, laps * duration_s
+        from_s, until_s = max(edges_s[span], 0.0), min(edges_s[span + 1], duration_s)
+        return span, (lap_s + from_s) / speed, (lap_s + until_s) / speed
 
     def _take_graph(self, step: int, phase: int) -> tuple[Snapshot, Router]:
         down = nodes_down(self._geography.outages, self._fault_edges_s[phase])

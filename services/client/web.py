@@ -17,6 +17,7 @@ class Habits:
     refresh_s: float = 600.0
     attempts: int = 3
     retry_delay_s: float = 1.0
+    origins: tuple[int, ...] = ()  # The last resort.
 
 
 class Forecast(NamedTuple):
@@ -48,6 +49,16 @@ def _cached(forecast: Forecast | None, at_s: float, refresh_s: float) -> Answer 
     return None
 
 
+def _choose(answer: Answer, turn: int, failed: int, origins: tuple[int, ...], attempt: int) -> int:
+    """DNS judges by the slot's start, so what it names may be cut off while an origin is not."""
+    named = answer.pick(turn) if answer.servers else failed
+    if named == failed and origins:
+        return origins[attempt % len(origins)]
+    if named < 0:
+        raise RequestFailed(Status.UNREACHABLE)
+    return named
+
+
 async def download(port: Port, habits: Habits, cache: DnsCache, item: Item, turn: int) -> Download:
     """`turn` counts the user's requests, and picks the server where traffic is split."""
     began_s = port.now_s()
@@ -64,9 +75,7 @@ async def download(port: Port, habits: Habits, cache: DnsCache, item: Item, turn
                 now_s = port.now_s()
                 dns_s += now_s - asked_s
                 answer = next((a for a in answers if now_s < a.until_s), answers[-1])
-            if not answer.servers:
-                raise RequestFailed(Status.UNREACHABLE)
-            server = answer.pick(turn)
+            server = _choose(answer, turn, server, habits.origins, attempts)
             status, transfer = Status.OK, await port.fetch(server, item)
             break
         except RequestFailed as failure:

@@ -18,7 +18,7 @@ WEIGHTS: dict[Policy, tuple[int, ...]] = {
 RANKED = max(len(weights) for weights in WEIGHTS.values())
 _MAX_ANSWERS = 64  # Keeps a forecast in one datagram; a client that runs out asks again.
 
-# [method, content, epoch, user, rank]: holders, the closest first, padded with -1.
+# [method, content, view, user, rank]: holders, the closest first, padded with -1.
 Ranks = Annotated[NDArray[np.int32], PlainValidator(lambda rows: np.asarray(rows, dtype=np.int32))]
 
 
@@ -53,9 +53,9 @@ class Directory:
     arms: tuple[Arm, ...]
     epoch_starts_s: tuple[float, ...]
     duration_s: float
-    ranks: Ranks
-    foreseen_ranks: Ranks | None  # As they would be without the surprise faults.
-    known_from_s: tuple[float, ...]  # When the last surprise of each epoch has shown itself.
+    ranks: Ranks  # View n is epoch n as it is.
+    # For each epoch: when each of its surprises begins, and the view that is held until then.
+    surprises: tuple[tuple[tuple[float, int], ...], ...]
     refresh_s: float
     loops: bool = False  # Otherwise the last epoch lasts for ever.
 
@@ -63,16 +63,13 @@ class Directory:
         """Where to go at `at_s`, by what was known at `asked_s`."""
         lap_s = at_s // self.duration_s * self.duration_s if self.loops else 0.0
         epoch = max(bisect_right(self.epoch_starts_s, at_s - lap_s + 1e-9) - 1, 0)
-        if epoch + 1 < len(self.epoch_starts_s):
-            until_s = lap_s + self.epoch_starts_s[epoch + 1]
-        else:
-            until_s = lap_s + self.duration_s if self.loops else inf
-        ranks = self.ranks
-        if self.foreseen_ranks is not None and asked_s < lap_s + self.known_from_s[epoch]:
-            ranks = self.foreseen_ranks
+        until_s = self.epoch_starts_s[epoch + 1] if epoch + 1 < len(self.epoch_starts_s) else inf
+        if self.loops:
+            until_s = lap_s + min(until_s, self.duration_s)
+        view = next((v for start_s, v in self.surprises[epoch] if asked_s < lap_s + start_s), epoch)
         _, method, policy = self.arms[arm]
         weights = WEIGHTS[policy]
-        ranked = ranks[method, content, epoch, user].tolist()
+        ranked = self.ranks[method, content, view, user].tolist()
         servers = tuple(node for node in ranked[: len(weights)] if node >= 0)
         return Answer(until_s, servers, weights[: len(servers)])
 

@@ -74,18 +74,19 @@ class Fabric:
         self.traffic, self.arm = traffic, arm  # traffic[arm] adds up bytes × links crossed.
         self.links = SharedLinks(model)
         self._routes = routes
-        self._courses: dict[tuple[int, int], Course] = {}
+        self._courses: dict[tuple[int, int, float], Course] = {}
         self._terminals: dict[tuple[int, int], _Terminal] = {}
         self._servers: dict[int, Capacity] = {}
 
-    def course(self, source: int, target: int, at_s: float) -> Course:
-        course = self._courses.get((source, target))
+    def course(self, source: int, target: int, at_s: float, sky_from_s: float) -> Course:
+        key = source, target, sky_from_s if at_s < sky_from_s else -inf
+        course = self._courses.get(key)
         if course is None or not course.route.from_s <= at_s < course.route.until_s:
-            course = self._courses[source, target] = self._lay(source, target, at_s)
+            route = self._routes.route(source, target, at_s, sky_from_s + EPSILON_S)
+            course = self._courses[key] = self._lay(route, target)
         return course
 
-    def _lay(self, source: int, target: int, at_s: float) -> Course:
-        route = self._routes.route(source, target, at_s)
+    def _lay(self, route: Route, target: int) -> Course:
         hops = route.hops
         if hops is None:
             raise RequestFailed(Status.UNREACHABLE)
@@ -148,9 +149,8 @@ class Connection:
         """Raises RequestFailed while there is no path."""
         at_s += EPSILON_S
         if not self._from_s <= at_s < self._until_s:
-            routed_s = at_s if at_s > self._routed_from_s else self._routed_from_s + EPSILON_S
             route, delay, _, _, _ = self.course = self.fabric.course(
-                self.source, self.target, routed_s
+                self.source, self.target, at_s, self._routed_from_s
             )
             self._delay_s, until_s = delay.one_way_s(self._terminal.delay_key, at_s)
             self._from_s, self._until_s = (

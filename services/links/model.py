@@ -47,7 +47,8 @@ class Route(NamedTuple):
 
 
 class Routes(Protocol):
-    def route(self, source: int, target: int, at_s: float) -> Route: ...
+    def route(self, source: int, target: int, at_s: float, sky_from_s: float) -> Route:
+        """Before `sky_from_s` the satellites are taken to be where they will be then."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ class Order(NamedTuple):
     start_s: float
     needed_s: float
     drop_s: float
+    repair: bool = False  # Only to be carried out if the last attempt failed.
 
 
 class Pulled(NamedTuple):
@@ -30,6 +31,22 @@ class Holdings:
 
     def __init__(self) -> None:
         self._spans: dict[tuple[int, int, int], list[tuple[float, float]]] = {}
+        self._failed: set[tuple[int, int, int]] = set()
+
+    async def pull(
+        self, arm: int, order: Order, port: Port, bundle: Item, origins: Iterable[int]
+    ) -> Pulled | None:
+        """Copy from the source that the plan names, or from an origin if that one fails."""
+        key = arm, order.node, order.content
+        if order.repair and key not in self._failed:
+            return None
+        self._failed.discard(key)
+        try:
+            source = await fetch_from_any(port, (order.source, *origins), bundle)
+        except RequestFailed as failure:
+            self._failed.add(key)
+            return Pulled(failure.status, order.source, port.now_s())
+        return Pulled(Status.OK, source, port.now_s())
 
     def add(self, arm: int, order: Order, pulled: Pulled) -> None:
         if pulled.status is Status.OK:
@@ -64,12 +81,3 @@ async def fetch_from_any(port: Port, sources: Iterable[int], item: Item) -> int:
         else:
             return source
     raise RequestFailed(status)
-
-
-async def pull(port: Port, order: Order, bundle: Item, origins: Iterable[int]) -> Pulled:
-    """Copy from the source that the plan names, or from an origin if that one fails."""
-    try:
-        source = await fetch_from_any(port, (order.source, *origins), bundle)
-    except RequestFailed as failure:
-        return Pulled(failure.status, order.source, port.now_s())
-    return Pulled(Status.OK, source, port.now_s())

@@ -14,7 +14,7 @@ from services.addresses import server_at
 from services.catalog import Catalog, Item
 from services.deployment import Deployment, Endpoint
 from services.greeting import port_of, serve_tickets
-from services.outcomes import RequestFailed
+from services.outcomes import RequestFailed, Status
 from services.tickets import Lane, Ticket
 
 _ONE_WRITE_BYTES = 2**16  # Head and body then reach the shaper together.
@@ -68,8 +68,14 @@ class ContentServer:
             return web.Response(status=404, text="Not found\n", headers=headers)
         try:
             body = await self.body(ticket.lane, node, item)
-        except RequestFailed:
-            return web.Response(status=502, text="No origin can be reached\n", headers=headers)
+        except RequestFailed as failure:
+            unreachable = failure.status is Status.UNREACHABLE
+            why = (
+                "No origin can be reached"
+                if unreachable
+                else "The origin's answer was cut off or has changed"
+            )
+            return web.Response(status=502, text=why + "\n", headers=headers)
         headers["X-Cache"] = "HIT" if body.hit else "MISS"
         return await _send(request, item, body, headers)
 

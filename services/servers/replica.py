@@ -3,6 +3,8 @@
 Each of them pulls and verifies every byte for itself. Identical bytes are then stored once.
 """
 
+import asyncio
+import contextlib
 import mmap
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +13,7 @@ from weakref import WeakValueDictionary
 from services.catalog import Item
 from services.client.sockets import SocketPort
 from services.outcomes import Status
-from services.servers.holdings import Holdings, Order, Pulled, fetch_from_any, pull
+from services.servers.holdings import Holdings, Order, Pulled, fetch_from_any
 from services.servers.http import Body, ContentServer
 from services.tickets import Lane, Ticket
 
@@ -24,7 +26,7 @@ class ReplicaPool(ContentServer):
         self._stored: dict[int, mmap.mmap] = {}
         self._filling: WeakValueDictionary[int, mmap.mmap] = WeakValueDictionary()
 
-    async def pull(self, lane: Lane, order: Order) -> Pulled:
+    async def pull(self, lane: Lane, order: Order) -> Pulled | None:
         content = order.content
         bundle = self.catalog.contents[content].bundle
         keep = None
@@ -34,11 +36,21 @@ class ReplicaPool(ContentServer):
         ticket = Ticket(lane, order.node, 0, "", routed_from_s=order.needed_s / lane.speed)
         with SocketPort(self.deployment, self.secret, ticket, keep=keep) as port:
             await port.sleep(order.start_s / lane.speed - port.now_s())
-            pulled = await pull(port, order, bundle, self.deployment.origins)
+            pulled = await self._holdings.pull(
+                lane.arm, order, port, bundle, self.deployment.origins
+            )
+        if pulled is None:
+            return None
         if pulled.status is Status.OK:
             self._stored[content] = store
         self._holdings.add(lane.arm, order, pulled._replace(ended_s=pulled.ended_s * lane.speed))
         return pulled
+
+    async def pull_while_wanted(self, lane: Lane, order: Order) -> None:
+        """For a scenario that runs so fast that unfinished copies would pile up."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(order.drop_s / lane.speed - lane.clock_s()):
+                await self.pull(lane, order)
 
     async def drop(self, arm: int, passed_s: float) -> None:
         """All of the arm's traffic before that time is over."""

@@ -18,7 +18,7 @@ _USER, _SATELLITE, _GATEWAY = range(3)
 
 
 class _OneBounce:
-    def route(self, source: int, target: int, at_s: float) -> Route:
+    def route(self, source: int, target: int, at_s: float, sky_from_s: float) -> Route:
         hops = Hop(HopKind.USER, _USER, _SATELLITE), Hop(HopKind.FEEDER, _SATELLITE, _GATEWAY)
         return Route(hops, -inf, inf)
 

@@ -51,7 +51,7 @@ class _Side(asyncio.Protocol):
         self._held = 0
         self._queue_limit = _MIN_QUEUE_BYTES
         self._reading, self._writable, self._closed = True, True, False
-        self._ended = self._lost = self._end_under_way = self._end_passed = False
+        self._ended = self._lost = self._reset = self._end_under_way = self._end_passed = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -146,10 +146,11 @@ class _Side(asyncio.Protocol):
         self._timeline.catch_up()
         if self._closed:
             return
+        self._reset = exc is not None and not self._ended
         self._ended = self._lost = True
         self.peer.stop()
-        if self._stream is None and not self._held:
-            self._relay.close()
+        if self.peer._lost or (self._stream is None and not self._held):
+            self._relay.close(self._reset)
         self._pass_on_end()
 
     def _pass_on_end(self) -> None:
@@ -159,7 +160,7 @@ class _Side(asyncio.Protocol):
             return
         self._end_passed = True
         if self._lost or self.peer._end_passed:
-            self._relay.close()
+            self._relay.close(self._reset)
         elif self.peer.transport is not None and not self.peer.transport.is_closing():
             with contextlib.suppress(OSError):
                 self.peer.transport.write_eof()

@@ -23,8 +23,9 @@ class Stack:
 
     def __init__(self, folder):
         self.folder = folder
-        ignored = shutil.ignore_patterns(".*cache", ".git", ".venv", "results", "__pycache__")
-        shutil.copytree(ROOT, folder, ignore=ignored)
+        for name in subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True).splitlines():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
         (folder / "mine").mkdir()
         os.chown(folder, OWNER, OWNER if os.getuid() == 0 else -1)
 

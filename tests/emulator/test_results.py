@@ -58,3 +58,13 @@ def test_hostile_names_stay_text_in_the_terminal_and_in_tables(tmp_path):
 def test_any_late_process_costs_trust_unless_downloads_are_slow(client_ms, median_ms, trusted):
     lateness = {"delivery": {"p99_ms": 2.0}, "client 1": {"p99_ms": client_ms}}
     assert judge_lateness(lateness, {"m": {"web": {"median_ms": median_ms}}})["trusted"] is trusted
+
+
+@pytest.mark.parametrize(
+    "flags", [("--export", "case.yaml"), ("--export", "no/p.npz"), ("--out", "case.yaml")]
+)
+def test_an_output_path_that_will_not_do_is_bad_input_and_harms_nothing(tmp_path, flags):
+    before = write(tmp_path, ONE_SATELLITE).read_bytes()
+    done = orbitcdn("plan", "case.yaml", *flags, cwd=tmp_path)
+    assert done.returncode == 2 and flags[0] in done.stderr
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]

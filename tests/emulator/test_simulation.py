@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from emulator.live.groups import Job, group_jobs
+from emulator.planning import build_problem, plan_all
 from emulator.world.routes import Geography, NetworkRoutes
+from emulator.world.world import build_world
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, experiment, played, rows
 
 VIDEO = {"kind": "video", "object_size": None}
@@ -178,3 +180,51 @@ def test_only_work_that_overlaps_in_scenario_time_plays_together():
     spans = [(0, 5), (4, 6), (5.9, 7), (20, 21), (100, 101)]
     groups = group_jobs(0, [Job(start, end, False, n, 0) for n, (start, end) in enumerate(spans)])
     assert [[job.number for job in group.jobs] for group in groups] == [[0, 1, 2], [3], [4]]
+
+
+@pytest.mark.parametrize(
+    ("start", "duration", "copies"),
+    [("300s", "1s", [("ok", 290)]), ("200s", "95s", [("unreachable", 290), ("ok", 295)])],
+)
+def test_a_copy_meets_the_faults_of_its_own_time_and_is_made_up_for(
+    tmp_path, start, duration, copies
+):
+    crowd = {"start": "5min", "duration": "5min", "factor": 100}
+    workload = {"requests_per_slot": 1, "flash_crowd": crowd}
+    faults = [{"satellite": "geo/0/0", "start": start, "duration": duration}]
+    folder, summary = played(tmp_path, ONE_SATELLITE, workload=workload, faults=faults)
+    assert [
+        (r["status"], round(float(r["start_s"]))) for r in rows(folder / "copies.csv")
+    ] == copies
+    assert summary["methods"]["mtls"]["web"]["misses"] == 0
+
+
+def test_dns_remembers_one_surprise_while_it_cannot_foresee_another(tmp_path):
+    faults = [
+        {"satellite": "geo/0/0", "start": "100s", "duration": "150s"},
+        {"gateway": "Gate", "start": "150s", "duration": "50s"},
+    ]
+    sky = {"constellations": [{"geostationary": [0, 20], "name": "geo"}]}
+    built = experiment(
+        tmp_path, ONE_SATELLITE, faults=faults, gateways=SMALL_SHELL["gateways"], **sky
+    )
+    directory = build_world(built, plan_all(built, build_problem(built))).directory
+    holder, origin = 0, built.network.origins[0]
+    assert directory.answer(1, 0, 0, 170.0, asked_s=50.0).servers == (holder,)
+    assert directory.answer(1, 0, 0, 170.0, asked_s=120.0).servers == (origin,)
+
+
+def test_under_a_moving_sky_replicas_lose_no_request_that_the_origin_could_serve(tmp_path):
+    sky = [{"preset": "iridium", "min_elevation": 20}]
+    changes = {"constellations": sky, "time": {"step": "15s"}, "dns": {"location": "origin"}}
+    folder, _ = played(tmp_path, SMALL_SHELL, **changes)
+    built = experiment(tmp_path, SMALL_SHELL, **changes)
+    routes = NetworkRoutes(Geography(built.spec, (), 15, 900, "origin"), built.link_model)
+    failed = rows(folder / "requests.csv", status="unreachable")
+    assert failed
+    for row in failed:
+        moments_s = (float(row["time_s"]) + wait_s for wait_s in (0, 1, 2, 3, 4))
+        paths = [
+            routes.route(int(row["user_node"]), built.network.origins[0], t) for t in moments_s
+        ]
+        assert any(path.hops is None for path in paths)

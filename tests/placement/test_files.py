@@ -42,7 +42,10 @@ def exported(problem, folder):
 
 
 def test_a_file_of_only_the_required_arrays_is_solved(tmp_path):
-    problem = load_problem(written(tmp_path, notes=["ignored"]))
+    with pytest.raises(PlacementError, match="unknown array 'sizes'; did you mean 'size'"):
+        load_problem(written(tmp_path, sizes=[1]))
+    with pytest.warns(UserWarning, match="'notes' is no part of a problem"):
+        problem = load_problem(written(tmp_path, notes=["ignored"]))
     assert score(problem, solve(problem, "mtls")).total == 3 + 2 + 1
 
 

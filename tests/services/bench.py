@@ -27,7 +27,7 @@ class Timetable:
     def __init__(self, *changes):
         self.changes = changes or ((-inf, BOUNCE),)
 
-    def route(self, source, target, at_s):
+    def route(self, source, target, at_s, sky_from_s):
         ends = [from_s for from_s, _ in self.changes[1:]] + [inf]
         return next(
             Route(hops, from_s, until_s)

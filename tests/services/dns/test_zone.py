@@ -1,7 +1,6 @@
 """The zone, asked and read through dnspython."""
 
 from collections import Counter
-from math import inf
 
 import dns.edns
 import dns.flags
@@ -28,7 +27,7 @@ ARMS = (
 def directory(slots=3, slot_s=300.0, **more):
     """User 0's holders in slot t are t, t + 10 and t + 20; user 1 has node 7; user 2 has none."""
     ranks = [[[t, t + 10, t + 20], [7, -1, -1], [-1, -1, -1]] for t in range(slots)]
-    fields = {"foreseen_ranks": None, "known_from_s": (-inf,) * slots, "refresh_s": 600.0} | more
+    fields = {"surprises": ((),) * slots, "refresh_s": 600.0} | more
     starts_s = tuple(slot_s * t for t in range(slots))
     return Directory(ARMS, starts_s, slots * slot_s, np.array([[ranks]], np.int32), **fields)
 
@@ -122,10 +121,9 @@ def test_one_query_brings_ten_minutes_of_answers_with_weights():
 
 
 def test_a_surprise_is_not_in_a_forecast_made_before_it():
-    foreseen = np.full((1, 1, 3, 3, 3), 99, np.int32)
-    surprised = directory(foreseen_ranks=foreseen, known_from_s=(-inf, 300.0, -inf))
+    surprised = directory(slots=100, surprises=((), ((300.0, 99),), *[()] * 98))
     assert [a.servers for a in surprised.forecast(0, 0, 0, 200.0)] == [(0,), (99,), (2,)]
-    assert [a.servers for a in surprised.forecast(0, 0, 0, 301.0)] == [(1,), (2,)]
+    assert [a.servers for a in surprised.forecast(0, 0, 0, 301.0)] == [(1,), (2,), (3,)]
 
 
 def test_a_looping_directory_starts_over():

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import random
 import socket
+import struct
 import time
 
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from services.greeting import port_of
 from services.links.sources import Constant, LogNormal
 from services.shaper.link import UNLIMITED, link_model, open_link
+from services.shaper.timeline import Timeline
 
 
 async def send_what_is_asked(reader, writer):
@@ -139,3 +141,42 @@ async def test_a_server_that_is_down_is_a_reset_and_is_reported():
             await asyncio.wait_for(fetch(port_of(link), 10), 5)
     link.close()
     assert [type(error) for error in errors] == [ConnectionRefusedError]
+
+
+def reset(writer):
+    linger = struct.pack("ii", 1, 0)
+    writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+    writer.transport.abort()
+
+
+async def test_a_servers_reset_does_not_pass_for_the_end_of_a_body():
+    async def cut_off(reader, writer):
+        await reader.readline()
+        writer.write(b"half a body")
+        await asyncio.sleep(0.05)
+        reset(writer)
+
+    async with shaped(Constant(0.02), serve=cut_off) as port:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(b"\n")
+        with pytest.raises(ConnectionResetError):
+            await reader.read()
+
+
+async def test_a_relay_ends_when_both_sides_reset_with_bytes_under_way(monkeypatch):
+    timeline = Timeline()
+    monkeypatch.setattr("services.shaper.link.Timeline", lambda: timeline)
+
+    async def answer_and_reset(reader, writer):
+        await reader.read(1)
+        writer.write(bytes(50_000))
+        await asyncio.sleep(0.01)
+        reset(writer)
+
+    async with shaped(Constant(0.1), Constant(1e6), serve=answer_and_reset) as port:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(bytes(60_000))
+        await reader.read(1)
+        reset(writer)
+        while timeline.open_relays:
+            await asyncio.sleep(0.05)
