@@ -20,6 +20,7 @@ _MAX_PIECE_BYTES = 2**19
 _QUEUE_S = 0.05  # How far to read ahead of the link, so that it never runs dry.
 _MIN_QUEUE_BYTES, _MAX_QUEUE_BYTES = 2**17, 2**23
 _MAX_HELD_BYTES = 2**26  # Waiting and in flight: a 600 ms round trip at 1.7 Gbit/s.
+_LOOPBACK_BUFFER_BYTES = 2**18
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
@@ -55,6 +56,11 @@ class _Side(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        # Left to grow, hundreds of these buffers exhaust the kernel's memory and it drops packets.
+        # A far peer needs its large window, though.
+        if str((transport.get_extra_info("peername") or "?")[0]).startswith("127."):
+            sock = transport.get_extra_info("socket")
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _LOOPBACK_BUFFER_BYTES)
 
     def open(self, connection: Connection, down: bool) -> None:
         if self.peer._lost:
