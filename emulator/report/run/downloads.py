@@ -20,7 +20,7 @@ _WEB_PHASES = {
     "Transfer": "transfer_ms",
 }
 _RETRIES = "Retries, other"
-_ROUNDING_MS = 0.01
+_ROUNDING_MS = 0.5  # Also covers the moment that a live client takes between phases.
 
 
 def times_ms(run: Run, rows: Rows) -> Floats:
