@@ -101,18 +101,8 @@ def plan_all(
     bound = None
     if settings.bound:
         with progress("Bounding the optimum", 1):
-            bound = _bound(problem, settings.bound_time_limit, threads or problem.contents)
+            bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
     return Plans(tuple(map(plan, settings.methods)), bound, problem.unserved_penalty)
-
-
-def _bound(problem: Problem, limit_s: float, at_once: int) -> float:
-    """The bound takes up to a thread for each content, so it is given only so many at a time."""
-    contents, firsts = range(problem.contents), range(0, problem.contents, at_once)
-    end_s, total = time.monotonic() + limit_s, 0.0
-    for done, first in enumerate(firsts):
-        share_s = max(end_s - time.monotonic(), 0.0) / (len(firsts) - done)
-        total += placement.lower_bound(problem.select(list(contents[first:][:at_once])), share_s)
-    return total
 
 
 def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:

@@ -42,7 +42,7 @@ def for_each_content(
     work: Callable[[int, Deadline], T], contents: int, deadline: Deadline, threads: int | None
 ) -> list[T]:
     """Call `work(content, its deadline)` in threads; time that one leaves goes to the rest."""
-    workers = min(contents, threads or _cores())
+    workers = min(contents, threads or available_cores())
 
     def start(content: int) -> T:
         return work(content, deadline.share(1 / math.ceil((contents - content) / workers)))
@@ -57,5 +57,5 @@ def for_each_content(
             raise
 
 
-def _cores() -> int:
+def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -88,14 +88,18 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
     return replan(problem, options.prediction_window_slots, options, plan)
 
 
-def lower_bound(problem: Problem, time_limit_s: float | None = None) -> float:
+def lower_bound(
+    problem: Problem, time_limit_s: float | None = None, threads: int | None = None
+) -> float:
     """A total cost that no schedule can beat. Less time gives a weaker bound, never a wrong one."""
     if time_limit_s is not None:
         check_number("time_limit_s", time_limit_s)
+    if threads is not None:
+        check_number("threads", threads, whole=True, positive=True)
     deadline = Deadline.after(time_limit_s)
     from placement.solvers.bound import bound
 
-    return bound(problem, deadline)
+    return bound(problem, deadline, threads)
 
 
 def warm_up(

@@ -34,7 +34,7 @@ class Ticket(NamedTuple):
     source: int  # A node; users come after the servers.
     terminal: int
     target: str  # A server's address; empty for DNS.
-    routed_from_s: float = -inf
+    sky_from_s: float = -inf
     sent_s: float | None = None  # By the lane's clock. The link's delay counts from here.
     query: int = 0  # Matches a datagram with its reply.
 

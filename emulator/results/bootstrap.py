@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # Redrawing a report should not load the planners.
     from emulator.experiment.demand import Floats, Ints
 
 REPLICATES = 2000
+MIN_SESSIONS = 5  # With fewer, a mean QoE is given no interval.
 _MIN_SLOTS_FOR_BLOCKS = 10
 
 

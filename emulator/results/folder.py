@@ -12,6 +12,7 @@ from typing import IO
 
 from traces import InputError
 
+RUN_FORMAT = 1  # Of a run's JSON files. The summary's also covers the tables.
 _RUN_FILES = ("scenario.yaml", "summary.json", "requests.csv", "report.html", "sky.json")
 _SWEEP_FILES = ("sweep.json",)
 

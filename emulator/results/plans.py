@@ -7,10 +7,10 @@ import numpy as np
 
 from emulator.experiment.build import Experiment
 from emulator.planning import Plan
+from emulator.results.folder import RUN_FORMAT
 from emulator.world.world import World
 from placement.network import NodeKind
 
-FORMAT = 1
 _MAX_POSITIONS = 1_000_000
 
 
@@ -21,7 +21,7 @@ def plan_json(world: World, method: int, plan: Plan) -> dict[str, Any]:
     epochs = np.searchsorted(directory.epoch_starts_s, np.arange(time.slots) * time.slot_s)
     used = sorted({node for slots in plan.schedule.replicas for held in slots for node in held})
     return {
-        "format": FORMAT,
+        "format": RUN_FORMAT,
         "method": plan.method,
         "slot_s": time.slot_s,
         "contents": experiment.content_names,
@@ -43,7 +43,7 @@ def sky_json(experiment: Experiment) -> dict[str, Any]:
         return [None if math.isnan(place[0]) else place for place in rounded]
 
     return {
-        "format": FORMAT,
+        "format": RUN_FORMAT,
         "slot_s": time.slot_s,
         "constellations": [constellation.name for constellation in experiment.spec.constellations],
         "names": network.names,

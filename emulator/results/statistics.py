@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from emulator.experiment.demand import Floats
-from emulator.results.bootstrap import interval, mean_replicates, session_blocks
+from emulator.results.bootstrap import MIN_SESSIONS, interval, mean_replicates, session_blocks
 from emulator.results.measurements import Measurements, Table
 from placement.network import Outage
 from services.outcomes import Status
 
 Figures = dict[str, Any]
-_MIN_SESSIONS_FOR_INTERVAL = 5
 
 
 def _of(statistic: Callable[[Floats], Any], values: Floats) -> float | None:
@@ -59,7 +58,7 @@ def _video_figures(measured: Measurements, table: Table) -> Figures:
     ok, first = table["status"] == Status.OK, table["number"] == 0
     session, sessions = table["row"].astype(np.int64), int(first.sum())
     qoe_interval = None
-    if sessions >= _MIN_SESSIONS_FOR_INTERVAL:
+    if sessions >= MIN_SESSIONS:
         block, blocks = session_blocks(session, len(measured.visits))
         ends = interval(mean_replicates(table["qoe"], block, blocks), blocks)
         qoe_interval = [round(end, 6) for end in ends]

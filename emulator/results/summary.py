@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from emulator.planning import Plan, Plans
 from emulator.results.costs import cost_json
+from emulator.results.folder import RUN_FORMAT
 from emulator.results.measurements import Measurements
-from emulator.results.plans import FORMAT
 from emulator.results.statistics import Figures, arm_figures
 from emulator.world.world import World
 
@@ -44,7 +44,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
         if findings.faults is not None:
             methods[arm.name]["faults"] = findings.faults[index]
     summary: dict[str, Any] = {
-        "format": FORMAT,
+        "format": RUN_FORMAT,
         "scenario": experiment.scenario.name,
         "description": settings.description,
         "mode": findings.mode,

@@ -40,16 +40,16 @@ class SimulatedPort:
         "_first_byte_s",
         "_left",
         "_node",
-        "_routed_from_s",
+        "_sky_from_s",
         "_stream",
         "_terminal",
     )
 
     def __init__(
-        self, around: Surroundings, node: int, terminal: int = 0, routed_from_s: float = -inf
+        self, around: Surroundings, node: int, terminal: int = 0, sky_from_s: float = -inf
     ) -> None:
         self._around, self._clock = around, around.clock
-        self._node, self._terminal, self._routed_from_s = node, terminal, routed_from_s
+        self._node, self._terminal, self._sky_from_s = node, terminal, sky_from_s
         self._connection: Connection | None = None
         self._stream: Stream | None = None
 
@@ -79,7 +79,7 @@ class SimulatedPort:
         # Left empty unless the download succeeds, since a failure closes the connection.
         connection, stream, self._connection = self._connection, self._stream, None
         if connection is None or stream is None or connection.target != server:
-            connection = Connection(fabric, self._node, self._terminal, server, self._routed_from_s)
+            connection = Connection(fabric, self._node, self._terminal, server, self._sky_from_s)
             stream = self._stream = Stream(connection, self)
             connect_s = connection.handshake_s(began_s)
         asked_s = began_s + connect_s

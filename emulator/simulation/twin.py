@@ -73,7 +73,7 @@ class _Twin:
 
     async def _copy(self, around: Surroundings, number: int) -> None:
         order = self._world.orders[around.arm][number]
-        port = SimulatedPort(around, order.node, routed_from_s=order.needed_s)
+        port = SimulatedPort(around, order.node, sky_from_s=order.needed_s)
         bundle = self._catalog.contents[order.content].bundle
         origins = around.fabric.model.origins
         if pulled := await around.holdings.pull(around.arm, order, port, bundle, origins):

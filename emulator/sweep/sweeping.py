@@ -1,7 +1,6 @@
 """A whole sweep or study: check, work, and leave a folder that can be resumed, however it ends."""
 
 import contextlib
-import os
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator
@@ -22,6 +21,7 @@ from emulator.sweep.manifest import Manifest, Summary
 from emulator.sweep.preparing import Prepared, Request, prepare
 from emulator.sweep.store import earlier_folders, load_point, open_folder, save_manifest, save_point
 from emulator.sweep.tidy import csv_lines, mean_rows, observations, tidy_rows
+from placement.budget import available_cores
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,7 @@ def _work(folder: Path, prepared: Prepared, cluster: Workers | None, options: Sw
             save_point(folder, key, outcome)
             prepared.done[key] = outcome
 
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    cores = available_cores()
     processes = options.workers or cores
     # Fewer points than processes leave cores over, and those go to the planners' threads.
     threads = max(min(processes, cores) // max(min(processes, len(shared)), 1), 1)

@@ -25,14 +25,14 @@ ROUNDING = 1e-9  # the share of the prices given up to cover floating-point erro
 Cuts = dict[int, tuple[Ints, Floats]]  # each terminal's vertices, and its budgets there
 
 
-def bound(problem: Problem, deadline: Deadline) -> float:
+def bound(problem: Problem, deadline: Deadline, threads: int | None) -> float:
     links, contents = Links.of(problem.copying), Content.all_of(problem)
     copies = copies_from_root(problem)
 
     def work(content: int, deadline: Deadline) -> float:
         return Dual(links, contents[content], problem.origins, copies).climb(deadline)
 
-    return sum(for_each_content(work, problem.contents, deadline, None))
+    return sum(for_each_content(work, problem.contents, deadline, threads))
 
 
 def copies_from_root(problem: Problem) -> Floats:

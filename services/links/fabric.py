@@ -120,14 +120,14 @@ class Fabric:
 class Connection:
     """From a terminal at `source` to `target`, over whatever path there is at each moment.
 
-    A copy made ahead of its slot sets `routed_from_s` to the slot's start, and so takes the path
+    A copy made ahead of its slot sets `sky_from_s` to the slot's start, and so takes the path
     that the plan charged for.
     """
 
     __slots__ = (
         "_delay_s",
         "_from_s",
-        "_routed_from_s",
+        "_sky_from_s",
         "_terminal",
         "_until_s",
         "course",
@@ -138,11 +138,11 @@ class Connection:
     course: Course  # As of the last call of `one_way_s`.
 
     def __init__(
-        self, fabric: Fabric, source: int, terminal: int, target: int, routed_from_s: float = -inf
+        self, fabric: Fabric, source: int, terminal: int, target: int, sky_from_s: float = -inf
     ) -> None:
         self.fabric, self.source, self.target = fabric, source, target
         self._terminal = fabric.terminal(source, terminal)
-        self._routed_from_s = routed_from_s
+        self._sky_from_s = sky_from_s
         self._delay_s = self._from_s = self._until_s = 0.0
 
     def one_way_s(self, at_s: float) -> float:
@@ -150,7 +150,7 @@ class Connection:
         at_s += EPSILON_S
         if not self._from_s <= at_s < self._until_s:
             route, delay, _, _, _ = self.course = self.fabric.course(
-                self.source, self.target, at_s, self._routed_from_s
+                self.source, self.target, at_s, self._sky_from_s
             )
             self._delay_s, until_s = delay.one_way_s(self._terminal.delay_key, at_s)
             self._from_s, self._until_s = (

@@ -33,7 +33,7 @@ class ReplicaPool(ContentServer):
         if (store := self._stored.get(content)) is None:
             store = self._filling.setdefault(content, _empty_store(bundle))
             keep = _writer(store)
-        ticket = Ticket(lane, order.node, 0, "", routed_from_s=order.needed_s / lane.speed)
+        ticket = Ticket(lane, order.node, 0, "", sky_from_s=order.needed_s / lane.speed)
         with SocketPort(self.deployment, self.secret, ticket, keep=keep) as port:
             await port.sleep(order.start_s / lane.speed - port.now_s())
             pulled = await self._holdings.pull(

@@ -42,7 +42,7 @@ class Shaper:
             clock = LaneClock(self.timeline, lane.offset_s)
             fabric = Fabric(self._model, self._routes, clock, self.traffic, lane.arm)
             self._fabrics[lane] = fabric
-        return Connection(fabric, ticket.source, ticket.terminal, target, ticket.routed_from_s)
+        return Connection(fabric, ticket.source, ticket.terminal, target, ticket.sky_from_s)
 
     async def dial(self, ticket: Ticket) -> Dialled:
         """Only ever leads to this run's own servers."""

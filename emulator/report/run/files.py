@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
-from emulator.report.run.schema import READS_FORMAT
+from emulator.results.folder import RUN_FORMAT
 from traces.errors import error_at
 
 R = TypeVar("R", bound=BaseModel)
@@ -52,8 +52,8 @@ def read_record(path: Path, kind: type[R]) -> R:
     version = value.get("format") if isinstance(value, dict) else None
     if not isinstance(version, int) or version < 1:
         raise error_at(path, None, "it has no format number, so orbitcdn did not write it")
-    if version > READS_FORMAT:
-        cause = f"it has format {version} and this release reads {READS_FORMAT}; upgrade orbitcdn"
+    if version > RUN_FORMAT:
+        cause = f"it has format {version} and this release reads {RUN_FORMAT}; upgrade orbitcdn"
         raise error_at(path, None, cause)
     with blaming(path):
         return kind.model_validate(value)

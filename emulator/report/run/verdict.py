@@ -14,7 +14,6 @@ from emulator.results import bootstrap
 
 Floats = NDArray[np.float64]
 Interval = tuple[float, float]
-_MIN_SESSIONS = 5  # As for the summary's interval.
 # The tables round to 0.001 ms and to a millionth of QoE, so a smaller gap is no gap.
 _RESOLUTION = {"web": 1e-3, "video": 1e-6}
 
@@ -108,6 +107,6 @@ def _median(values: Floats, block: NDArray[np.int64], blocks: int) -> Estimate:
 
 
 def _mean(values: Floats, block: NDArray[np.int64], blocks: int) -> Estimate:
-    enough = blocks >= _MIN_SESSIONS
+    enough = blocks >= bootstrap.MIN_SESSIONS
     replicates = bootstrap.mean_replicates(values, block, blocks) if enough else None
     return Estimate(float(values.mean()), replicates, blocks)
