@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from emulator.errors import RunFailed
+from emulator.eventloop import BackgroundLoop, cancel
 from emulator.live.channel import ROLES, SECRET_FILE_VARIABLE, Channel
 from emulator.live.launchers import ComposeLauncher, Launcher
 from services.deployment import Endpoint
@@ -57,21 +58,17 @@ class Crew:
         self.on_event: Callable[[Any], None] = lambda event: None
         self._launcher = launcher
         self._secret = secrets.token_hex(16)
-        self._runner = asyncio.Runner()
         self._server: asyncio.Server | None = None
         self._lost: list[Worker] = []
 
     def __enter__(self) -> Self:
         self._listener = self._launcher.listen(self._secret)
+        self._loop = BackgroundLoop()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._launcher.reap()
-        if self._server is not None:
-            self._server.close()
-        for worker in self.everyone:
-            worker.channel.close()
-        self._runner.close()
+        self._loop.close()  # Each channel closes as the task that listens to it ends.
         self._listener.close()
 
     @property
@@ -85,7 +82,7 @@ class Crew:
         """Wait until all the workers are here. The numbers are wishes that Compose overrules."""
         if self._server is None:
             wanted = dict.fromkeys(ROLES, 1) | {"replica": replicas, "client": clients}
-            self._runner.run(self._assemble(self._launcher.launch(wanted)))
+            self._loop.run(self._assemble(self._launcher.launch(wanted)))
 
     async def _assemble(self, counts: dict[str, int]) -> None:
         self._server = await asyncio.start_server(self._admit, sock=self._listener)
@@ -112,9 +109,11 @@ class Crew:
         finally:
             channel.close()
 
-    def supervise(self, work: Coroutine[Any, Any, T]) -> T:
+    def supervise(
+        self, work: Coroutine[Any, Any, T], meanwhile: Callable[[], None] = lambda: None
+    ) -> T:
         """Run `work`, unless a worker dies or hangs first. Raises RunFailed."""
-        return self._runner.run(self._supervise(work))
+        return self._loop.run(self._supervise(work), meanwhile)
 
     async def _supervise(self, work: Coroutine[Any, Any, T]) -> T:
         main = asyncio.create_task(work)
@@ -126,9 +125,7 @@ class Crew:
                 task.result()
             return main.result()
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await cancel(tasks)
 
     async def _watch_channels(self) -> None:
         while not self._lost:
@@ -140,7 +137,9 @@ class Crew:
         while True:
             await asyncio.sleep(_PING_INTERVAL_S)
             try:
-                await asyncio.wait_for(worker.call("ping"), _PING_PATIENCE_S)
+                # Not wait_for: on Python 3.11 it swallows a cancel that comes with the answer.
+                async with asyncio.timeout(_PING_PATIENCE_S):
+                    await worker.call("ping")
             except TimeoutError:
                 raise RunFailed(
                     f"{worker.name} has not answered for {_PING_PATIENCE_S:g} s"

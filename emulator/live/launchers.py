@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Protocol
 
 from emulator.errors import RunFailed
+from emulator.eventloop import SHUTDOWN_S
 from emulator.live.channel import CONTROLLER_VARIABLE, ROLES, SECRET_FILE_VARIABLE, SECRET_VARIABLE
-
-_EXIT_PATIENCE_S = 2.0
 
 
 class Launcher(Protocol):
@@ -63,7 +62,7 @@ class LocalLauncher:
             process.kill()
         for _, process in self._processes:
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_EXIT_PATIENCE_S)
+                process.wait(SHUTDOWN_S)
 
 
 class ComposeLauncher:

@@ -1,6 +1,7 @@
 """A live run, from the twin's rehearsal to the last download."""
 
 import asyncio
+import threading
 from collections.abc import Callable
 
 from emulator.live.briefing import begin, brief
@@ -28,6 +29,13 @@ def measure_live(
     arms = range(len(world.directory.arms))
     groups = [group_jobs(arm, rehearsed_jobs(rehearsal.measured, arm)) for arm in arms]
 
+    due = threading.Event()
+
+    def save_if_due() -> None:
+        if due.is_set():
+            due.clear()
+            checkpoint()
+
     async def prepare() -> Playback:
         deployment = await brief(crew, world, catalog)
         await crew.one("shaper").call("foresee", paths=rehearsal.paths)
@@ -49,7 +57,7 @@ def measure_live(
         try:
             while not (await asyncio.wait([playing], timeout=_CHECKPOINT_INTERVAL_S))[0]:
                 await account()
-                await asyncio.to_thread(checkpoint)
+                due.set()
             playing.result()
         except ExceptionGroup as group:
             raise _first(group) from None
@@ -65,7 +73,7 @@ def measure_live(
         len(arms) * len(measured.visits) * (experiment.video.chunk_count if experiment.video else 1)
     )
     with progress("Measuring live", steps) as advance:
-        crew.supervise(play())
+        crew.supervise(play(), save_if_due)
 
 
 def _first(error: Exception) -> Exception:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
 
+from emulator.eventloop import SHUTDOWN_S
 from emulator.sweep.jobs import Job, Outcomes
 
 _ATTEMPTS = 3
@@ -37,7 +38,10 @@ class _Worker:
     def end(self) -> str:
         self.process.kill()
         self.channel.close()
-        code = self.process.wait()
+        try:
+            code = self.process.wait(SHUTDOWN_S)
+        except subprocess.TimeoutExpired:
+            return "stuck in the kernel"
         return f"killed by signal {-code}" if code < 0 else f"exit code {code}"
 
 

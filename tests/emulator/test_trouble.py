@@ -1,13 +1,16 @@
 """Real trouble in a live run: nothing is left running, and what was measured is kept."""
 
+import asyncio
 import json
 import signal
 import socket
 import subprocess
+import time
 
 import psutil
 import pytest
 
+from emulator import eventloop
 from emulator.errors import RunFailed
 from emulator.live import crew as crew_module
 from emulator.live.crew import Crew
@@ -79,3 +82,56 @@ def test_a_stranger_cannot_join_and_a_frozen_worker_ends_the_run(monkeypatch):
         with pytest.raises(RunFailed, match=r"the dns service .* has not answered"):
             crew.supervise(crew.one("dns").call("ping"))
     assert all(map(gone, workers))
+
+
+class Answering:
+    """A worker whose pings are answered when `answer` is called."""
+
+    name = "the test's worker"
+
+    def __init__(self):
+        self.asked = asyncio.Event()
+
+    async def call(self, command):
+        self._reply = asyncio.get_running_loop().create_future()
+        self.asked.set()
+        await self._reply
+
+    def answer(self):
+        self._reply.set_result(None)
+
+
+@pytest.mark.parametrize("answer_first", [True, False])
+async def test_work_that_ends_just_as_a_ping_is_answered_ends_the_run(monkeypatch, answer_first):
+    monkeypatch.setattr(crew_module, "_PING_INTERVAL_S", 0.01)
+    monkeypatch.setattr(eventloop, "SHUTDOWN_S", 60)  # The deadline must not be what ends it.
+    crew, worker = Crew(LocalLauncher()), Answering()
+    crew.workers["dns"].append(worker)
+
+    async def work():
+        await worker.asked.wait()
+        worker.answer() if answer_first else asyncio.get_running_loop().call_soon(worker.answer)
+        return "done"
+
+    done, _ = await asyncio.wait([asyncio.create_task(crew._supervise(work()))], timeout=10)
+    assert [task.result() for task in done] == ["done"]
+
+
+def test_a_task_that_ignores_its_cancel_cannot_hold_up_the_end(monkeypatch):
+    monkeypatch.setattr(eventloop, "SHUTDOWN_S", 0.2)
+    cancels, tasks = [], []
+
+    async def stubborn():
+        while True:
+            try:
+                await asyncio.sleep(60)
+            except asyncio.CancelledError as cancel:
+                cancels.append(cancel)
+
+    async def start():
+        tasks.append(asyncio.create_task(stubborn()))
+
+    began_s = time.monotonic()
+    with Crew(LocalLauncher()) as crew:
+        crew.supervise(start())
+    assert cancels and not tasks[0].done() and time.monotonic() - began_s < 20
