@@ -4,11 +4,10 @@ NetworkSpec ─► Network ─► Snapshot (the links of one instant) ─► Rou
                   └─► network_problem ─► placement.Problem
 """
 
+from placement.kinds import LinkKind, NodeKind
 from placement.network.costs import link_costs, network_problem
 from placement.network.elements import screen_elements
-from placement.network.links import LinkKind
 from placement.network.network import Network, Snapshot
-from placement.network.nodes import NodeKind
 from placement.network.presets import PRESETS
 from placement.network.routing import Path, Router
 from placement.network.spec import (

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from placement.kinds import LinkKind, NodeKind
 from placement.network.arrays import Bools, Floats, Ints
-from placement.network.links import LinkKind
 from placement.network.network import Network, Snapshot
-from placement.network.nodes import NodeKind
 from placement.network.routing import checked_weights
 from placement.network.spec import Outage, check_choice, check_positive, check_range
 from placement.problem import Motion, Problem

@@ -1,13 +1,13 @@
 """Which pairs of nodes can talk, and how long light takes between them."""
 
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from placement.kinds import LinkKind
 from placement.network.arrays import Bools, Floats, Ints, dots, lengths
 from placement.network.earth import (
     EQUATORIAL_RADIUS_KM,
@@ -24,13 +24,6 @@ _FIBRE_KM_S = LIGHT_KM_S * 2 / 3
 _REFERENCE_RADIUS_KM = EQUATORIAL_RADIUS_KM + 550
 # On the ellipsoid, the zenith leans up to 0.193° from the line through the Earth's centre.
 _ZENITH_LEAN_DEG = 0.2
-
-
-class LinkKind(IntEnum):
-    USER = 0
-    FEEDER = 1
-    ISL = 2
-    FIBRE = 3
 
 
 class Links(NamedTuple):

@@ -1,18 +1,7 @@
-"""Kinds of node, and their names."""
+"""Distinct names for nodes."""
 
 from collections import Counter
 from collections.abc import Sequence
-from enum import IntEnum
-
-
-class NodeKind(IntEnum):
-    """In the order in which nodes are numbered."""
-
-    SATELLITE = 0
-    GATEWAY = 1
-    SERVER = 2
-    ORIGIN = 3
-    USER = 4
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
