@@ -10,7 +10,7 @@ import numpy as np
 from placement import Problem
 from placement.arrays import Floats
 from placement.network import PRESETS, Constellation, Network, NetworkSpec, Site, network_problem
-from placement.network.costs import Metric
+from placement.network.pricing import Metric
 from traces import Place, bundled_sites
 
 START = datetime(2023, 1, 1, tzinfo=UTC)

@@ -6,7 +6,7 @@ import time
 from benchmarks.harness import isolated, show
 from benchmarks.problems import top50_problem
 from placement import METHODS, Options, lower_bound, score, solve, warm_up
-from placement.network.costs import Metric
+from placement.network.pricing import Metric
 
 CASES: tuple[tuple[Metric, int], ...] = (
     ("hops", 10),

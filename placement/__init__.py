@@ -6,10 +6,10 @@ how far from optimal that price can be. Solvers, and numba with them, load on fi
 
 from placement.cost import Copy, Cost, copies, group_shares, replicas_mean, score
 from placement.errors import PlacementError
-from placement.files import load_problem, save_problem
 from placement.methods import METHODS, find_method, lower_bound, solve, warm_up
 from placement.options import Options
 from placement.problem import Motion, Problem
+from placement.problem_file import load_problem, save_problem
 from placement.schedule import Schedule
 
 __all__ = [

@@ -1,19 +1,19 @@
 """Outside data to typed values: units, places, orbits, request logs and link measurements."""
 
-from traces.dates import parse_time
 from traces.errors import InputError
-from traces.gazetteer import find_city
 from traces.inspection import inspect_file
-from traces.links.probing import ProbeError, ProbeResult, probe
-from traces.links.reading import read_bandwidth, read_latency
+from traces.links.http_probe import ProbeError, ProbeResult, probe
+from traces.links.measurements import read_bandwidth, read_latency
 from traces.links.series import Series
-from traces.logs.reading import RequestLog, read_requests
-from traces.orbits import MeanElements, Orbits, read_orbits
-from traces.places import SITE_SETS, Place, bundled_sites
-from traces.sites import Sites, read_sites
-from traces.source import read_text
-from traces.tally import Tally
-from traces.units import (
+from traces.orbits.satellites import MeanElements, Orbits, read_orbits
+from traces.requests.demand import RequestLog, read_requests
+from traces.sites.gazetteer import find_city
+from traces.sites.places import SITE_SETS, Place, bundled_sites
+from traces.sites.site_lists import Sites, read_sites
+from traces.text.dates import parse_time
+from traces.text.decoding import read_text
+from traces.text.tally import Tally
+from traces.text.units import (
     parse_distance_km,
     parse_duration_s,
     parse_number,

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from traces.errors import StrPath, quoted
-from traces.formats import open_table
-from traces.headings import rate_unit_bps
-from traces.links.columns import candidates, named_column, scale_of
-from traces.links.reading import TOOL_KINDS, link_format, read_series
+from traces.links.measurements import TOOL_KINDS, link_format, read_series
 from traces.links.series import UNITS, Series
-from traces.logs.reading import OUTSIDE_TOP, RequestLog, read_requests
-from traces.numerals import is_number
-from traces.orbits import Orbits, read_orbits
-from traces.sites import sites_in
-from traces.source import Source
-from traces.tables import MAX_TIME_S, Table
-from traces.tally import NothingUsableError, Tally
-from traces.units import split_quantity
+from traces.links.table_column import candidates, named_column, scale_of
+from traces.orbits.satellites import Orbits, read_orbits
+from traces.requests.demand import OUTSIDE_TOP, RequestLog, read_requests
+from traces.sites.site_lists import sites_in
+from traces.text.decoding import Source
+from traces.text.formats import open_table
+from traces.text.headings import rate_unit_bps
+from traces.text.numbers import is_number
+from traces.text.tables import MAX_TIME_S, Table
+from traces.text.tally import NothingUsableError, Tally
+from traces.text.units import split_quantity
 
 _KINDS = TOOL_KINDS | {"tle": "orbits", "capture": "requests", "access-log": "requests"}
 _LISTED = 10

@@ -5,11 +5,11 @@ NetworkSpec ─► Network ─► Snapshot (the links of one instant) ─► Rou
 """
 
 from placement.kinds import LinkKind, NodeKind
-from placement.network.costs import link_costs, network_problem
-from placement.network.elements import screen_elements
 from placement.network.network import Network, Snapshot
 from placement.network.presets import PRESETS
+from placement.network.pricing import link_costs, network_problem
 from placement.network.routing import Path, Router
+from placement.network.sgp4_orbits import screen_elements
 from placement.network.spec import (
     Constellation,
     ElementSets,

@@ -14,7 +14,7 @@ from skyfield.api import load, wgs84
 from skyfield.sgp4lib import theta_GMST1982
 from skyfield.timelib import Timescale
 
-from placement.network.arrays import Floats
+from placement.arrays import Floats
 from placement.network.spec import Site
 
 LIGHT_KM_S = 299_792.458

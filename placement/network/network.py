@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from placement.arrays import Floats, Ints
 from placement.kinds import LinkKind, NodeKind
-from placement.network.arrays import Floats, Ints
+from placement.network.connectivity import GroundLinks, Links, SatelliteLinks, fibre_links
 from placement.network.earth import geodetic_deg, site_frames
-from placement.network.links import GroundLinks, Links, SatelliteLinks, fibre_links
 from placement.network.names import unique_names
 from placement.network.routing import Router
 from placement.network.sky import Sky

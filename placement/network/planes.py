@@ -17,9 +17,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from placement.network.arrays import Bools, Floats, Ints
+from placement.arrays import Flags, Floats, Ints
 from placement.network.earth import SPIN_RAD_S
-from placement.network.elements import MeanOrbits
+from placement.network.sgp4_orbits import MeanOrbits
 
 _INCLINATION_TOLERANCE_DEG = 0.1
 _NODE_TOLERANCE_DEG = 1.2
@@ -69,7 +69,7 @@ def groups(labels: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
-def _in_belt(orbits: MeanOrbits) -> Bools:
+def _in_belt(orbits: MeanOrbits) -> Flags:
     return (
         (np.abs(orbits.period_s * SPIN_RAD_S / math.tau - 1) < _BELT_PERIOD_TOLERANCE)
         & (orbits.inclination_deg < _BELT_INCLINATION_DEG)

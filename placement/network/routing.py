@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from placement.network.arrays import Floats, Ints
+from placement.arrays import Floats, Ints
 
 
 class Path(NamedTuple):

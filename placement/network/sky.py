@@ -5,11 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from placement.network.arrays import Floats
-from placement.network.circular import geostationary_fleet, walker_fleet
+from placement.arrays import Floats
+from placement.network.circular_orbits import geostationary_fleet, walker_fleet
 from placement.network.earth import SPIN_RAD_S, greenwich_angle_rad, teme_to_ecef
-from placement.network.fleet import Fleet, join_layouts
-from placement.network.inferred import inferred_fleet
+from placement.network.inferred_layout import inferred_fleet
+from placement.network.layout import Fleet, join_layouts
 from placement.network.spec import Constellation, ElementSets, Geostationary, Walker
 
 

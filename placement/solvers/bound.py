@@ -11,10 +11,10 @@ from placement.budget import Deadline, for_each_content
 from placement.problem import Problem
 from placement.solvers.kernels.arcs import Arcs
 from placement.solvers.kernels.ascent import Ascent, raise_price
+from placement.solvers.kernels.gradient import Terminals, step_uphill
 from placement.solvers.kernels.paths import Links
 from placement.solvers.kernels.relaxation import Budgets, Weights, total_excess
 from placement.solvers.kernels.service import Content
-from placement.solvers.kernels.uphill import Terminals, step_uphill
 
 STEPS = 400
 FIRST_STEP, LAST_STEP = 0.5, 0.01  # in units of what dual ascent added to a typical price

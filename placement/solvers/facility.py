@@ -10,7 +10,7 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.slots import Plan, opening_costs, plan_each_content
+from placement.solvers.baselines import Plan, opening_costs, plan_each_content
 
 _LEAST_GAIN = 1e-9
 _BATCH = 128

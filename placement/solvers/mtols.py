@@ -7,7 +7,7 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.kernels.orbits import orbit_leaders
+from placement.solvers.kernels.orbit_selection import orbit_leaders
 from placement.solvers.kernels.sweep import Moves, sweep
 from placement.solvers.search import LocalSearch, search_each_content
 

@@ -12,7 +12,7 @@ from placement.cost import score
 from placement.options import Options
 from placement.problem import Motion, Problem
 from placement.schedule import Schedule
-from placement.solvers.slots import Plan, opening_costs, plan_each_content
+from placement.solvers.baselines import Plan, opening_costs, plan_each_content
 
 
 def pch(problem: Problem, options: Options) -> Schedule:

@@ -9,7 +9,7 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.slots import Plan, opening_costs, plan_each_content
+from placement.solvers.baselines import Plan, opening_costs, plan_each_content
 
 _ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
 

@@ -8,7 +8,7 @@ import pytest
 
 from placement import METHODS, Options, PlacementError, Problem, find_method, score, solve, warm_up
 from placement.prediction import forecast
-from placement.solvers.kernels import ascent, orbits, relaxation, sweep, uphill
+from placement.solvers.kernels import ascent, gradient, orbit_selection, relaxation, sweep
 from tests.placement.cases import line, plan_of, random_problem
 
 QUICK = Options(lns_iterations=12)
@@ -123,10 +123,10 @@ def test_after_warming_up_nothing_is_compiled_again():
             find_method(method)(problem, QUICK)
     kernels = (
         sweep.sweep,
-        orbits.orbit_leaders,
+        orbit_selection.orbit_leaders,
         ascent.raise_price,
         relaxation.total_excess,
-        uphill.step_uphill,
+        gradient.step_uphill,
     )
     assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
 

@@ -11,7 +11,8 @@ import tracemalloc
 import pytest
 
 from tests.traces import samples
-from traces import InputError, inspect_file, read_latency, read_sites, read_text, source
+from traces import InputError, inspect_file, read_latency, read_sites, read_text
+from traces.text import decoding
 
 SAVED = {
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -70,9 +71,9 @@ def test_spreadsheet_habits(write, name, how):
 
 
 def test_chunks_may_end_anywhere(write, monkeypatch):
-    monkeypatch.setattr(source, "CHUNK_BYTES", 3)
+    monkeypatch.setattr(decoding, "CHUNK_BYTES", 3)
     path = write("né\r\n\r\n東京\r\nend".encode())
-    assert list(source.Source(path).lines()) == [(1, "né"), (2, ""), (3, "東京"), (4, "end")]
+    assert list(decoding.Source(path).lines()) == [(1, "né"), (2, ""), (3, "東京"), (4, "end")]
 
 
 def test_a_bomb_is_refused_without_being_held(write):

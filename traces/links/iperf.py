@@ -8,10 +8,10 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from traces.documents import dig, dig_list, dig_number, json_values
 from traces.links.series import Recording, Series
-from traces.source import Source
-from traces.tally import Ledger
+from traces.text.decoding import Source
+from traces.text.json_xml import dig, dig_list, dig_number, json_values
+from traces.text.tally import Ledger
 
 _DECIMAL = r"\d{1,12}(?:[.,]\d{1,9})?"
 _ROW = re.compile(

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from traces.links.series import UNITS, Series
-from traces.source import Source
-from traces.tally import Ledger
+from traces.text.decoding import Source
+from traces.text.tally import Ledger
 
 _PACKET_BITS = 1500 * 8
 _BIN_MS = 100

@@ -4,13 +4,13 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from traces.dates import parse_time
-from traces.documents import dig, dig_list, dig_number, json_values
 from traces.errors import InputError
 from traces.links.series import Recording, Series
-from traces.source import Source
-from traces.tally import Ledger
-from traces.units import parse_duration_s
+from traces.text.dates import parse_time
+from traces.text.decoding import Source
+from traces.text.json_xml import dig, dig_list, dig_number, json_values
+from traces.text.tally import Ledger
+from traces.text.units import parse_duration_s
 
 MILLISECONDS = r"(\d{1,9}(?:[.,]\d{1,9})?) ?ms\b"
 # Windows translates "time", so any word will do. Its summary line has three such values.

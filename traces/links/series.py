@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from traces.tally import Ledger, Tally
+from traces.text.tally import Ledger, Tally
 
 Floats = NDArray[np.float64]
 

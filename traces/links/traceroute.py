@@ -8,8 +8,8 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from traces.links.ping import MILLISECONDS, milliseconds
 from traces.links.series import Recording, Series
-from traces.source import Source
-from traces.tally import Ledger
+from traces.text.decoding import Source
+from traces.text.tally import Ledger
 
 _HOP = re.compile(r"(?:\[[^\]]{1,40}\])?\s*(\d{1,3})\s")
 _PROBE = re.compile(rf"(?<!\S)(?:(<?){MILLISECONDS}|\*)")

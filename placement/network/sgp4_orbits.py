@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from sgp4.api import WGS72, Satrec, SatrecArray
 
-from placement.network.arrays import Bools, Floats
+from placement.arrays import Flags, Floats
 from placement.network.earth import DAY_S, EQUATORIAL_RADIUS_KM, GM_KM3_S2
 from placement.network.spec import ATMOSPHERE_KM, MeanElements, check_range, check_zoned
 
@@ -54,7 +54,7 @@ class Sgp4Orbits:
         positions_km[decayed | absurd] = np.nan
         return positions_km
 
-    def propagate(self, at_s: float) -> tuple[Floats, Bools, Bools]:
+    def propagate(self, at_s: float) -> tuple[Floats, Flags, Flags]:
         """SGP4's positions, which of them have decayed, and which of the rest are absurd."""
         fraction = self._start_day_fraction + at_s / DAY_S
         errors, teme_km, _ = self._array.sgp4(np.array([self._start_jd]), np.array([fraction]))
@@ -62,7 +62,7 @@ class Sgp4Orbits:
         decayed = (errors[:, 0] != 0) | (radius_km < EQUATORIAL_RADIUS_KM + ATMOSPHERE_KM)
         return teme_km[:, 0], decayed, ~decayed & ~(radius_km <= self._max_radius_km)
 
-    def fell_before_start(self) -> Bools:
+    def fell_before_start(self) -> Flags:
         """Satellites that decayed since their epoch, which SGP4 may show back in orbit later."""
         fell = []
         for satellite, record in zip(self._elements, self._records, strict=True):

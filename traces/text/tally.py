@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from traces.errors import InputError, StrPath, error_at
-from traces.source import Source
+from traces.text.decoding import Source
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from ipaddress import ip_address
 import numpy as np
 from numpy.typing import NDArray
 
-from traces.documents import dig_number
 from traces.errors import InputError, StrPath, error_at
-from traces.gazetteer import find_city
-from traces.headings import fold
-from traces.logs.batches import Asker, Batch, Ints
-from traces.numerals import AmbiguousError
-from traces.places import Place
-from traces.tally import Ledger
+from traces.requests.batches import Asker, Batch, Ints
+from traces.sites.gazetteer import find_city
+from traces.sites.places import Place
+from traces.text.json_xml import dig_number
+from traces.text.names import fold
+from traces.text.numbers import AmbiguousError
+from traces.text.tally import Ledger
 
 Position = tuple[float, float]
 Lookup = Callable[[str], Position | None]

@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from traces.headings import is_known
-from traces.numerals import is_number
+from traces.text.headings import is_known
+from traces.text.numbers import is_number
 
 WHITESPACE = " "
 ONE_COLUMN = "\0"

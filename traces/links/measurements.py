@@ -1,14 +1,14 @@
 """Choose the reader for a file of link measurements."""
 
 from traces.errors import StrPath
-from traces.formats import format_of, open_table, wrong_format
-from traces.links.columns import read_column
 from traces.links.iperf import read_iperf
 from traces.links.mahimahi import read_mahimahi
 from traces.links.ping import read_irtt, read_ping
 from traces.links.series import Series
+from traces.links.table_column import read_column
 from traces.links.traceroute import read_traceroute
-from traces.source import Source
+from traces.text.decoding import Source
+from traces.text.formats import format_of, open_table, wrong_format
 
 TOOL_KINDS = {
     "ping": "latency",

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from traces.units import bps_per, seconds_per
+from traces.text.names import fold
+from traces.text.units import bps_per, seconds_per
 
 # Each role's spellings, the most telling first.
 _SPELLINGS = {
@@ -39,11 +40,6 @@ DOWNLOAD_WORDS = frozenset({"download", "down", "downlink", "dl", "rx"})
 UPLOAD_WORDS = frozenset({"upload", "up", "uplink", "ul", "tx"})
 RATE_WORDS = frozenset({"throughput", "bandwidth", "goodput", "bitrate", "rate", "bw", "tput"})
 _MEASURES = LATENCY_WORDS | DOWNLOAD_WORDS | UPLOAD_WORDS | RATE_WORDS
-
-
-def fold(text: str) -> str:
-    """Only the letters and digits, without case or accents: `São-Paulo` is `saopaulo`."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
 def words(heading: str) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from placement.network.arrays import Floats, Ints
+from placement.arrays import Floats, Ints
 
 
 class Orbits(Protocol):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from placement.arrays import Flags, Floats, Ints
 from placement.kinds import LinkKind, NodeKind
-from placement.network.arrays import Bools, Floats, Ints
 from placement.network.network import Network, Snapshot
 from placement.network.routing import checked_weights
 from placement.network.spec import Outage, check_choice, check_positive, check_range
@@ -118,7 +118,7 @@ def _storage_ratios(network: Network, ground_ratio: float) -> Floats:
     return ratios
 
 
-def _eligible(network: Network, candidates: Candidates) -> Bools | None:
+def _eligible(network: Network, candidates: Candidates) -> Flags | None:
     if candidates == "both":
         return None
     unwanted = {

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree import ElementTree
 
-from traces.headings import find_role
-from traces.source import Source
-from traces.tally import Ledger
+from traces.text.decoding import Source
+from traces.text.headings import find_role
+from traces.text.tally import Ledger
 
 MAX_DOCUMENT_BYTES = 256 << 20
 _SPACE = re.compile(r"\s*")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from placement.network.arrays import Floats
+from placement.arrays import Floats
 from placement.network.earth import DAY_S, EQUATORIAL_RADIUS_KM, GM_KM3_S2, SPIN_RAD_S
-from placement.network.fleet import Fleet, Layout, neighbour_pairs, previous_in_ring
+from placement.network.layout import Fleet, Layout, neighbour_pairs, previous_in_ring
 from placement.network.spec import Geostationary, Walker
 
 

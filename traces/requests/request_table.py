@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from traces.errors import InputError
-from traces.headings import words
-from traces.layout import WHITESPACE, Row
-from traces.logs.batches import UNKNOWN_SIZE, Asker, Batch, Request, batched
-from traces.numerals import AmbiguousError
-from traces.sites import parse_degrees
-from traces.tables import MAX_TIME_S, Table, TextTable, is_blank
-from traces.tally import Ledger
-from traces.units import bytes_per, parse_size_bytes, split_quantity
+from traces.requests.batches import UNKNOWN_SIZE, Asker, Batch, Request, batched
+from traces.sites.site_lists import parse_degrees
+from traces.text.dialect import WHITESPACE, Row
+from traces.text.headings import words
+from traces.text.numbers import AmbiguousError
+from traces.text.tables import MAX_TIME_S, Table, TextTable, is_blank
+from traces.text.tally import Ledger
+from traces.text.units import bytes_per, parse_size_bytes, split_quantity
 
 _ROLES = ("time", "content", "size", "count", "client", "place", "lat", "lon")
 _MAX_SIZE_BYTES = 10**15

@@ -10,11 +10,11 @@ from datetime import datetime
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.network.arrays import Floats, Ints
+from placement.arrays import Floats, Ints
 from placement.network.earth import DAY_S
-from placement.network.elements import MeanOrbits, Sgp4Orbits
-from placement.network.fleet import Fleet, Layout, neighbour_pairs, previous_in_ring
+from placement.network.layout import Fleet, Layout, neighbour_pairs, previous_in_ring
 from placement.network.planes import Shell, find_shells, flatten_equatorial, groups
+from placement.network.sgp4_orbits import MeanOrbits, Sgp4Orbits
 from placement.network.spec import ElementSets
 
 # How far a stray's axis may be from its plane's, as a share of its length: about 14° of tilt.

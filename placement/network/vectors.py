@@ -1,11 +1,8 @@
-"""Array types shared by the network's modules."""
+"""Lengths and dot products of many vectors at once."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Bools = NDArray[np.bool_]
+from placement.arrays import Floats
 
 
 def lengths(vectors: Floats) -> Floats:

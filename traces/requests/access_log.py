@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
-from traces.dates import parse_time
 from traces.errors import InputError
-from traces.logs.batches import UNKNOWN_SIZE, Asker, Request
-from traces.source import Source
-from traces.tally import Ledger
+from traces.requests.batches import UNKNOWN_SIZE, Asker, Request
+from traces.text.dates import parse_time
+from traces.text.decoding import Source
+from traces.text.tally import Ledger
 
 # Nothing after the size is used, so damage to the referrer or the agent costs no request.
 _ENTRY = re.compile(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from traces.errors import InputError, quoted
-from traces.numerals import AmbiguousError, tidy, to_float
+from traces.text.numbers import AmbiguousError, tidy, to_float
 
 _NUMBER = r"[+-]?[.,]?\d(?:[\d.,_'’]| (?=\d{3}))*(?:[eE][+-]?\d+)?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(\D*)")

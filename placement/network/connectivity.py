@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from placement.arrays import Flags, Floats, Ints
 from placement.kinds import LinkKind
-from placement.network.arrays import Bools, Floats, Ints, dots, lengths
 from placement.network.earth import (
     EQUATORIAL_RADIUS_KM,
     LIGHT_KM_S,
@@ -18,6 +18,7 @@ from placement.network.earth import (
 )
 from placement.network.sky import Sky
 from placement.network.spec import ATMOSPHERE_KM, Constellation, Site
+from placement.network.vectors import dots, lengths
 
 _FIBRE_KM_S = LIGHT_KM_S * 2 / 3
 # Published Starlink latencies already hold the light time to an orbit of this radius.
@@ -49,7 +50,7 @@ class GroundLinks:
         constellations: Sequence[Constellation],
         sites: Sequence[Site],
         nodes: Ints,
-        is_user: Bools,
+        is_user: Flags,
     ) -> None:
         self._nodes = nodes
         self._kinds = np.where(is_user, LinkKind.USER, LinkKind.FEEDER).astype(np.int8)

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import islice
 
-from traces.dates import day_comes_first, parse_time, unix_scale
 from traces.errors import InputError, quoted
-from traces.headings import find_role, time_unit_s
-from traces.layout import ONE_COLUMN, WHITESPACE, Row, find_layout, split_line
-from traces.numerals import decimal_mark, is_number, to_float
-from traces.source import Source
-from traces.tally import Ledger
-from traces.units import parse_duration_s
+from traces.text.dates import day_comes_first, parse_time, unix_scale
+from traces.text.decoding import Source
+from traces.text.dialect import ONE_COLUMN, WHITESPACE, Row, find_layout, split_line
+from traces.text.headings import find_role, time_unit_s
+from traces.text.numbers import decimal_mark, is_number, to_float
+from traces.text.tally import Ledger
+from traces.text.units import parse_duration_s
 
 _SAMPLE_ROWS = 2000
 _BLANKS = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"})

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 
 from traces.errors import InputError, quoted
-from traces.numerals import AmbiguousError, is_number, tidy, to_float
+from traces.text.numbers import AmbiguousError, is_number, tidy, to_float
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"

@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import Any
 
 from traces.errors import InputError, quoted
-from traces.headings import fold
-from traces.numerals import AmbiguousError
-from traces.places import Place, bundled_sites
+from traces.sites.places import Place, bundled_sites
+from traces.text.names import fold
+from traces.text.numbers import AmbiguousError
 
 _DWARFS = 10  # a city this many times the size of any namesake is the one that people mean
 _MAX_CHOICES = 8

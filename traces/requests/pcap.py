@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
-from traces.formats import PCAP_MAGICS, PCAPNG_MAGIC, PCAPNG_ORDERS
-from traces.logs.batches import UNKNOWN_SIZE, Asker, Request
-from traces.source import Source
-from traces.tables import MAX_TIME_S
-from traces.tally import Ledger
+from traces.requests.batches import UNKNOWN_SIZE, Asker, Request
+from traces.text.decoding import Source
+from traces.text.formats import PCAP_MAGICS, PCAPNG_MAGIC, PCAPNG_ORDERS
+from traces.text.tables import MAX_TIME_S
+from traces.text.tally import Ledger
 
 _WEB_PORTS = (80, 443)
 _SYN, _ACK = 0x02, 0x10

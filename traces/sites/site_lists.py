@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from traces.errors import InputError, StrPath, quoted
-from traces.formats import format_of, open_table
-from traces.gazetteer import find_city
-from traces.layout import WHITESPACE
-from traces.numerals import AmbiguousError, is_number, tidy, to_float
-from traces.places import Place, plain_name, unique_names
-from traces.source import Source
-from traces.tables import Table, is_blank
-from traces.tally import Ledger, Tally
+from traces.sites.gazetteer import find_city
+from traces.sites.places import Place
+from traces.text.decoding import Source
+from traces.text.dialect import WHITESPACE
+from traces.text.formats import format_of, open_table
+from traces.text.names import plain_name, unique_names
+from traces.text.numbers import AmbiguousError, is_number, tidy, to_float
+from traces.text.tables import Table, is_blank
+from traces.text.tally import Ledger, Tally
 
 MAX_SITES = 200_000
 _MAX_UNKNOWN_CITIES = 20  # with none found, the file is something else

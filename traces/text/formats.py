@@ -3,10 +3,10 @@
 import re
 from itertools import pairwise
 
-from traces.documents import json_records, xml_records
 from traces.errors import InputError
-from traces.source import Source
-from traces.tables import RecordTable, Table, TextTable
+from traces.text.decoding import Source
+from traces.text.json_xml import json_records, xml_records
+from traces.text.tables import RecordTable, Table, TextTable
 
 PCAP_MAGICS = {  # byte order, and seconds per fractional tick
     b"\xa1\xb2\xc3\xd4": (">", 1e-6),

@@ -13,17 +13,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from traces.dates import parse_time
 from traces.errors import InputError, StrPath, without_addresses
-from traces.formats import format_of, open_table
-from traces.logs.access import access_requests
-from traces.logs.batches import UNKNOWN_SIZE, Batch, Ints, Totals, batched
-from traces.logs.captures import capture_requests
-from traces.logs.locating import Locator, open_database
-from traces.logs.tabular import RequestTable
-from traces.places import Place, plain_name, unique_names
-from traces.source import Source
-from traces.tally import Ledger, Tally
+from traces.requests.access_log import access_requests
+from traces.requests.batches import UNKNOWN_SIZE, Batch, Ints, Totals, batched
+from traces.requests.geolocation import Locator, open_database
+from traces.requests.pcap import capture_requests
+from traces.requests.request_table import RequestTable
+from traces.sites.places import Place
+from traces.text.dates import parse_time
+from traces.text.decoding import Source
+from traces.text.formats import format_of, open_table
+from traces.text.names import plain_name, unique_names
+from traces.text.tally import Ledger, Tally
 
 OUTSIDE_TOP = "not among the most requested contents"
 OUTSIDE_WINDOW = "outside the time window"

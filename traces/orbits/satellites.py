@@ -8,15 +8,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from statistics import median_low
 
-from traces.dates import parse_time
 from traces.errors import InputError, StrPath, quoted
-from traces.formats import format_of, open_table
-from traces.headings import fold
-from traces.numerals import AmbiguousError, tidy, to_float
-from traces.places import plain_name
-from traces.source import Source
-from traces.tables import Table
-from traces.tally import Ledger, Tally
+from traces.text.dates import parse_time
+from traces.text.decoding import Source
+from traces.text.formats import format_of, open_table
+from traces.text.names import fold, plain_name
+from traces.text.numbers import AmbiguousError, tidy, to_float
+from traces.text.tables import Table
+from traces.text.tally import Ledger, Tally
 
 MAX_SATELLITES = 200_000
 _EARTH_RADIUS_KM = 6378.135  # WGS72, to which the elements are fitted

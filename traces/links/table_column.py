@@ -4,20 +4,20 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from traces.errors import InputError, quoted
-from traces.headings import (
+from traces.links.series import Recording, Series
+from traces.text.headings import (
     DOWNLOAD_WORDS,
     LATENCY_WORDS,
     RATE_WORDS,
     UPLOAD_WORDS,
-    fold,
     rate_unit_bps,
     time_unit_s,
     words,
 )
-from traces.links.series import Recording, Series
-from traces.numerals import AmbiguousError, is_number, to_float
-from traces.tables import Table, is_blank
-from traces.units import bps_per, seconds_per, split_quantity
+from traces.text.names import fold
+from traces.text.numbers import AmbiguousError, is_number, to_float
+from traces.text.tables import Table, is_blank
+from traces.text.units import bps_per, seconds_per, split_quantity
 
 _NOT_A_MEASURE = frozenset(
     [

@@ -1,0 +1,1 @@
+"""Orbital elements from TLE and OMM files."""

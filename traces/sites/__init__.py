@@ -1,0 +1,1 @@
+"""Places on the ground: lists of sites, city names and the bundled sets."""

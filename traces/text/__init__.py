@@ -1,0 +1,1 @@
+"""What every reader shares: decoding, format detection, tables, numbers, dates and units."""
