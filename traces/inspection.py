@@ -16,7 +16,7 @@ from traces.links.table_column import candidates, named_column, scale_of
 from traces.orbits.satellites import Orbits, read_orbits
 from traces.requests.demand import OUTSIDE_TOP, RequestLog, read_requests
 from traces.sites.site_lists import sites_in
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.formats import open_table
 from traces.text.headings import rate_unit_bps
 from traces.text.numbers import is_number
@@ -43,15 +43,15 @@ def inspect_file(
     It always has kind, format, count, skipped, reasons, first_seen and notes. A file that is
     understood but holds nothing usable has a count of 0 and a note that says so.
     """
-    source = Source(path)
-    found = link_format(source, column, unit)
-    table = None if found in _KINDS else open_table(source, found, "a file of data")
+    file = InputFile(path)
+    found = link_format(file, column, unit)
+    table = None if found in _KINDS else open_table(file, found, "a file of data")
     kind = _kind_of_table(table, column, unit) if table else _KINDS[found]
     if kind not in UNITS and (column, hop, unit) != (None, None, None):
-        raise source.error(f"this holds {kind}; column, hop and unit are for link measurements")
+        raise file.error(f"this holds {kind}; column, hop and unit are for link measurements")
     try:
         if kind in UNITS:
-            report = _of_series(read_series(source, kind, column, hop, unit))
+            report = _of_series(read_series(file, kind, column, hop, unit))
             if table and kind == "latency" and (rates := candidates(table, "bandwidth")):
                 report["notes"].append(f"Column {quoted(table.header[rates[0]])} holds bandwidth.")
             return report
@@ -90,7 +90,7 @@ def _kind_of_table(table: Table, column: str | int | None, unit: str | None) -> 
         return "requests"
     if has("lat") or has("lon") or has("name"):
         return "sites"
-    raise table.source.error(
+    raise table.file.error(
         "this is not a known kind of file (for a measurement, give column and unit); "
         + table.describe_columns()
     )
@@ -99,7 +99,7 @@ def _kind_of_table(table: Table, column: str | int | None, unit: str | None) -> 
 def _kind_of_column(table: Table, column: int) -> str:
     heading = table.header[column] if table.header else ""
     unit = split_quantity("".join(table.values(column)[:1]))[1]
-    alone = Table(table.source, [heading], 1)
+    alone = Table(table.file, [heading], 1)
     rate = rate_unit_bps(heading) or scale_of(unit, "bandwidth") or candidates(alone, "bandwidth")
     return "bandwidth" if rate else "latency"
 
@@ -107,7 +107,7 @@ def _kind_of_column(table: Table, column: int) -> str:
 def _kind_without_header(table: Table) -> str:
     filled = [column for column in range(table.width) if table.values(column)]
     if not filled:
-        raise table.source.error("the file holds no data")
+        raise table.file.error("the file holds no data")
     if worded := [column for column in filled if _is_worded(table.values(column))]:
         fractional = any(map(_FRACTION.fullmatch, table.sample[len(table.sample) // 2][1:]))
         return "requests" if worded[0] and len(filled) >= 3 and not fractional else "sites"

@@ -7,7 +7,7 @@ import numpy as np
 
 from placement.arrays import Floats
 from placement.network.earth import DAY_S, EQUATORIAL_RADIUS_KM, GM_KM3_S2, SPIN_RAD_S
-from placement.network.layout import Fleet, Layout, neighbour_pairs, previous_in_ring
+from placement.network.layout import Layout, ShellModel, neighbour_pairs, previous_in_ring
 from placement.network.spec import Geostationary, Walker
 
 
@@ -30,7 +30,7 @@ class CircularOrbits:
         return radius_km * np.column_stack([x, y, across * math.sin(self.inclination_rad)])
 
 
-def walker_fleet(shell: Walker) -> Fleet:
+def walker_model(shell: Walker) -> ShellModel:
     planes, per_plane = shell.planes, shell.per_plane
     plane, slot = np.divmod(np.arange(shell.satellite_count), per_plane)
     spacing_deg = shell.plane_spacing_deg or 360 / planes
@@ -60,10 +60,10 @@ def walker_fleet(shell: Walker) -> Fleet:
         in_plane_pairs=neighbour_pairs(behind),
         cross_plane_pairs=neighbour_pairs(next_plane),
     )
-    return Fleet(orbits, layout)
+    return ShellModel(orbits, layout)
 
 
-def geostationary_fleet(shell: Geostationary, greenwich_rad: float) -> Fleet:
+def geostationary_model(shell: Geostationary, greenwich_rad: float) -> ShellModel:
     count = shell.satellite_count
     lon_rad = np.radians(shell.longitudes_deg) % math.tau
     orbits = CircularOrbits(SPIN_RAD_S, 0.0, np.zeros(count), lon_rad + greenwich_rad)
@@ -78,4 +78,4 @@ def geostationary_fleet(shell: Geostationary, greenwich_rad: float) -> Fleet:
         in_plane_pairs=neighbour_pairs(previous_in_ring(lon_rad)),
         cross_plane_pairs=neighbour_pairs(nobody),
     )
-    return Fleet(orbits, layout)
+    return ShellModel(orbits, layout)

@@ -27,7 +27,7 @@ _REFERENCE_RADIUS_KM = EQUATORIAL_RADIUS_KM + 550
 _ZENITH_LEAN_DEG = 0.2
 
 
-class Links(NamedTuple):
+class EdgeList(NamedTuple):
     """Undirected links, as columns."""
 
     a: Ints
@@ -37,8 +37,8 @@ class Links(NamedTuple):
     extra_light_s: Floats
 
 
-def _plain_links(a: Ints, b: Ints, kind: LinkKind, light_s: Floats) -> Links:
-    return Links(a, b, np.full(len(a), kind, dtype=np.int8), light_s, np.zeros(len(a)))
+def _plain_links(a: Ints, b: Ints, kind: LinkKind, light_s: Floats) -> EdgeList:
+    return EdgeList(a, b, np.full(len(a), kind, dtype=np.int8), light_s, np.zeros(len(a)))
 
 
 class GroundLinks:
@@ -64,7 +64,7 @@ class GroundLinks:
         self._sin_lowest = np.sin(np.radians(mask_deg - _ZENITH_LEAN_DEG))
         self._max_range_km = np.array(ranges, dtype=float)[sky.constellation]
 
-    def at(self, satellites_km: Floats) -> Links:
+    def at(self, satellites_km: Floats) -> EdgeList:
         radius_km = lengths(satellites_km)
         site, satellite = self._pairs_within_reach(satellites_km, radius_km)
         sight_km = satellites_km[satellite] - self._sites_km[site]
@@ -80,7 +80,7 @@ class GroundLinks:
         beyond_km = range_km - _slant_km(site_radius_km, _REFERENCE_RADIUS_KM, sin_elevation)
         extra_km = np.where(beyond_km > 1e-6, beyond_km, 0.0)  # exactly 0 at 550 km
         light_s, extra_s = range_km / LIGHT_KM_S, extra_km / LIGHT_KM_S
-        return Links(self._nodes[site], satellite, self._kinds[site], light_s, extra_s)
+        return EdgeList(self._nodes[site], satellite, self._kinds[site], light_s, extra_s)
 
     def _pairs_within_reach(self, satellites_km: Floats, radius_km: Floats) -> tuple[Ints, Ints]:
         """A small superset of the visible (site, satellite) pairs, sorted."""
@@ -120,7 +120,7 @@ class SatelliteLinks:
         max_sin = np.array([np.inf if lat is None else np.sin(np.radians(lat)) for lat in limits])
         self._max_sin_lat = np.where(crosses, max_sin[owner], np.inf)
 
-    def at(self, satellites_km: Floats) -> Links:
+    def at(self, satellites_km: Floats) -> EdgeList:
         from_km = satellites_km[self._a]
         span_km = satellites_km[self._b] - from_km
         length_km = lengths(span_km)
@@ -133,7 +133,7 @@ class SatelliteLinks:
         return _plain_links(self._a[up], self._b[up], LinkKind.ISL, length_km[up] / LIGHT_KM_S)
 
 
-def fibre_links(sites: Sequence[Site], nodes: Ints, stretch: float) -> Links:
+def fibre_links(sites: Sequence[Site], nodes: Ints, stretch: float) -> EdgeList:
     """A direct fibre between every two sites."""
     _, zenith = site_frames(sites)
     a, b = np.triu_indices(len(sites), k=1)

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from placement.arrays import Floats, Ints
 from placement.network.earth import DAY_S
-from placement.network.layout import Fleet, Layout, neighbour_pairs, previous_in_ring
+from placement.network.layout import Layout, ShellModel, neighbour_pairs, previous_in_ring
 from placement.network.planes import Shell, find_shells, flatten_equatorial, groups
 from placement.network.sgp4_orbits import MeanOrbits, Sgp4Orbits
 from placement.network.spec import ElementSets
@@ -22,7 +22,7 @@ _STRAY_REACH = 0.25
 _NONE = np.empty(0, dtype=np.intp)
 
 
-def inferred_fleet(sets: ElementSets, start: datetime) -> Fleet:
+def inferred_model(sets: ElementSets, start: datetime) -> ShellModel:
     orbits = Sgp4Orbits(sets.elements, start)
     names = tuple(satellite.name.strip() or str(satellite.number) for satellite in sets.elements)
     # SGP4 knows drag but no station keeping, so shells blur within days of their epochs. They are
@@ -31,7 +31,7 @@ def inferred_fleet(sets: ElementSets, start: datetime) -> Fleet:
     at_epoch = flatten_equatorial(orbits.mean_orbits((epoch - start).total_seconds()))
     at_start = flatten_equatorial(orbits.mean_orbits(0.0))
     shells = [_in_order(shell, at_start) for shell in find_shells(at_epoch)]
-    return Fleet(orbits, _layout(shells, at_start), names)
+    return ShellModel(orbits, _layout(shells, at_start), names)
 
 
 def _in_order(shell: Shell, orbits: MeanOrbits) -> Shell:

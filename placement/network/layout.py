@@ -8,7 +8,7 @@ import numpy as np
 from placement.arrays import Floats, Ints
 
 
-class Orbits(Protocol):
+class Propagator(Protocol):
     def positions_teme_km(self, at_s: float) -> Floats:
         """[satellites, 3]; NaN for a satellite that is not in orbit at that time."""
 
@@ -28,10 +28,10 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class ShellModel:
     """The satellites of one entry of `Constellation.shells`."""
 
-    orbits: Orbits
+    orbits: Propagator
     layout: Layout
     names: tuple[str, ...] | None = None  # None: named after their place in the layout
 

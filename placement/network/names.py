@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
-    """The first bearer of a name keeps it; later ones become "name #2", "name #3" and so on."""
+    """The names, with repeats numbered as "name #2", "name #3" and so on."""
     taken = set(names)
-    bearers: Counter[str] = Counter()
+    uses: Counter[str] = Counter()
     unique = []
     for name in names:
-        bearers[name] += 1
-        if bearers[name] == 1:
+        uses[name] += 1
+        if uses[name] == 1:
             unique.append(name)
             continue
-        while (numbered := f"{name} #{bearers[name]}") in taken:
-            bearers[name] += 1
+        while (numbered := f"{name} #{uses[name]}") in taken:
+            uses[name] += 1
         unique.append(numbered)
     return unique

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from placement.arrays import Floats, Ints
 from placement.kinds import LinkKind, NodeKind
-from placement.network.connectivity import GroundLinks, Links, SatelliteLinks, fibre_links
+from placement.network.connectivity import EdgeList, GroundLinks, SatelliteLinks, fibre_links
 from placement.network.earth import geodetic_deg, site_frames
 from placement.network.names import unique_names
 from placement.network.routing import Router
@@ -59,7 +59,7 @@ class Network:
             GroundLinks(sky, spec.constellations, dish_sites, dishes, dishes >= self.node_count),
             SatelliteLinks(sky, spec.constellations),
         )
-        self._fixed_links: list[Links] = []
+        self._fixed_links: list[EdgeList] = []
         if spec.backbone == "fibre":
             wired = np.arange(sky.count, self.node_count)
             self._fixed_links.append(fibre_links(sites[: len(wired)], wired, spec.fibre_stretch))
@@ -85,13 +85,13 @@ class Network:
         """The links `at_s` seconds after the start, less those of the nodes that are `down`."""
         satellites_km = self.positions_ecef_km(at_s)[: self.sky.count]
         parts = [links.at(satellites_km) for links in self._moving_links] + self._fixed_links
-        links = Links(*map(np.concatenate, zip(*parts, strict=True)))
+        links = EdgeList(*map(np.concatenate, zip(*parts, strict=True)))
         if len(down):
             lost = np.fromiter(down, dtype=np.intp)
             if lost.min() < 0 or lost.max() >= len(self.names):
                 raise ValueError(f"only nodes 0 to {len(self.names) - 1} can be down")
             up = ~(np.isin(links.a, lost) | np.isin(links.b, lost))
-            links = Links._make(column[up] for column in links)
+            links = EdgeList._make(column[up] for column in links)
         return Snapshot(self, at_s, *links)
 
 

@@ -1,7 +1,7 @@
 """Shortest paths over one snapshot's links.
 
 Users never relay. To hold to that, each user is two vertices: its own, which links only enter, and
-a twin after all the nodes, which links only leave.
+a second after all the nodes, which links only leave.
 """
 
 from typing import NamedTuple

@@ -6,10 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from placement.arrays import Floats
-from placement.network.circular_orbits import geostationary_fleet, walker_fleet
+from placement.network.circular_orbits import geostationary_model, walker_model
 from placement.network.earth import SPIN_RAD_S, greenwich_angle_rad, teme_to_ecef
-from placement.network.inferred_layout import inferred_fleet
-from placement.network.layout import Fleet, join_layouts
+from placement.network.inferred_layout import inferred_model
+from placement.network.layout import ShellModel, join_layouts
 from placement.network.spec import Constellation, ElementSets, Geostationary, Walker
 
 
@@ -18,24 +18,24 @@ class Sky:
 
     def __init__(self, constellations: Sequence[Constellation], start: datetime) -> None:
         self._greenwich_rad = greenwich_angle_rad(start)
-        self._fleets = [self._fleet(shell, start) for c in constellations for shell in c.shells]
-        self.layout = join_layouts([fleet.layout for fleet in self._fleets])
+        self._shells = [self._model(shell, start) for c in constellations for shell in c.shells]
+        self.layout = join_layouts([shell.layout for shell in self._shells])
         counts = [constellation.satellite_count for constellation in constellations]
         self.count = sum(counts)
         self.constellation = np.repeat(np.arange(len(counts)), counts)
         first_plane = np.minimum.reduceat(self.layout.plane, np.cumsum([0, *counts[:-1]]))
         self.plane = self.layout.plane - first_plane[self.constellation]
 
-    def _fleet(self, shell: Walker | Geostationary | ElementSets, start: datetime) -> Fleet:
+    def _model(self, shell: Walker | Geostationary | ElementSets, start: datetime) -> ShellModel:
         if isinstance(shell, Walker):
-            return walker_fleet(shell)
+            return walker_model(shell)
         if isinstance(shell, Geostationary):
-            return geostationary_fleet(shell, self._greenwich_rad)
-        return inferred_fleet(shell, start)
+            return geostationary_model(shell, self._greenwich_rad)
+        return inferred_model(shell, start)
 
     def names(self, constellation_names: Sequence[str]) -> list[str]:
         """A real satellite's own name, else constellation/plane/index."""
-        own = [name for f in self._fleets for name in f.names or [""] * len(f.layout.plane)]
+        own = [name for s in self._shells for name in s.names or [""] * len(s.layout.plane)]
         places = np.column_stack([self.constellation, self.plane, self.layout.index_in_plane])
         return [
             name or f"{constellation_names[constellation]}/{plane}/{index}"
@@ -43,5 +43,5 @@ class Sky:
         ]
 
     def positions_ecef_km(self, at_s: float) -> Floats:
-        teme_km = np.concatenate([fleet.orbits.positions_teme_km(at_s) for fleet in self._fleets])
+        teme_km = np.concatenate([shell.orbits.positions_teme_km(at_s) for shell in self._shells])
         return teme_to_ecef(teme_km, self._greenwich_rad + SPIN_RAD_S * at_s)

@@ -10,15 +10,15 @@ from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
 
-Plan = list[list[int]]  # [slot][holder]
+SlotHolders = list[list[int]]  # [slot][holder]
 
 
 def plan_each_content(
-    problem: Problem, options: Options, plan: Callable[[Problem, Deadline], Plan]
+    problem: Problem, options: Options, plan: Callable[[Problem, Deadline], SlotHolders]
 ) -> Schedule:
     """Call `plan` with each content as a problem of its own."""
 
-    def work(content: int, deadline: Deadline) -> Plan:
+    def work(content: int, deadline: Deadline) -> SlotHolders:
         return plan(problem.select([content]), deadline)
 
     deadline = Deadline.after(options.time_limit_s)

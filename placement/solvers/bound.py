@@ -11,7 +11,7 @@ from placement.budget import Deadline, for_each_content
 from placement.problem import Problem
 from placement.solvers.kernels.arcs import Arcs
 from placement.solvers.kernels.ascent import Ascent, raise_price
-from placement.solvers.kernels.gradient import Terminals, step_uphill
+from placement.solvers.kernels.gradient import Terminals, gradient_step
 from placement.solvers.kernels.paths import Links
 from placement.solvers.kernels.relaxation import Budgets, Weights, total_excess
 from placement.solvers.kernels.service import Content
@@ -116,7 +116,7 @@ class Dual:
         weights = Weights.of(len(self.arcs.root))
         terminals = Terminals.of(self.price, self.ceiling, len(self.content.storage))
         for length in _step_lengths(deadline):
-            if not step_uphill(self.content, terminals, weights, unit * length, budgets, spare):
+            if not gradient_step(self.content, terminals, weights, unit * length, budgets, spare):
                 return
             budgets, spare = spare, budgets
             band = BAND * unit * length

@@ -10,13 +10,13 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.baselines import Plan, opening_costs, plan_each_content
+from placement.solvers.baselines import SlotHolders, opening_costs, plan_each_content
 
 _LEAST_GAIN = 1e-9
 _BATCH = 128
 
 
-class Market(NamedTuple):
+class UflProblem(NamedTuple):
     """One slot: its users with demand, and the F sites that could repay their opening."""
 
     demand: Floats  # [U]
@@ -47,106 +47,108 @@ def local_search(problem: Problem, options: Options) -> Schedule:
 
 
 def _slot_by_slot(
-    problem: Problem, options: Options, choose: Callable[[Market, Deadline], list[int]]
+    problem: Problem, options: Options, choose: Callable[[UflProblem, Deadline], list[int]]
 ) -> Schedule:
-    def plan(single: Problem, deadline: Deadline) -> Plan:
+    def plan(single: Problem, deadline: Deadline) -> SlotHolders:
         holders = [list(single.held[0])]
         for slot in range(single.slots):
             if deadline.passed():
                 holders.append(holders[-1])
                 continue
-            market, nodes = _market(single, slot, holders[-1])
-            chosen = choose(market, deadline) if len(nodes) else []
+            ufl, nodes = _slot_problem(single, slot, holders[-1])
+            chosen = choose(ufl, deadline) if len(nodes) else []
             # A site whose users all went to later ones is not worth keeping open.
-            used = np.unique(market.offers(chosen).argmin(axis=0))
+            used = np.unique(ufl.offers(chosen).argmin(axis=0))
             holders.append([*single.origins, *nodes[chosen][used[used > 0] - 1]])
         return holders[1:]
 
     return plan_each_content(problem, options, plan)
 
 
-def _market(problem: Problem, slot: int, before: list[int]) -> tuple[Market, Ints]:
+def _slot_problem(problem: Problem, slot: int, before: list[int]) -> tuple[UflProblem, Ints]:
     active = problem.demand[0, slot] > 0
     query = problem.query[slot, active].T
     fallback = np.minimum(query[problem.origins].min(axis=0), problem.unserved_penalty)
     opening = opening_costs(problem, slot, before)
-    whole = Market(problem.demand[0, slot, active], fallback, np.minimum(query, fallback), opening)
+    whole = UflProblem(
+        problem.demand[0, slot, active], fallback, np.minimum(query, fallback), opening
+    )
     nodes = np.flatnonzero(whole.profit(slice(None), fallback) > 0)
     return whole._replace(query=whole.query[nodes], opening=opening[nodes]), nodes
 
 
-def _add_greedily(market: Market, deadline: Deadline) -> list[int]:
+def _add_greedily(ufl: UflProblem, deadline: Deadline) -> list[int]:
     """Open the site that cuts the total most, until none does."""
-    chosen, paid, sites = [], market.fallback, np.arange(len(market.opening))
+    chosen, paid, sites = [], ufl.fallback, np.arange(len(ufl.opening))
     while len(sites) and not deadline.passed():
-        profit = market.profit(sites, paid)
+        profit = ufl.profit(sites, paid)
         if profit.max() > 0:
             chosen.append(int(sites[profit.argmax()]))
-            paid = np.minimum(paid, market.query[chosen[-1]])
+            paid = np.minimum(paid, ufl.query[chosen[-1]])
         sites = sites[profit > 0]  # profits only fall
     return chosen
 
 
-def _raise_budgets(market: Market, deadline: Deadline) -> list[int]:
+def _raise_budgets(ufl: UflProblem, deadline: Deadline) -> list[int]:
     """Jain, Mahdian, Markakis, Saberi and Vazirani's 1.61-approximation (2003).
 
     Opening the star of least average cost, net of what connected users would save, is the same as
     raising every request's budget together and opening a site once the offers to it cover it.
     That moment only ever moves later, so just the sites that seem next are recomputed.
     """
-    chosen, paid = [], market.fallback
-    moment, fresh = np.zeros(len(market.opening)), np.zeros(len(market.opening), bool)
+    chosen, paid = [], ufl.fallback
+    moment, fresh = np.zeros(len(ufl.opening)), np.zeros(len(ufl.opening), bool)
     while moment[site := int(moment.argmin())] < np.inf and not deadline.passed():
         if fresh[site]:
             chosen.append(site)
-            moved = market.query[site] < paid
-            fresh &= (market.query[:, moved] >= paid[moved]).all(axis=1)
-            paid, moment[site] = np.minimum(paid, market.query[site]), np.inf
+            moved = ufl.query[site] < paid
+            fresh &= (ufl.query[:, moved] >= paid[moved]).all(axis=1)
+            paid, moment[site] = np.minimum(paid, ufl.query[site]), np.inf
         else:
             stale = np.flatnonzero(~fresh & (moment < np.inf))
             sites = stale[np.argsort(moment[stale], kind="stable")[:_BATCH]]
-            moment[sites], fresh[sites] = _covering_budget(market, sites, paid), True
+            moment[sites], fresh[sites] = _covering_budget(ufl, sites, paid), True
     return chosen
 
 
-def _covering_budget(market: Market, sites: Ints, paid: Floats) -> Floats:
+def _covering_budget(ufl: UflProblem, sites: Ints, paid: Floats) -> Floats:
     """Each site's least b with Σ demand × max(0, min(b, paid) − query) ≥ opening; or inf."""
     budget = np.full(len(sites), np.inf)
-    viable = market.profit(sites, paid) > 0
-    query = np.minimum(market.query[sites[viable]], paid)
+    viable = ufl.profit(sites, paid) > 0
+    query = np.minimum(ufl.query[sites[viable]], paid)
     # A user's offer starts to grow at its query cost, and stops at what it pays now.
     bends = np.hstack([query, np.broadcast_to(paid, query.shape)])
     order = bends.argsort(axis=1)
     bends = np.take_along_axis(bends, order, axis=1)
-    slope = np.concatenate([market.demand, -market.demand])[order].cumsum(axis=1)[:, :-1]
+    slope = np.concatenate([ufl.demand, -ufl.demand])[order].cumsum(axis=1)[:, :-1]
     gained = slope * np.diff(bends, axis=1)
-    surplus = gained.cumsum(axis=1) - market.opening[sites[viable], None]
+    surplus = gained.cumsum(axis=1) - ufl.opening[sites[viable], None]
     at = np.arange(len(query)), ((surplus >= 0) & (gained > 0)).argmax(axis=1)
     budget[viable] = bends[:, 1:][at] - surplus[at] / slope[at]
     return budget
 
 
-def _add_drop_swap(market: Market, deadline: Deadline) -> list[int]:
+def _add_drop_swap(ufl: UflProblem, deadline: Deadline) -> list[int]:
     """Arya et al.'s local search (2001), from the greedy solution, by the best move each time."""
-    chosen, everywhere, previous = _add_greedily(market, deadline), slice(None), np.inf
+    chosen, everywhere, previous = _add_greedily(ufl, deadline), slice(None), np.inf
     while chosen and not deadline.passed():
-        offers = market.offers(chosen)
+        offers = ufl.offers(chosen)
         nearest, (first, second) = offers.argmin(axis=0), np.sort(offers, axis=0)[:2]
-        total = market.demand @ first + market.opening[chosen].sum()
+        total = ufl.demand @ first + ufl.opening[chosen].sum()
         if total >= previous:
             break
         # change[r, a] drops row r of `offers` and adds site a; row 0 and the last column do not.
-        query = np.vstack([market.query, market.fallback]).T
+        query = np.vstack([ufl.query, ufl.fallback]).T
         detour = np.clip(query, first[:, None], second[:, None]) - first[:, None]
         change = np.zeros((len(offers), query.shape[1]))
         for row, site in enumerate(chosen, start=1):
             users = nearest == row
-            change[row] = market.demand[users] @ detour[users] - market.opening[site]
-        change[:, :-1] -= market.profit(everywhere, first)
+            change[row] = ufl.demand[users] @ detour[users] - ufl.opening[site]
+        change[:, :-1] -= ufl.profit(everywhere, first)
         dropped, added = divmod(int(change.argmin()), change.shape[1])
         if change[dropped, added] >= -_LEAST_GAIN * total:
             break
         chosen = [site for row, site in enumerate(chosen, start=1) if row != dropped]
-        chosen += [added] * (added < len(market.opening))
+        chosen += [added] * (added < len(ufl.opening))
         previous = total
     return chosen

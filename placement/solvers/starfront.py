@@ -9,7 +9,7 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.baselines import Plan, opening_costs, plan_each_content
+from placement.solvers.baselines import SlotHolders, opening_costs, plan_each_content
 
 _ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
 
@@ -17,20 +17,22 @@ _ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
 class _Trial(NamedTuple):
     miss: float  # distance from the wanted mean of replicas; 0 when tuning for cost
     cost: float
-    plan: Plan
+    plan: SlotHolders
 
 
 def starfront(problem: Problem, options: Options) -> Schedule:
     levels = np.unique(problem.query)
     levels = levels[np.isfinite(levels)] if np.isfinite(levels[0]) else np.zeros(1)
 
-    def plan(single: Problem, deadline: Deadline) -> Plan:
+    def plan(single: Problem, deadline: Deadline) -> SlotHolders:
         return _tune(single, levels, options.starfront_replicas, deadline)
 
     return plan_each_content(problem, options, plan)
 
 
-def _tune(problem: Problem, levels: Floats, replicas: float | None, deadline: Deadline) -> Plan:
+def _tune(
+    problem: Problem, levels: Floats, replicas: float | None, deadline: Deadline
+) -> SlotHolders:
     """Search the distinct query costs: evenly at first, then ever closer to the best so far."""
     winner = float(levels[-1])
     best = _place(problem, winner, replicas, np.inf)

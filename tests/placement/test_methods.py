@@ -126,7 +126,7 @@ def test_after_warming_up_nothing_is_compiled_again():
         orbit_selection.orbit_leaders,
         ascent.raise_price,
         relaxation.total_excess,
-        gradient.step_uphill,
+        gradient.gradient_step,
     )
     assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
 

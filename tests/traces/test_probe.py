@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from traces import InputError, probe, read_bandwidth, read_latency
-from traces.links.throughput import Arrivals, steady_rates
+from traces.links.throughput import Download, steady_rates
 
 RTT_S, RATE_BYTES_S, SEGMENT = 0.06, 1.5e6, 1460
 
@@ -93,7 +93,7 @@ async def test_the_link_is_recovered_from_any_kind_of_server(write, monkeypatch)
 
 @pytest.mark.parametrize(("size_bytes", "rough"), [(2_000_000, False), (60_000, True)])
 def test_slow_start_and_request_gaps_are_left_out(size_bytes, rough):
-    downloads = [Arrivals(), Arrivals()]
+    downloads = [Download(), Download()]
     for i, download in enumerate(downloads):
         for due_s, piece in schedule(size_bytes):
             download.add(10 * i + due_s, piece)
@@ -102,7 +102,7 @@ def test_slow_start_and_request_gaps_are_left_out(size_bytes, rough):
 
 
 def test_a_file_that_ends_in_slow_start_with_no_burst_to_time_gives_no_rate():
-    download = Arrivals()
+    download = Download()
     for trip, size_bytes in enumerate([14_600, 29_200, 5000]):
         download.add(trip * RTT_S, size_bytes)
     assert steady_rates([download], RTT_S, window_s=0.25, most=100) is None

@@ -10,7 +10,7 @@ import pytest
 from tests.traces import samples
 from tests.traces.samples import ethernet, ip_packet, pcap, pcapng
 from traces import InputError, Place, inspect_file, read_requests
-from traces.requests.batches import Totals
+from traces.requests.batches import KeyCounter
 from traces.text import decoding, tables
 
 PLACES = (Place("Lagos", 6.5, 3.4, 3e6), Place("São Paulo", -23.5, -46.6, 1e6))
@@ -23,7 +23,7 @@ def demand(log):
 
 def test_a_streamed_trace_equals_a_plain_count(write, monkeypatch):
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 2000)
-    monkeypatch.setattr(Totals, "_MIN_PENDING", 100)
+    monkeypatch.setattr(KeyCounter, "_MIN_PENDING", 100)
     rng = random.Random(1)
     rows = [(100 + i // 30, int(rng.paretovariate(0.7))) for i in range(3000)] + [(90, 1)]
     lines = [f"{time_s} {key} {key + 100} 0\n" for time_s, key in rows]
@@ -42,7 +42,7 @@ def test_a_streamed_trace_equals_a_plain_count(write, monkeypatch):
 
 def test_memory_does_not_follow_the_lines(write, monkeypatch):
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 10_000)
-    monkeypatch.setattr(Totals, "_MIN_PENDING", 1000)
+    monkeypatch.setattr(KeyCounter, "_MIN_PENDING", 1000)
     monkeypatch.setattr(decoding, "HEAD_BYTES", 500)
     monkeypatch.setattr(tables, "_SAMPLE_ROWS", 20)
     peaks = []

@@ -73,7 +73,7 @@ def test_spreadsheet_habits(write, name, how):
 def test_chunks_may_end_anywhere(write, monkeypatch):
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 3)
     path = write("né\r\n\r\n東京\r\nend".encode())
-    assert list(decoding.Source(path).lines()) == [(1, "né"), (2, ""), (3, "東京"), (4, "end")]
+    assert list(decoding.InputFile(path).lines()) == [(1, "né"), (2, ""), (3, "東京"), (4, "end")]
 
 
 def test_a_bomb_is_refused_without_being_held(write):

@@ -17,7 +17,7 @@ from urllib.parse import urljoin, urlsplit
 import numpy as np
 
 from traces.errors import InputError, quoted
-from traces.links.throughput import Arrivals, steady_rates
+from traces.links.throughput import Download, steady_rates
 
 if TYPE_CHECKING:
     import aiohttp
@@ -112,7 +112,7 @@ class _Prober:
         self._began_s = self._reported_s = time.perf_counter()
         self._connected_s = 0.0
         self._rtts_s: list[float] = []
-        self._downloads: list[Arrivals] = []
+        self._downloads: list[Download] = []
 
     async def on_connected(self, *_: Any) -> None:
         self._connected_s = time.perf_counter()
@@ -138,7 +138,7 @@ class _Prober:
             response, _ = await self._request(session, "GET")
             async with response:
                 self._require_success(response)
-                self._downloads.append(download := Arrivals())
+                self._downloads.append(download := Download())
                 try:
                     while arrivals < _MAX_ARRIVALS and (chunk := await response.content.readany()):
                         download.add(time.perf_counter(), len(chunk))

@@ -8,10 +8,10 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from traces.links.series import Recording, Series
-from traces.text.decoding import Source
+from traces.links.series import Series, SeriesBuilder
+from traces.text.decoding import InputFile
 from traces.text.json_xml import dig, dig_list, dig_number, json_values
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 
 _DECIMAL = r"\d{1,12}(?:[.,]\d{1,9})?"
 _ROW = re.compile(
@@ -45,45 +45,45 @@ class _Test:
     of_server: bool = False  # the other side of the test before it
 
 
-def read_iperf(source: Source, is_json: bool) -> Series:
-    ledger = Ledger(source, "bandwidth", "iperf3")
-    tests = _json_tests(source, ledger) if is_json else _TextParser(ledger).tests(source)
-    recording, elapsed_s = Recording(ledger), 0.0
-    for test in _one_side_each(tests, ledger):
-        for line, start_s, end_s, rate_mbps in _carried(test, ledger):
+def read_iperf(file: InputFile, is_json: bool) -> Series:
+    tally = TallyBuilder(file, "bandwidth", "iperf3")
+    tests = _json_tests(file, tally) if is_json else _TextParser(tally).tests(file)
+    builder, elapsed_s = SeriesBuilder(tally), 0.0
+    for test in _one_side_each(tests, tally):
+        for line, start_s, end_s, rate_mbps in _carried(test, tally):
             if not 1e-6 < end_s - start_s < _MAX_INTERVAL_S:
-                ledger.skip("an interval of no length", line)
-            elif recording.add(rate_mbps, line, elapsed_s):
+                tally.skip("an interval of no length", line)
+            elif builder.add(rate_mbps, line, elapsed_s):
                 elapsed_s += end_s - start_s
-    return recording.series(elapsed_s)
+    return builder.build(elapsed_s)
 
 
-def _set_aside(intervals: list[_Interval], reason: str, ledger: Ledger) -> None:
+def _set_aside(intervals: list[_Interval], reason: str, tally: TallyBuilder) -> None:
     for interval in intervals:
-        ledger.skip(reason, interval.line)
+        tally.skip(reason, interval.line)
 
 
-def _one_side_each(tests: list[_Test], ledger: Ledger) -> list[_Test]:
+def _one_side_each(tests: list[_Test], tally: TallyBuilder) -> list[_Test]:
     kept: list[_Test] = []
     for test in tests:
         if test.of_server and kept:
             if test.intervals and kept[-1].sender:
                 kept[-1], test = test, kept[-1]
-            _set_aside(test.intervals, "the sender's side of a test that has both", ledger)
+            _set_aside(test.intervals, "the sender's side of a test that has both", tally)
         elif test.intervals or test.received:
             kept.append(test)
     return kept
 
 
-def _carried(test: _Test, ledger: Ledger) -> list[_Interval]:
+def _carried(test: _Test, tally: TallyBuilder) -> list[_Interval]:
     if test.sender and test.udp:
-        _set_aside(test.intervals, "the rate that a UDP sender offered, not what arrived", ledger)
+        _set_aside(test.intervals, "the rate that a UDP sender offered, not what arrived", tally)
     elif test.intervals:
         if test.sender:
-            ledger.note("The intervals are a TCP sender's, so its buffer blurs them; -R is truer.")
+            tally.note("The intervals are a TCP sender's, so its buffer blurs them; -R is truer.")
         return test.intervals
     if test.received:
-        ledger.note(
+        tally.note(
             "The receiver's total was used as one constant rate. "
             "For its intervals, record with -R or --get-server-output."
         )
@@ -91,15 +91,15 @@ def _carried(test: _Test, ledger: Ledger) -> list[_Interval]:
 
 
 class _TextParser:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, tally: TallyBuilder) -> None:
+        self._tally = tally
         self._tests: list[_Test] = []
         self._test = _Test()
         self._streams: dict[str, list[_Interval]] = {}
         self._totals: dict[str, _Interval] = {}
 
-    def tests(self, source: Source) -> list[_Test]:
-        for number, line in source.lines():
+    def tests(self, file: InputFile) -> list[_Test]:
+        for number, line in file.lines():
             line = line[:1000].replace("\xa0", " ").replace("\t", " ")
             if row := _ROW.search(line):
                 self._row(number, row)
@@ -112,13 +112,13 @@ class _TextParser:
             elif "Interval" in line:
                 self._test.sender |= "Cwnd" in line and "Role" not in line
             elif "iperf3: " in line:
-                self._ledger.remark("Errors that iperf3 reported", number)
+                self._tally.remark("Errors that iperf3 reported", number)
             elif _CHATTER.search(line) or not line.strip():
                 continue
             elif " sec " in line:
-                self._ledger.skip("a damaged interval", number)
+                self._tally.skip("a damaged interval", number)
             else:
-                self._ledger.pass_over(number)
+                self._tally.pass_over(number)
         self._close()
         return self._tests
 
@@ -134,9 +134,9 @@ class _TextParser:
             return
         if row["role"] == "T":
             if "receiver" not in rest:
-                self._ledger.skip("the sending direction of a two-way test", line)
+                self._tally.skip("the sending direction of a two-way test", line)
         elif "omitted" in rest:
-            self._ledger.skip("a warm-up interval that iperf3 omits", line)
+            self._tally.skip("a warm-up interval that iperf3 omits", line)
         elif "receiver" in rest:
             self._totals[row["stream"]] = interval
         elif spans_all:
@@ -164,15 +164,15 @@ class _TextParser:
         self._test.intervals = self._streams.get("SUM", only)
         if "SUM" not in self._streams:
             for others in list(self._streams.values())[1:]:
-                _set_aside(others, "a parallel stream with no [SUM] rows", self._ledger)
+                _set_aside(others, "a parallel stream with no [SUM] rows", self._tally)
         self._test.received = self._totals.get("SUM") or next(iter(self._totals.values()), None)
         self._tests.append(self._test)
         self._test, self._streams, self._totals = _Test(), {}, {}
 
 
-def _json_tests(source: Source, ledger: Ledger) -> list[_Test]:
+def _json_tests(file: InputFile, tally: TallyBuilder) -> list[_Test]:
     reports: list[Any] = []
-    for value in json_values(source, ledger):
+    for value in json_values(file, tally):
         event, data = dig(value, "event"), dig(value, "data")
         if event is None:
             reports += value if isinstance(value, list) else [value]
@@ -183,34 +183,34 @@ def _json_tests(source: Source, ledger: Ledger) -> list[_Test]:
             dig_list(reports[-1], "intervals").append(data)
         else:
             reports[-1][str(event)] = data
-    ledger.position = "entry"
+    tally.position = "entry"
     tests = []
     for report in reports:
         if dig(report, "error"):
-            ledger.note("iperf3 reported an error, so a test may be cut short.")
-        tests.append(_json_test(report, ledger))
+            tally.note("iperf3 reported an error, so a test may be cut short.")
+        tests.append(_json_test(report, tally))
         if server := dig(report, "server_output_json"):
-            tests.append(_json_test(server, ledger))
+            tests.append(_json_test(server, tally))
             tests[-1].of_server = True
     return tests
 
 
-def _json_test(report: Any, ledger: Ledger) -> _Test:
+def _json_test(report: Any, tally: TallyBuilder) -> _Test:
     test = _Test(udp=dig(report, "start", "test_start", "protocol") == "UDP")
     for number, entry in enumerate(dig_list(report, "intervals"), start=1):
         total = dig(entry, "sum")
         if back := dig(entry, "sum_bidir_reverse"):
-            ledger.skip("the sending direction of a two-way test", number)
+            tally.skip("the sending direction of a two-way test", number)
             total = back if dig(total, "sender") else total
         if dig(total, "omitted"):
-            ledger.skip("a warm-up interval that iperf3 omits", number)
+            tally.skip("a warm-up interval that iperf3 omits", number)
         elif interval := _json_interval(total, number):
             test.intervals.append(interval)
             # Before "sender" was added, only a receiver had jitter and only a sender retries.
             implied = "jitter_ms" not in total if test.udp else "retransmits" in total
             test.sender = bool(total.get("sender", implied))
         else:
-            ledger.skip("a damaged interval", number)
+            tally.skip("a damaged interval", number)
     test.received = _json_interval(dig(report, "end", "sum_received"), 1)
     loss_percent = dig_number(report, "end", "sum", "lost_percent")
     if test.received is None and loss_percent is not None:

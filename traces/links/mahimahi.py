@@ -5,40 +5,40 @@ from collections import Counter
 import numpy as np
 
 from traces.links.series import UNITS, Series
-from traces.text.decoding import Source
-from traces.text.tally import Ledger
+from traces.text.decoding import InputFile
+from traces.text.tally import TallyBuilder
 
 _PACKET_BITS = 1500 * 8
 _BIN_MS = 100
 _MAX_MS = 86_400_000
 
 
-def read_mahimahi(source: Source) -> Series:
+def read_mahimahi(file: InputFile) -> Series:
     """The rate in each 100 ms. The trace repeats after its last line, as in Mahimahi."""
-    ledger = Ledger(source, "bandwidth", "mahimahi")
+    tally = TallyBuilder(file, "bandwidth", "mahimahi")
     chances: Counter[int] = Counter()
     last_ms = 0
-    for number, line in source.lines():
+    for number, line in file.lines():
         line = line.strip()
         if line.isdecimal() and len(line) <= 18:
             if (stamp_ms := int(line)) > _MAX_MS:
                 cause = "the trace runs past a day; if this is a plain column, give its unit"
-                raise source.error(cause, number)
+                raise file.error(cause, number)
             if stamp_ms < last_ms:
-                raise source.error("the time goes backwards, which Mahimahi forbids", number)
+                raise file.error("the time goes backwards, which Mahimahi forbids", number)
             last_ms = stamp_ms
             chances[max(stamp_ms - 1, 0) // _BIN_MS] += 1
         elif line.startswith("#"):
-            ledger.pass_over(number)
+            tally.pass_over(number)
         elif line:
-            ledger.skip("not a whole number of milliseconds", number)
+            tally.skip("not a whole number of milliseconds", number)
     if not last_ms:
-        raise ledger.nothing_usable("the trace lasts no time")
+        raise tally.nothing_usable("the trace lasts no time")
     # The last bin takes in the remainder, since a sliver would show a wild rate.
     bins = max(last_ms // _BIN_MS, 1)
     packets = np.bincount(np.minimum(list(chances), bins - 1), list(chances.values()), bins)
     starts_ms = np.arange(bins, dtype=np.float64) * _BIN_MS
     rates_mbps = packets * _PACKET_BITS / np.diff(starts_ms, append=last_ms) / 1000
-    ledger.note(f"Chances to send 1,500 bytes were summed into a rate for each {_BIN_MS} ms.")
-    tally = ledger.close(chances.total())
-    return Series(starts_ms / 1000, rates_mbps, last_ms / 1000, UNITS["bandwidth"], 0, tally)
+    tally.note(f"Chances to send 1,500 bytes were summed into a rate for each {_BIN_MS} ms.")
+    times_s, unit = starts_ms / 1000, UNITS["bandwidth"]
+    return Series(times_s, rates_mbps, last_ms / 1000, unit, 0, tally.build(chances.total()))

@@ -7,7 +7,7 @@ from traces.links.ping import read_irtt, read_ping
 from traces.links.series import Series
 from traces.links.table_column import read_column
 from traces.links.traceroute import read_traceroute
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.formats import format_of, open_table, wrong_format
 
 TOOL_KINDS = {
@@ -31,41 +31,41 @@ def read_latency(
 
     `column` is a heading or a number from 1, and `unit` is its unit. `hop` is for traceroute.
     """
-    return read_series(Source(path), "latency", column, hop, unit)
+    return read_series(InputFile(path), "latency", column, hop, unit)
 
 
 def read_bandwidth(
     path: StrPath, *, column: str | int | None = None, unit: str | None = None
 ) -> Series:
     """Rates in Mbit/s, zeros included, from iperf3, a Mahimahi trace or a table."""
-    return read_series(Source(path), "bandwidth", column, None, unit)
+    return read_series(InputFile(path), "bandwidth", column, None, unit)
 
 
-def link_format(source: Source, column: str | int | None, unit: str | None) -> str:
+def link_format(file: InputFile, column: str | int | None, unit: str | None) -> str:
     """A rising column of whole numbers is Mahimahi's, unless an option says it is a table."""
-    found = format_of(source)
+    found = format_of(file)
     return "table" if found == "mahimahi" and (unit or column is not None) else found
 
 
 def read_series(
-    source: Source, kind: str, column: str | int | None, hop: int | None, unit: str | None
+    file: InputFile, kind: str, column: str | int | None, hop: int | None, unit: str | None
 ) -> Series:
-    found, wanted = link_format(source, column, unit), f"a {kind} measurement"
+    found, wanted = link_format(file, column, unit), f"a {kind} measurement"
     if TOOL_KINDS.get(found, kind) != kind:
-        raise wrong_format(source, found, wanted)
+        raise wrong_format(file, found, wanted)
     if hop is not None and found != "traceroute":
-        raise source.error("hop applies only to traceroute output; leave it out")
+        raise file.error("hop applies only to traceroute output; leave it out")
     if found not in TOOL_KINDS:
-        return read_column(open_table(source, found, wanted), kind, column, unit)
+        return read_column(open_table(file, found, wanted), kind, column, unit)
     if column is not None or unit is not None:
-        raise source.error(f"column and unit apply only to tables, not to {found}; leave them out")
+        raise file.error(f"column and unit apply only to tables, not to {found}; leave them out")
     match found:
         case "ping":
-            return read_ping(source)
+            return read_ping(file)
         case "irtt":
-            return read_irtt(source)
+            return read_irtt(file)
         case "traceroute":
-            return read_traceroute(source, hop)
+            return read_traceroute(file, hop)
         case "mahimahi":
-            return read_mahimahi(source)
-    return read_iperf(source, is_json=found == "iperf3-json")
+            return read_mahimahi(file)
+    return read_iperf(file, is_json=found == "iperf3-json")

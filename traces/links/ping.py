@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from traces.errors import InputError
-from traces.links.series import Recording, Series
+from traces.links.series import Series, SeriesBuilder
 from traces.text.dates import parse_time
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.json_xml import dig, dig_list, dig_number, json_values
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 from traces.text.units import parse_duration_s
 
 MILLISECONDS = r"(\d{1,9}(?:[.,]\d{1,9})?) ?ms\b"
@@ -52,57 +52,57 @@ class _Run:
     def saw(self, sequence: int) -> None:
         self.highest = max(sequence, self.highest or 0)
 
-    def replay(self, recording: Recording) -> None:
+    def replay(self, builder: SeriesBuilder) -> None:
         known = [n for n in (self.first, self.highest) if n is not None]
         expected = first = min([*self.replies, *known], default=0)
         for sequence, (rtt_ms, line, time_s) in sorted(self.replies.items()):
-            recording.lose(sequence - expected)
-            recording.add(rtt_ms, line, time_s)
+            builder.lose(sequence - expected)
+            builder.add(rtt_ms, line, time_s)
             expected = sequence + 1
         # Without the banner, the start of the run may be cut off, and the footer counts it too.
         counted_from = first if self.first is not None else 0
         end = max(counted_from + self.sent, 0 if self.highest is None else self.highest + 1)
-        recording.lose(max(end - expected, 0))
+        builder.lose(max(end - expected, 0))
 
 
-def read_ping(source: Source) -> Series:
-    recording = Recording(ledger := Ledger(source, "latency", "ping"))
+def read_ping(file: InputFile) -> Series:
+    builder = SeriesBuilder(tally := TallyBuilder(file, "latency", "ping"))
     run = _Run()
-    for number, line in source.lines():
+    for number, line in file.lines():
         line = line[:_MAX_LINE_CHARACTERS].replace("\xa0", " ").strip()
         found = _SEQUENCE.search(line)
         sequence = int(found[1]) if found else None
         if len(rtts := _RTT.findall(line)) == 1:
             position = run.unwrap(sequence)
             if "DUP!" in line or (position in run.replies and position == run.highest):
-                ledger.skip("a duplicate reply", number)
+                tally.skip("a duplicate reply", number)
                 continue
             if position in run.replies:  # another run, whose banner was not kept
-                run.replay(recording)
+                run.replay(builder)
                 run, position = _Run(), sequence or 0
             rtt_ms, stamp_s = milliseconds(rtts[0][1], rtts[0][0] == "<"), _stamp_s(line)
             sent_s = None if stamp_s is None else stamp_s - rtt_ms / 1000
             run.replies[position] = rtt_ms, number, sent_s
             run.saw(position)
         elif _BANNER.search(line):
-            run.replay(recording)
+            run.replay(builder)
             run = _Run(first=0 if _FROM_ZERO.search(line) else 1)
         elif footer := _FOOTER.search(line):
             run.sent = int(footer[1] or footer[2])
             if (elapsed := _ELAPSED.search(line)) and run.sent > 1 and int(elapsed[1]):
-                recording.step_s = int(elapsed[1]) / 1000 / (run.sent - 1)
-            run.replay(recording)
+                builder.step_s = int(elapsed[1]) / 1000 / (run.sent - 1)
+            run.replay(builder)
             run = _Run()
         elif _FAILURE.search(line):
             # Where replies are numbered, an unnumbered error only explains a gap.
             if sequence is not None or not re.search(r"ping:|bytes from", line):
                 run.saw(run.unwrap(sequence))
         elif found or "bytes from" in line or "Reply from" in line:
-            ledger.skip("a damaged reply", number)
+            tally.skip("a damaged reply", number)
         elif line and not line.endswith("]") and not _SUMMARY.search(line):
-            ledger.pass_over(number)
-    run.replay(recording)
-    return recording.series()
+            tally.pass_over(number)
+    run.replay(builder)
+    return builder.build()
 
 
 def _stamp_s(line: str) -> float | None:
@@ -117,18 +117,18 @@ def _stamp_s(line: str) -> float | None:
     return None
 
 
-def read_irtt(source: Source) -> Series:
-    recording = Recording(ledger := Ledger(source, "latency", "irtt"))
-    trips = [trip for run in json_values(source, ledger) for trip in dig_list(run, "round_trips")]
-    ledger.position = "entry"
+def read_irtt(file: InputFile) -> Series:
+    builder = SeriesBuilder(tally := TallyBuilder(file, "latency", "irtt"))
+    trips = [trip for run in json_values(file, tally) for trip in dig_list(run, "round_trips")]
+    tally.position = "entry"
     for number, trip in enumerate(trips, start=1):
         rtt_ns = dig_number(trip, "delay", "rtt")
         sent_ns = dig_number(trip, "timestamps", "client", "send", "wall")
         if str(dig(trip, "lost")).lower().startswith("true"):  # also true_up and true_down
-            recording.lose()
+            builder.lose()
         elif rtt_ns is None:
-            ledger.skip("a damaged round trip", number)
+            tally.skip("a damaged round trip", number)
         else:
             sent_s = sent_ns / 1e9 if sent_ns and 0 < sent_ns < 1e20 else None
-            recording.add(rtt_ns / 1e6, number, sent_s)
-    return recording.series()
+            builder.add(rtt_ns / 1e6, number, sent_s)
+    return builder.build()

@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from traces.text.tally import Ledger, Tally
+from traces.text.tally import Tally, TallyBuilder
 
 Floats = NDArray[np.float64]
 
@@ -43,11 +43,11 @@ class Series:
         return float(np.average(self.values, weights=None if self.unit == "ms" else held_s))
 
 
-class Recording:
+class SeriesBuilder:
     """Collects values in the order of the file, and sets aside those that no link could give."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
+    def __init__(self, tally: TallyBuilder) -> None:
+        self.tally = tally
         self.lost = 0
         self.step_s = 1.0  # between values that have no time, which is ping's default
         self._times_s, self._values, self._steps = array("d"), array("d"), array("d")
@@ -59,35 +59,35 @@ class Recording:
         self._missed += count
 
     def add(self, value: float, line: int, time_s: float | None = None) -> bool:
-        if self.ledger.kind == "latency":
+        if self.tally.kind == "latency":
             possible = 0 < value <= _MAX_RTT_MS
         else:
             possible = 0 <= value <= _MAX_RATE_MBPS
         if not possible:
-            self.ledger.skip("an impossible value", line)
+            self.tally.skip("an impossible value", line)
             return False
         if len(self._values) >= MAX_VALUES:
-            raise self.ledger.error(f"there are more than {MAX_VALUES:,} values", line)
+            raise self.tally.error(f"there are more than {MAX_VALUES:,} values", line)
         self._times_s.append(nan if time_s is None else time_s)
         self._values.append(value)
         self._steps.append(1 + self._missed)
         self._missed = 0
         return True
 
-    def series(self, duration_s: float | None = None) -> Series:
-        """Close the recording. With `duration_s`, its times are exact and are left alone."""
+    def build(self, duration_s: float | None = None) -> Series:
+        """The series. With `duration_s`, its times are exact and are left alone."""
         if not self._values:
             cause = "there is no usable value in the file"
             if self.lost:
                 cause = f"there is no reply at all: {self.lost:,} sent, {self.lost:,} lost"
-            raise self.ledger.nothing_usable(cause, self.lost)
+            raise self.tally.nothing_usable(cause, self.lost)
         times_s, values, steps = map(np.array, (self._times_s, self._values, self._steps))
         if duration_s is None:
             order = _replay_order(times_s)
             values = values[order]
             held_s = self._held_s(times_s[order], steps[order][1:])
             times_s, duration_s = np.cumsum(np.r_[0.0, held_s[:-1]]), float(held_s.sum())
-        tally = self.ledger.close(len(values))
+        tally = self.tally.build(len(values))
         return Series(times_s, values, duration_s, UNITS[tally.kind], self.lost, tally)
 
     def _held_s(self, times_s: Floats, steps: Floats) -> Floats:
@@ -95,13 +95,13 @@ class Recording:
         gaps_s = np.diff(times_s)
         if not (gaps_s > 0).any():
             if len(steps):
-                self.ledger.note(f"There are no times, so values are {self.step_s:.3g} s apart.")
+                self.tally.note(f"There are no times, so values are {self.step_s:.3g} s apart.")
             return np.asarray(np.append(steps, 1.0) * self.step_s, np.float64)
         usual_s = _lower_median((gaps_s / steps)[gaps_s > 0])
         waits_s = (steps - 1) * _TIMEOUT_S
         breaks = gaps_s > np.maximum(_BREAK_S, _BREAK_STEPS * usual_s * steps) + waits_s
         if breaks.any():
-            self.ledger.note(f"Gaps between recordings were closed up: {breaks.sum():,}.")
+            self.tally.note(f"Gaps between recordings were closed up: {breaks.sum():,}.")
         gaps_s = np.where(breaks | ~(gaps_s >= 0), usual_s * steps, gaps_s)
         # Values that share a coarse timestamp share the time until the next one.
         held_s: Floats = np.append(gaps_s, usual_s)

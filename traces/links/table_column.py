@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from traces.errors import InputError, quoted
-from traces.links.series import Recording, Series
+from traces.links.series import Series, SeriesBuilder
 from traces.text.headings import (
     DOWNLOAD_WORDS,
     LATENCY_WORDS,
@@ -102,7 +102,7 @@ def named_column(table: Table, column: str | int) -> int:
             return headings.index(same(text))
     if text.isdecimal() and len(text) < 6 and 1 <= int(text) <= table.width:
         return int(text) - 1
-    raise table.source.error(
+    raise table.file.error(
         f"there is no column {quoted(text)}; {table.describe_columns()} (numbers count from 1)"
     )
 
@@ -120,7 +120,7 @@ def _default_column(table: Table, kind: str) -> int:
                 i for i in found if i == table.width - 1
             ]
     if len(found) != 1:
-        raise table.source.error(
+        raise table.file.error(
             f"say which column holds the {kind}, with column; {table.describe_columns()}"
         )
     return found[0]
@@ -139,40 +139,40 @@ def _rises(table: Table, column: int) -> bool:
 
 
 def read_column(table: Table, kind: str, column: str | int | None, unit: str | None) -> Series:
-    recording = Recording(ledger := table.ledger(kind))
+    builder = SeriesBuilder(tally := table.new_tally(kind))
     at = _default_column(table, kind) if column is None else named_column(table, column)
     label = quoted(table.header[at]) if table.header else str(at + 1)
-    ledger.note(f"Column {label} was used.")
+    tally.note(f"Column {label} was used.")
     scale = _column_scale(table, at, kind, unit)
     assumed = scale is None and not _has_units(table, at)
     if assumed and kind == "bandwidth":
-        raise table.source.error(f"column {label} has no unit; give one, such as Mbps, with unit")
+        raise table.file.error(f"column {label} has no unit; give one, such as Mbps, with unit")
     if assumed:
-        ledger.note("The column names no unit, so milliseconds were assumed.")
+        tally.note("The column names no unit, so milliseconds were assumed.")
     clock = _clock(table, at)
-    for line, cells in table.rows(ledger):
+    for line, cells in table.rows(tally):
         cell = cells[at]
         if is_blank(cell):
-            ledger.skip("no value", line)
+            tally.skip("no value", line)
             continue
         try:
             number, own_unit = ("-1", "") if cell.lower() in _LOST else split_quantity(cell)
             factor = scale_of(own_unit, kind) if own_unit else scale or 1.0
             value, time_s = table.number(number, at), clock(cells)
         except AmbiguousError as error:
-            raise ledger.error(error, line) from None
+            raise tally.error(error, line) from None
         except InputError:
             factor = None
         if factor is None:
-            ledger.skip("the value or its time is unreadable", line)
+            tally.skip("the value or its time is unreadable", line)
         elif kind == "latency" and value < 0:
-            recording.lose()
-            ledger.skip("a lost probe", line)
+            builder.lose()
+            tally.skip("a lost probe", line)
         else:
-            recording.add(value * factor, line, time_s)
-    series = recording.series()
+            builder.add(value * factor, line, time_s)
+    series = builder.build()
     if assumed and not 1 <= series.median <= 5000:
-        raise table.source.error(
+        raise table.file.error(
             f"column {label} has no unit, and its median of {series.median:g} is unlikely "
             "in milliseconds; give one, such as s, ms or us, with unit"
         )
@@ -183,11 +183,11 @@ def _column_scale(table: Table, column: int, kind: str, unit: str | None) -> flo
     if unit is None:
         heading = table.header[column] if table.header else ""
         if kind == "latency" and rate_unit_bps(heading):
-            raise table.source.error(f"column {quoted(heading)} holds bandwidth, not latency")
+            raise table.file.error(f"column {quoted(heading)} holds bandwidth, not latency")
         return _heading_scale(heading, kind)
     if not (scale := scale_of(unit, kind)):
         examples = "ms, s or us" if kind == "latency" else "Mbps, kbit/s or MB/s"
-        raise table.source.error(f"{quoted(unit)} is not a unit of {kind}; write {examples}")
+        raise table.file.error(f"{quoted(unit)} is not a unit of {kind}; write {examples}")
     return scale
 
 

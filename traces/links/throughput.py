@@ -12,7 +12,7 @@ _STEADY_ROUNDS = 2.5
 _MIN_BURSTS_S = 0.02
 
 
-class Arrivals:
+class Download:
     """One response. The wait for its first bytes is the request's, not the link's."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Rates(NamedTuple):
 
 
 def steady_rates(
-    downloads: Sequence[Arrivals], rtt_s: float, window_s: float, most: int
+    downloads: Sequence[Download], rtt_s: float, window_s: float, most: int
 ) -> Rates | None:
     """The rate in up to `most` equal windows of the time spent past slow start.
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from traces.links.ping import MILLISECONDS, milliseconds
-from traces.links.series import Recording, Series
-from traces.text.decoding import Source
-from traces.text.tally import Ledger
+from traces.links.series import Series, SeriesBuilder
+from traces.text.decoding import InputFile
+from traces.text.tally import TallyBuilder
 
 _HOP = re.compile(r"(?:\[[^\]]{1,40}\])?\s*(\d{1,3})\s")
 _PROBE = re.compile(rf"(?<!\S)(?:(<?){MILLISECONDS}|\*)")
@@ -24,26 +24,26 @@ class _Hop:
     addresses: set[IPv4Address | IPv6Address] = field(default_factory=set)
 
 
-def read_traceroute(source: Source, hop: int | None) -> Series:
-    recording = Recording(ledger := Ledger(source, "latency", "traceroute"))
-    hops = _hops(source, ledger)
+def read_traceroute(file: InputFile, hop: int | None) -> Series:
+    builder = SeriesBuilder(tally := TallyBuilder(file, "latency", "traceroute"))
+    hops = _hops(file, tally)
     if hop is None:
         hop, why = _gateway(hops)
-        ledger.note(f"Hop {hop} was used, as {why}. Choose another with hop.")
+        tally.note(f"Hop {hop} was used, as {why}. Choose another with hop.")
     elif hop not in hops:
-        raise source.error(f"there is no hop {hop}; the last is {max(hops, default=0)}")
+        raise file.error(f"there is no hop {hop}; the last is {max(hops, default=0)}")
     for line, rtt_ms in hops.get(hop, _Hop()).probes:
         if rtt_ms is None:
-            recording.lose()
+            builder.lose()
         else:
-            recording.add(rtt_ms, line)
-    return recording.series()
+            builder.add(rtt_ms, line)
+    return builder.build()
 
 
-def _hops(source: Source, ledger: Ledger) -> dict[int, _Hop]:
+def _hops(file: InputFile, tally: TallyBuilder) -> dict[int, _Hop]:
     hops: dict[int, _Hop] = defaultdict(_Hop)
     current = None
-    for number, line in source.lines():
+    for number, line in file.lines():
         line = line.replace("\xa0", " ")
         probes, start = _PROBE.findall(line), _HOP.match(line)
         if probes and start:
@@ -57,7 +57,7 @@ def _hops(source: Source, ledger: Ledger) -> dict[int, _Hop]:
                 with suppress(ValueError):
                     current.addresses.add(ip_address(word))
         elif line.strip() and not _BANNER.search(line):
-            ledger.pass_over(number)
+            tally.pass_over(number)
     return dict(sorted(hops.items()))
 
 

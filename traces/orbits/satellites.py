@@ -10,12 +10,12 @@ from statistics import median_low
 
 from traces.errors import InputError, StrPath, quoted
 from traces.text.dates import parse_time
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.formats import format_of, open_table
 from traces.text.names import fold, plain_name
 from traces.text.numbers import AmbiguousError, tidy, to_float
 from traces.text.tables import Table
-from traces.text.tally import Ledger, Tally
+from traces.text.tally import Tally, TallyBuilder
 
 MAX_SATELLITES = 200_000
 _EARTH_RADIUS_KM = 6378.135  # WGS72, to which the elements are fitted
@@ -88,36 +88,36 @@ def read_orbits(
 
     `name` is a substring, or a glob if it has `*` or `?`, in any case. Ranges include their ends.
     """
-    source = Source(path)
-    if (found := format_of(source)) == "tle":
-        ledger = Ledger(source, "orbits", "tle")
-        satellites = _newest(_tle_sets(source, ledger), ledger)
+    file = InputFile(path)
+    if (found := format_of(file)) == "tle":
+        tally = TallyBuilder(file, "orbits", "tle")
+        satellites = _newest(_tle_sets(file, tally), tally)
     else:
-        table = open_table(source, found, "a TLE or OMM file")
-        ledger = table.ledger("orbits", f"omm-{'csv' if found == 'table' else found}")
-        satellites = _newest(_omm_sets(table, ledger), ledger)
-    source.require_known_encoding()
+        table = open_table(file, found, "a TLE or OMM file")
+        tally = table.new_tally("orbits", f"omm-{'csv' if found == 'table' else found}")
+        satellites = _newest(_omm_sets(table, tally), tally)
+    file.require_known_encoding()
     if not satellites:
-        raise ledger.nothing_usable("there is no usable satellite in the file")
+        raise tally.nothing_usable("there is no usable satellite in the file")
     kept = []
     for line, satellite in satellites:
         if name and not _is_called(satellite.name, name):
-            ledger.skip("the name does not match the filter", line)
+            tally.skip("the name does not match the filter", line)
         elif not _within(satellite.altitude_km, altitude_km):
-            ledger.skip("outside the altitude range", line)
+            tally.skip("outside the altitude range", line)
         elif not _within(satellite.inclination_deg, inclination_deg):
-            ledger.skip("outside the inclination range", line)
+            tally.skip("outside the inclination range", line)
         else:
             kept.append(satellite)
     if not kept:
         every = [satellite for _, satellite in satellites]
         heights, tilts = [s.altitude_km for s in every], [s.inclination_deg for s in every]
-        raise ledger.nothing_usable(
+        raise tally.nothing_usable(
             f"no satellite passes the filters; the file has names such as {quoted(every[0].name)}, "
             f"at {min(heights):.0f} to {max(heights):.0f} km and {min(tilts):.1f}° to "
             f"{max(tilts):.1f}°"
         )
-    return Orbits(tuple(kept), median_low(s.epoch for s in kept), ledger.close(len(kept)))
+    return Orbits(tuple(kept), median_low(s.epoch for s in kept), tally.build(len(kept)))
 
 
 def _is_called(name: str, pattern: str) -> bool:
@@ -129,21 +129,21 @@ def _within(value: float, bounds: tuple[float, float] | None) -> bool:
     return bounds is None or min(bounds) <= value <= max(bounds)
 
 
-def _newest(sets: Iterable[_Numbered], ledger: Ledger) -> list[_Numbered]:
+def _newest(sets: Iterable[_Numbered], tally: TallyBuilder) -> list[_Numbered]:
     newest: dict[object, _Numbered] = {}
     for line, satellite in sets:
         if not _is_possible(satellite):
-            ledger.skip("the elements describe no orbit", line)
+            tally.skip("the elements describe no orbit", line)
             continue
         key: object = satellite.number
         if key in _PLACEHOLDER_NUMBERS:
             key = satellite
         if key in newest:
-            ledger.skip("a duplicate (the newest elements were kept)", line)
+            tally.skip("a duplicate (the newest elements were kept)", line)
         if key not in newest or satellite.epoch > newest[key][1].epoch:
             newest[key] = line, satellite
         if len(newest) > MAX_SATELLITES:
-            raise ledger.error(f"there are more than {MAX_SATELLITES:,} satellites", line)
+            raise tally.error(f"there are more than {MAX_SATELLITES:,} satellites", line)
     return list(newest.values())
 
 
@@ -156,9 +156,9 @@ def _is_possible(s: MeanElements) -> bool:
     )
 
 
-def _tle_sets(source: Source, ledger: Ledger) -> Iterator[_Numbered]:
+def _tle_sets(file: InputFile, tally: TallyBuilder) -> Iterator[_Numbered]:
     name, name_at, first, first_at = "", 0, "", 0
-    for number, raw in source.lines():
+    for number, raw in file.lines():
         if not (line := tidy(raw).replace("\t", " ")):
             continue
         is_data = _DATA_LINE.match(line) or (first and line.startswith("2 "))
@@ -166,25 +166,25 @@ def _tle_sets(source: Source, ledger: Ledger) -> Iterator[_Numbered]:
             try:
                 yield first_at, _tle(name, first, line)
             except InputError as error:
-                ledger.skip(str(error), first_at if first else number)
+                tally.skip(str(error), first_at if first else number)
             name = first = ""
             continue
         if first:
-            ledger.skip("one of the two lines is missing", first_at)
+            tally.skip("one of the two lines is missing", first_at)
             name = first = ""
         if is_data:
             first, first_at = line, number
         elif line.startswith("#"):
-            ledger.pass_over(number)
+            tally.pass_over(number)
         else:
             if name:
-                ledger.pass_over(name_at)
+                tally.pass_over(name_at)
             name, name_at = line.removeprefix("0 ").strip(), number
     if first or name:
         if first or name.startswith("1 "):
-            ledger.skip("one of the two lines is missing", first_at if first else name_at)
+            tally.skip("one of the two lines is missing", first_at if first else name_at)
         else:
-            ledger.pass_over(name_at)
+            tally.pass_over(name_at)
 
 
 def _tle(name: str, first: str, second: str) -> MeanElements:
@@ -217,16 +217,16 @@ def _tle(name: str, first: str, second: str) -> MeanElements:
     )
 
 
-def _omm_sets(table: Table, ledger: Ledger) -> Iterator[_Numbered]:
+def _omm_sets(table: Table, tally: TallyBuilder) -> Iterator[_Numbered]:
     keys = [fold(heading) for heading in table.header]
     if missing := [key for key in ("EPOCH", *_OMM_ELEMENTS) if fold(key) not in keys]:
-        raise table.source.error(f"this is neither TLE nor OMM: it has no {', '.join(missing)}")
+        raise table.file.error(f"this is neither TLE nor OMM: it has no {', '.join(missing)}")
     columns, epoch_at = [keys.index(fold(key)) for key in _OMM_ELEMENTS], keys.index("epoch")
     clock = table.clock(epoch_at)
-    for line, cells in table.rows(ledger):
+    for line, cells in table.rows(tally):
         record = dict(zip(keys, cells, strict=False))
         if fold(record.get("meanelementtheory", "")) not in ("", "sgp4", "sgpsgp4", "sgp", "tle"):
-            ledger.skip("the elements are for another theory than SGP4", line)
+            tally.skip("the elements are for another theory than SGP4", line)
             continue
         try:
             # No element reaches a thousand, so any comma is decimal.
@@ -237,9 +237,9 @@ def _omm_sets(table: Table, ledger: Ledger) -> Iterator[_Numbered]:
             number = int(to_float(record.get("noradcatid") or "0", "."))
             epoch = parse_time(clock(cells))
         except AmbiguousError as error:
-            raise ledger.error(error, line) from None
+            raise tally.error(error, line) from None
         except InputError:
-            ledger.skip("an element or the epoch is missing or unreadable", line)
+            tally.skip("an element or the epoch is missing or unreadable", line)
             continue
         name = plain_name(record.get("objectname", "")) or str(number)
         elements = (tilt, node, eccentricity, perigee, anomaly, motion, bstar)

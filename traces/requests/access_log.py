@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from traces.errors import InputError
-from traces.requests.batches import UNKNOWN_SIZE, Asker, Request
+from traces.requests.batches import UNKNOWN_SIZE, Client, Request
 from traces.text.dates import parse_time
-from traces.text.decoding import Source
-from traces.text.tally import Ledger
+from traces.text.decoding import InputFile
+from traces.text.tally import TallyBuilder
 
 # Nothing after the size is used, so damage to the referrer or the agent costs no request.
 _ENTRY = re.compile(
@@ -22,30 +22,30 @@ def _seconds(text: str) -> float:
     return parse_time(text).timestamp()
 
 
-def access_requests(source: Source, ledger: Ledger) -> Iterator[Request]:
-    for number, line in source.lines():
+def access_requests(file: InputFile, tally: TallyBuilder) -> Iterator[Request]:
+    for number, line in file.lines():
         if not (entry := _ENTRY.match(line)):
             if line.startswith("#"):
-                ledger.pass_over(number)
+                tally.pass_over(number)
             elif line.strip():
-                ledger.skip("not a log entry", number)
+                tally.skip("not a log entry", number)
             continue
         request, who = entry["request"].split(), entry["who"].split()
         if len(request) < 2 or not request[0].isalpha():
-            ledger.skip("not an HTTP request", number)
+            tally.skip("not an HTTP request", number)
             continue
         try:
             time_s = _seconds(entry["time"])
         except InputError:
-            ledger.skip("the time is unreadable", number)
+            tally.skip("the time is unreadable", number)
             continue
         method, status = request[0].upper(), entry["status"]
         if method != "GET" or status >= "400":
-            ledger.remark("Requests that failed or were not GET, and count as demand", number)
+            tally.remark("Requests that failed or were not GET, and count as demand", number)
         # Only a whole reply tells an object's size.
         whole = method == "GET" and status == "200" and entry["size"] != "-"
         after_virtual_host = len(who) == 4 and not who[0].endswith(",")
-        client = who[after_virtual_host].strip(",-") if who else ""
+        address = who[after_virtual_host].strip(",-") if who else ""
         target = " ".join(request[1:-1] if request[-1].startswith("HTTP/") else request[1:])
         size_bytes = int(entry["size"]) if whole else UNKNOWN_SIZE
-        yield Request(number, time_s, target or "/", size_bytes, 1, Asker(client))
+        yield Request(number, time_s, target or "/", size_bytes, 1, Client(address))

@@ -16,10 +16,10 @@ _BATCH_REQUESTS = 20_000
 _INTEGER = re.compile(r"[-+]?[0-9]{1,19}")
 
 
-class Asker(NamedTuple):
+class Client(NamedTuple):
     """What a log says about where a request came from."""
 
-    client: str = ""
+    id: str = ""  # an address or a user name
     place: str = ""
     position_deg: tuple[float, float] | None = None
 
@@ -30,7 +30,7 @@ class Request(NamedTuple):
     content: str
     size_bytes: int
     times: int
-    asker: Asker
+    client: Client
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Batch:
     size_bytes: Ints
     count: Ints
     names: Sequence[str] | None = None
-    askers: Sequence[Asker] | None = None
+    clients: Sequence[Client] | None = None
 
 
 def _key(content: str) -> int:
@@ -56,7 +56,7 @@ def _key(content: str) -> int:
 def batched(requests: Iterable[Request]) -> Iterator[Batch]:
     requests = iter(requests)
     while some := list(islice(requests, _BATCH_REQUESTS)):
-        lines, times_s, names, sizes, counts, askers = zip(*some, strict=True)
+        lines, times_s, names, sizes, counts, clients = zip(*some, strict=True)
         yield Batch(
             np.array(lines, np.int64),
             np.array(times_s, np.float64),
@@ -64,11 +64,11 @@ def batched(requests: Iterable[Request]) -> Iterator[Batch]:
             np.array(sizes, np.int64),
             np.array(counts, np.int64),
             names,
-            askers if any(map(any, askers)) else None,
+            clients if any(map(any, clients)) else None,
         )
 
 
-class Totals:
+class KeyCounter:
     """Counts by key, with each key's first line, in memory that follows the distinct keys."""
 
     _MIN_PENDING = 200_000
@@ -81,7 +81,7 @@ class Totals:
     def add(self, key: Ints, count: Ints, line: Ints) -> None:
         self._parts.append((key, count, line))
         self._pending += len(key)
-        # Merging only when the backlog rivals the totals keeps the work at O(n log n).
+        # Merging only when the backlog rivals the counts keeps the work at O(n log n).
         if self._pending > max(len(self._parts[0][0]), self._MIN_PENDING):
             self.result()
 

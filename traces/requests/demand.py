@@ -15,16 +15,16 @@ from numpy.typing import NDArray
 
 from traces.errors import InputError, StrPath, without_addresses
 from traces.requests.access_log import access_requests
-from traces.requests.batches import UNKNOWN_SIZE, Batch, Ints, Totals, batched
+from traces.requests.batches import UNKNOWN_SIZE, Batch, Ints, KeyCounter, batched
 from traces.requests.geolocation import Locator, open_database
 from traces.requests.pcap import capture_requests
 from traces.requests.request_table import RequestTable
 from traces.sites.places import Place
 from traces.text.dates import parse_time
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.formats import format_of, open_table
 from traces.text.names import plain_name, unique_names
-from traces.text.tally import Ledger, Tally
+from traces.text.tally import Tally, TallyBuilder
 
 OUTSIDE_TOP = "not among the most requested contents"
 OUTSIDE_WINDOW = "outside the time window"
@@ -47,8 +47,8 @@ class RequestLog:
 
 
 class _Log(NamedTuple):
-    new_ledger: Callable[[], Ledger]
-    batches: Callable[[Ledger], Iterator[Batch]]
+    new_tally: Callable[[], TallyBuilder]
+    batches: Callable[[TallyBuilder], Iterator[Batch]]
 
 
 class _Window(NamedTuple):
@@ -84,23 +84,23 @@ def read_requests(
     """
     if top < 1 or not 0 < bin_s < math.inf or not (duration_s is None or duration_s > 0):
         raise InputError("top, the bin and the duration must all be above zero")
-    log = _open(Source(path))
-    ledger = log.new_ledger()
+    log = _open(InputFile(path))
+    tally = log.new_tally()
     with open_database(geoip) as lookup:
         ranking = _rank(log, top, start or 0.0, duration_s or math.inf)
-        locator = Locator(places, lookup, seed, ledger)
-        return _count(log, ranking, bin_s, max(len(places), 1), locator, ledger)
+        locator = Locator(places, lookup, seed, tally)
+        return _count(log, ranking, bin_s, max(len(places), 1), locator, tally)
 
 
-def _open(source: Source) -> _Log:
-    found = format_of(source)
+def _open(file: InputFile) -> _Log:
+    found = format_of(file)
     if parse := {"capture": capture_requests, "access-log": access_requests}.get(found):
         return _Log(
-            lambda: Ledger(source, "requests", found),
-            lambda ledger: batched(parse(source, ledger)),
+            lambda: TallyBuilder(file, "requests", found),
+            lambda tally: batched(parse(file, tally)),
         )
-    table = RequestTable(open_table(source, found, "a request log"))
-    return _Log(table.ledger, table.batches)
+    table = RequestTable(open_table(file, found, "a request log"))
+    return _Log(table.new_tally, table.batches)
 
 
 def _rank(
@@ -111,10 +111,10 @@ def _rank(
     An offset counts from the earliest request, which is nearly always in the first batch. If an
     earlier one turns up later, the window was misplaced, and the count is made again.
     """
-    ledger, totals, latest_s = log.new_ledger(), Totals(), -math.inf
+    tally, counter, latest_s = log.new_tally(), KeyCounter(), -math.inf
     whole_log = not start and duration_s == math.inf
     windows = set()
-    for batch in log.batches(ledger):
+    for batch in log.batches(tally):
         earliest_s = min(earliest_s, float(batch.time_s.min()))
         latest_s = max(latest_s, float(batch.time_s.max()))
         start_s = (
@@ -122,18 +122,18 @@ def _rank(
         )
         windows.add(window := _Window(start_s, start_s + duration_s))
         inside = window.holds(batch)
-        totals.add(batch.key[inside], batch.count[inside], batch.line[inside])
+        counter.add(batch.key[inside], batch.count[inside], batch.line[inside])
     if not windows:
-        raise ledger.nothing_usable("there is no request in the file")
+        raise tally.nothing_usable("there is no request in the file")
     if len(windows) > 1 and not whole_log:
         return _rank(log, top, start, duration_s, earliest_s)
-    keys, counts, first_lines = totals.result()
+    keys, counts, first_lines = counter.result()
     if not len(keys):
         dated = 1e8 < earliest_s < 1e10
         since = (
             f" from {datetime.fromtimestamp(earliest_s, UTC):%Y-%m-%dT%H:%M:%SZ}" if dated else ""
         )
-        raise ledger.source.error(
+        raise tally.file.error(
             f"no request falls in the time window; the log covers {latest_s - earliest_s:,.0f} s"
             + (since or " and has no dates, so give the start as an offset")
         )
@@ -142,22 +142,22 @@ def _rank(
 
 
 def _count(
-    log: _Log, ranking: _Ranking, bin_s: float, places: int, locator: Locator, ledger: Ledger
+    log: _Log, ranking: _Ranking, bin_s: float, places: int, locator: Locator, tally: TallyBuilder
 ) -> RequestLog:
     top, window = len(ranking.keys), ranking.window
     if (min(ranking.latest_s, window.end_s) - window.start_s) / bin_s * places * top > 2**62:
-        raise ledger.source.error("the log spans too many bins; choose a shorter time window")
+        raise tally.file.error("the log spans too many bins; choose a shorter time window")
     order = np.argsort(ranking.keys)
     sorted_keys = ranking.keys[order]
     names: dict[int, str] = {}
-    sizes, totals = np.full(top, UNKNOWN_SIZE, np.int64), Totals()
-    for batch in log.batches(ledger):
+    sizes, counter = np.full(top, UNKNOWN_SIZE, np.int64), KeyCounter()
+    for batch in log.batches(tally):
         rank = order[np.minimum(np.searchsorted(sorted_keys, batch.key), top - 1)]
         inside, popular = window.holds(batch), ranking.keys[rank] == batch.key
         for reason, dropped in ((OUTSIDE_WINDOW, ~inside), (OUTSIDE_TOP, inside & ~popular)):
             if dropped.any():
                 first_line = int(batch.line[dropped.argmax()])
-                ledger.skip(reason, first_line, int(batch.count[dropped].sum()))
+                tally.skip(reason, first_line, int(batch.count[dropped].sum()))
         np.maximum.at(sizes, rank[popular], batch.size_bytes[popular])
         rows = np.flatnonzero(inside & popular)
         for row in rows[np.unique(rank[rows], return_index=True)[1]]:
@@ -165,26 +165,26 @@ def _count(
         rows, place, count = locator.locate(batch, rows)
         # The slack keeps 0.3 s in the bin that starts at 3 × 0.1 s.
         bins = np.floor((batch.time_s[rows] - window.start_s) / bin_s + 1e-9).astype(np.int64)
-        totals.add((bins * places + place) * top + rank[rows], count, batch.line[rows])
+        counter.add((bins * places + place) * top + rank[rows], count, batch.line[rows])
     if len(names) < top:
-        raise ledger.source.error("the file changed while it was being read")
-    cells, count, _ = totals.result()
+        raise tally.file.error("the file changed while it was being read")
+    cells, count, _ = counter.result()
     return RequestLog(
-        contents=_labels([names[rank] for rank in range(top)], ledger),
+        contents=_labels([names[rank] for rank in range(top)], tally),
         sizes_bytes=tuple(size if size > 0 else None for size in sizes.tolist()),
         time_s=(cells // (top * places)).astype(np.float64) * bin_s,
         place=cells // top % places,
         content=cells % top,
         count=count,
         located_by=locator.describe(),
-        tally=ledger.close(int(count.sum())),
+        tally=tally.build(int(count.sum())),
         objects=ranking.objects,
         span_s=ranking.latest_s - ranking.earliest_s,
     )
 
 
-def _labels(names: list[str], ledger: Ledger) -> tuple[str, ...]:
+def _labels(names: list[str], tally: TallyBuilder) -> tuple[str, ...]:
     """Names fit to publish: no address, no control character, and no two alike."""
-    if ledger.format == "capture":
+    if tally.format == "capture":
         return tuple(f"server-{rank}" for rank in range(1, len(names) + 1))
     return tuple(unique_names(plain_name(without_addresses(name)) for name in names))

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from traces.errors import InputError, StrPath, error_at
-from traces.requests.batches import Asker, Batch, Ints
+from traces.requests.batches import Batch, Client, Ints
 from traces.sites.gazetteer import find_city
 from traces.sites.places import Place
 from traces.text.json_xml import dig_number
 from traces.text.names import fold
 from traces.text.numbers import AmbiguousError
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 
 Position = tuple[float, float]
 Lookup = Callable[[str], Position | None]
@@ -26,14 +26,14 @@ _COLUMNS = "the log's columns"
 _DATABASE = "the MaxMind database"
 _SEEDED = "seeded assignment"
 _UNPLACED = -1
-_CACHED_ASKERS = 100_000
+_CACHED_CLIENTS = 100_000
 
 
 @contextmanager
 def open_database(path: StrPath | None) -> Iterator[Lookup]:
     """A function from a client's address to its position in a MaxMind-format database."""
     if path is None:
-        yield lambda client: None
+        yield lambda client_id: None
         return
     import maxminddb
 
@@ -46,9 +46,9 @@ def open_database(path: StrPath | None) -> Iterator[Lookup]:
     except damage:
         raise unusable from None
 
-    def lookup(client: str) -> Position | None:
+    def lookup(client_id: str) -> Position | None:
         try:
-            address = ip_address(client)
+            address = ip_address(client_id)
         except ValueError:
             return None
         address = getattr(address, "ipv4_mapped", None) or address
@@ -75,8 +75,10 @@ def _directions(positions_deg: Sequence[Position]) -> NDArray[np.float64]:
 class Locator:
     """Tries a request's own columns, then the database, then a seeded draw by population."""
 
-    def __init__(self, places: Sequence[Place], lookup: Lookup, seed: int, ledger: Ledger) -> None:
-        self._lookup, self._seed, self._ledger = lookup, seed, ledger
+    def __init__(
+        self, places: Sequence[Place], lookup: Lookup, seed: int, tally: TallyBuilder
+    ) -> None:
+        self._lookup, self._seed, self._tally = lookup, seed, tally
         self._placed = bool(places)
         places = places or [Place("", 0, 0)]
         self._directions = _directions([(place.lat_deg, place.lon_deg) for place in places])
@@ -94,8 +96,8 @@ class Locator:
         # Two streams, so that the draws do not depend on where a batch happens to end.
         self._singles, self._groups = np.random.default_rng(seed % 2**64).spawn(2)
         self._used: Counter[str] = Counter()
-        self._resolve = lru_cache(_CACHED_ASKERS)(self._resolve_once)
-        self._named = lru_cache(_CACHED_ASKERS)(self._named_once)
+        self._resolve = lru_cache(_CACHED_CLIENTS)(self._resolve_once)
+        self._named = lru_cache(_CACHED_CLIENTS)(self._named_once)
 
     def locate(self, batch: Batch, rows: Ints) -> tuple[Ints, Ints, Ints]:
         """Rows of the batch, each with a place and a count. A row may be split over places."""
@@ -103,9 +105,9 @@ class Locator:
         if not self._placed:
             return rows, np.zeros(len(rows), np.int64), count
         place = np.full(len(rows), _UNPLACED, np.int64)
-        if batch.askers:
+        if batch.clients:
             for i, row in enumerate(rows.tolist()):
-                place[i] = self._place_of(batch.askers[row], int(count[i]), int(batch.line[row]))
+                place[i] = self._place_of(batch.clients[row], int(count[i]), int(batch.line[row]))
         unplaced = place == _UNPLACED
         self._used[_SEEDED] += int(count[unplaced].sum())
         single, group = unplaced & (count == 1), unplaced & (count > 1)
@@ -126,29 +128,29 @@ class Locator:
         ways = [f"{how} ({n:,} requests)" if len(used) > 1 else how for how, n in used.items()]
         return f"Clients were located by {' and by '.join(ways)}."
 
-    def _place_of(self, asker: Asker, count: int, line: int) -> int:
+    def _place_of(self, client: Client, count: int, line: int) -> int:
         try:
-            place, how = self._resolve(asker)
+            place, how = self._resolve(client)
         except AmbiguousError as error:
-            raise self._ledger.error(error, line) from None
-        if asker.place and how != _COLUMNS:
-            self._ledger.remark("Rows whose place is neither a site nor a known city", line)
+            raise self._tally.error(error, line) from None
+        if client.place and how != _COLUMNS:
+            self._tally.remark("Rows whose place is neither a site nor a known city", line)
         if place != _UNPLACED:
             self._used[how] += count
         return place
 
-    def _resolve_once(self, asker: Asker) -> tuple[int, str]:
-        for name in (asker.place, asker.client):
+    def _resolve_once(self, client: Client) -> tuple[int, str]:
+        for name in (client.place, client.id):
             if name and fold(name) in self._by_name:
                 return self._by_name[fold(name)], _COLUMNS
-        if position := asker.position_deg or self._named(asker.place):
+        if position := client.position_deg or self._named(client.place):
             return self._nearest(position), _COLUMNS
-        if not asker.client:
+        if not client.id:
             return _UNPLACED, _SEEDED
-        if position := self._lookup(asker.client):
+        if position := self._lookup(client.id):
             return self._nearest(position), _DATABASE
         # A hash gives a client the same place every time, with nothing to remember.
-        digest = hashlib.blake2b(f"{self._seed} {asker.client}".encode(), digest_size=8).digest()
+        digest = hashlib.blake2b(f"{self._seed} {client.id}".encode(), digest_size=8).digest()
         return int(np.searchsorted(self._edges, int.from_bytes(digest) / 2**64, "right")), _SEEDED
 
     def _named_once(self, name: str) -> Position | None:

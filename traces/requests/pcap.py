@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
-from traces.requests.batches import UNKNOWN_SIZE, Asker, Request
-from traces.text.decoding import Source
+from traces.requests.batches import UNKNOWN_SIZE, Client, Request
+from traces.text.decoding import InputFile
 from traces.text.formats import PCAP_MAGICS, PCAPNG_MAGIC, PCAPNG_ORDERS
 from traces.text.tables import MAX_TIME_S
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 
 _WEB_PORTS = (80, 443)
 _SYN, _ACK = 0x02, 0x10
@@ -42,26 +42,24 @@ class _DamageError(Exception):
 _Packet = tuple[float | None, int, bytes]  # its time, link type and bytes
 
 
-def capture_requests(source: Source, ledger: Ledger) -> Iterator[Request]:
-    ledger.position = "packet"
-    ledger.note(
-        "A request is a TCP connection opened to port 80 or 443; its content is the server."
-    )
+def capture_requests(file: InputFile, tally: TallyBuilder) -> Iterator[Request]:
+    tally.position = "packet"
+    tally.note("A request is a TCP connection opened to port 80 or 443; its content is the server.")
     decoders, number = _decoders(), 0
-    with source.binary() as stream:
-        packets = _pcap(stream) if source.head_bytes[:4] in PCAP_MAGICS else _pcapng(stream)
+    with file.binary() as stream:
+        packets = _pcap(stream) if file.head_bytes[:4] in PCAP_MAGICS else _pcapng(stream)
         try:
             for number, (time_s, link_type, data) in enumerate(packets, start=1):
                 if link_type not in decoders:
-                    ledger.skip(f"link type {link_type} is not read", number)
+                    tally.skip(f"link type {link_type} is not read", number)
                 elif not (ends := _opening(data, decoders[link_type])):
-                    ledger.skip("a packet that opens no web connection", number)
+                    tally.skip("a packet that opens no web connection", number)
                 elif time_s is None or abs(time_s) > MAX_TIME_S:
-                    ledger.skip("a packet with no usable time", number)
+                    tally.skip("a packet with no usable time", number)
                 else:
-                    yield Request(number, time_s, ends[1], UNKNOWN_SIZE, 1, Asker(ends[0]))
+                    yield Request(number, time_s, ends[1], UNKNOWN_SIZE, 1, Client(ends[0]))
         except (_DamageError, struct.error, IndexError):
-            ledger.skip("the capture is cut short or damaged, and was read up to here", number + 1)
+            tally.skip("the capture is cut short or damaged, and was read up to here", number + 1)
 
 
 def _decoders() -> dict[int, Callable[[bytes], Any]]:

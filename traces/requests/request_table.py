@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from traces.errors import InputError
-from traces.requests.batches import UNKNOWN_SIZE, Asker, Batch, Request, batched
+from traces.requests.batches import UNKNOWN_SIZE, Batch, Client, Request, batched
 from traces.sites.site_lists import parse_degrees
 from traces.text.dialect import WHITESPACE, Row
 from traces.text.headings import words
 from traces.text.numbers import AmbiguousError
 from traces.text.tables import MAX_TIME_S, Table, TextTable, is_blank
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 from traces.text.units import bytes_per, parse_size_bytes, split_quantity
 
 _ROLES = ("time", "content", "size", "count", "client", "place", "lat", "lon")
@@ -34,23 +34,23 @@ class RequestTable:
             unit = "".join(words(table.header[self._at["size"]])[1:][-1:])
             self._size_unit_bytes = bytes_per(unit.upper()) or 1.0
 
-    def ledger(self) -> Ledger:
+    def new_tally(self) -> TallyBuilder:
         lrb = not self._table.header and "size" in self._at
-        return self._table.ledger("requests", "lrb" if lrb else "")
+        return self._table.new_tally("requests", "lrb" if lrb else "")
 
-    def batches(self, ledger: Ledger) -> Iterator[Batch]:
+    def batches(self, tally: TallyBuilder) -> Iterator[Batch]:
         table = self._table
         if not isinstance(table, TextTable) or not self._is_plain(table):
-            yield from batched(self._requests(table.rows(ledger), ledger))
+            yield from batched(self._requests(table.rows(tally), tally))
             if "place" in self._at:
-                table.source.require_known_encoding()
+                table.file.require_known_encoding()
             return
-        for first, block in table.source.blocks():
+        for first, block in table.file.blocks():
             if batch := first > table.header_line and self._in_bulk(first, block):
                 yield batch
             else:
                 lines = enumerate(block[:-1].split("\n"), start=first)
-                yield from batched(self._requests(table.rows_in(lines, ledger), ledger))
+                yield from batched(self._requests(table.rows_in(lines, tally), tally))
 
     def _is_plain(self, table: TextTable) -> bool:
         """Whether it is only a time, an id and a size, all numbers, as the large traces are."""
@@ -58,7 +58,7 @@ class RequestTable:
             self._at.keys() == {"time", "content", "size"}
             and self._size_unit_bytes == 1
             and all(map(table.is_numeric, self._at.values()))
-            and not any(mark in table.source.head for mark in '"' + "," * (table.delimiter != ","))
+            and not any(mark in table.file.head for mark in '"' + "," * (table.delimiter != ","))
         )
 
     def _in_bulk(self, first: int, block: str) -> Batch | None:
@@ -87,11 +87,11 @@ class RequestTable:
         numbers = np.arange(first, first + lines, dtype=np.int64)
         return Batch(numbers, time_s, rows["content"], size, np.ones(lines, np.int64))
 
-    def _requests(self, rows: Iterable[Row], ledger: Ledger) -> Iterator[Request]:
+    def _requests(self, rows: Iterable[Row], tally: TallyBuilder) -> Iterator[Request]:
         for line, cells in rows:
             fields = {role: cells[column] for role, column in self._at.items()}
             if not fields["content"]:
-                ledger.skip("no content is named", line)
+                tally.skip("no content is named", line)
                 continue
             reading = "time"
             try:
@@ -101,17 +101,17 @@ class RequestTable:
                 reading = "count"
                 count = self._count(fields.get("count", "1"))
                 reading = "position"
-                asker = _asker(fields)
+                client = _client(fields)
             except AmbiguousError as error:
-                raise ledger.error(error, line) from None
+                raise tally.error(error, line) from None
             except InputError:
                 # The message is left out, since the cell could be a client's address.
-                ledger.skip(f"the {reading} is missing or unreadable", line)
+                tally.skip(f"the {reading} is missing or unreadable", line)
                 continue
             if count:
-                yield Request(line, time_s, fields["content"], size_bytes, count, asker)
+                yield Request(line, time_s, fields["content"], size_bytes, count, client)
             else:
-                ledger.remark("Rows with a count of zero", line)
+                tally.remark("Rows with a count of zero", line)
 
     def _size_bytes(self, cell: str) -> int:
         if is_blank(cell):
@@ -140,12 +140,12 @@ class RequestTable:
         )
 
 
-def _asker(fields: dict[str, str]) -> Asker:
+def _client(fields: dict[str, str]) -> Client:
     lat, lon = fields.get("lat", ""), fields.get("lon", "")
     position = None
     if not (is_blank(lat) and is_blank(lon)):
         position = parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
-    return Asker(fields.get("client", ""), fields.get("place", ""), position)
+    return Client(fields.get("client", ""), fields.get("place", ""), position)
 
 
 def _named_columns(table: Table) -> dict[str, int]:
@@ -153,7 +153,7 @@ def _named_columns(table: Table) -> dict[str, int]:
     if "content" not in columns and (fallback := table.find("id")) is not None:
         columns["content"] = fallback
     if missing := [role for role in ("time", "content") if role not in columns]:
-        raise table.source.error(
+        raise table.file.error(
             f"a request log needs a column called {' and one called '.join(missing)}; "
             + table.describe_columns()
         )
@@ -166,6 +166,6 @@ def _unnamed_columns(table: Table) -> dict[str, int]:
             return {"time": 0, "content": 1, "size": 2}
     elif table.width == 3 and not table.is_numeric(1):
         return {"time": 0, "place": 1, "content": 2}
-    raise table.source.error(
+    raise table.file.error(
         "the columns are not `time id size`; add a header such as time,place,content,count"
     )

@@ -12,7 +12,7 @@ from traces.sites.places import Place, bundled_sites
 from traces.text.names import fold
 from traces.text.numbers import AmbiguousError
 
-_DWARFS = 10  # a city this many times the size of any namesake is the one that people mean
+_DOMINANT_RATIO = 10  # a city this many times the size of any namesake is the one that people mean
 _MAX_CHOICES = 8
 _COUNTRY_ALIASES = {"GB": ["UK", "England", "Scotland", "Wales"], "AE": ["UAE"], "KR": ["Korea"]}
 
@@ -36,11 +36,11 @@ def find_city(text: str) -> Place:
     The place is named by the city alone, unless that would mean another city or several.
     """
     name, *qualifiers = [part.strip() for part in text[:200].split(",") if part.strip()] or [""]
-    famous = _famous().get(fold(name))
-    if famous and not qualifiers:
-        return famous
-    bearers = _bearers(name)
-    if not bearers:
+    bundled = _top50().get(fold(name))
+    if bundled and not qualifiers:
+        return bundled
+    namesakes = _namesakes(name)
+    if not namesakes:
         key = fold(name)
         known = [other for other in _by_name() if other[:1] == key[:1]]
         close = difflib.get_close_matches(key, known, n=1, cutoff=0.8)
@@ -48,22 +48,22 @@ def find_city(text: str) -> Place:
         raise InputError(
             f"{quoted(text)} is not a known city of 15,000 people or more; {hint}give lat and lon"
         )
-    fitting = [t for t in bearers if all(fold(q) in _qualifiers(t) for q in qualifiers)]
+    fitting = [t for t in namesakes if all(fold(q) in _qualifiers(t) for q in qualifiers)]
     if not fitting:
-        raise InputError(f"{quoted(text)} is not known; there is {_choices(bearers)}")
-    if not (town := _obvious(fitting, name)):
+        raise InputError(f"{quoted(text)} is not known; there is {_choices(namesakes)}")
+    if not (town := _dominant(fitting, name)):
         raise AmbiguousError(f"{quoted(text)} is ambiguous; write one of {_choices(fitting)}")
-    if famous and (famous.lat_deg, famous.lon_deg) == (town.place.lat_deg, town.place.lon_deg):
-        return famous
-    if not famous and town is _obvious(bearers, name):
+    if bundled and (bundled.lat_deg, bundled.lon_deg) == (town.place.lat_deg, town.place.lon_deg):
+        return bundled
+    if not bundled and town is _dominant(namesakes, name):
         return town.place
-    return replace(town.place, name=_label(town, bearers))
+    return replace(town.place, name=_label(town, namesakes))
 
 
-def _bearers(name: str) -> list[_Town]:
+def _namesakes(name: str) -> list[_Town]:
     """Towns of this name, largest first, with any that is far larger and also goes by it."""
     named = _by_name().get(fold(name), [])
-    floor = _DWARFS * max((town.size for town in named), default=0)
+    floor = _DOMINANT_RATIO * max((town.size for town in named), default=0)
     # Short Latin aliases are airport codes, which would make a city of any three letters.
     searched = _towns() if len(name) > 3 or not name.isascii() else []
     exact, plain = f"\n{name.casefold()}\n", f"\n{fold(name)}\n"
@@ -71,19 +71,19 @@ def _bearers(name: str) -> list[_Town]:
     return sorted(named + also, key=lambda town: -town.size)
 
 
-def _obvious(towns: list[_Town], name: str) -> _Town | None:
+def _dominant(towns: list[_Town], name: str) -> _Town | None:
     first, *others = towns
     by_alias = fold(first.place.name) != fold(name)
     if by_alias and any(fold(town.place.name) == fold(name) for town in others):
-        return first if first.size >= _DWARFS**2 * others[0].size else None
-    return first if not others or first.size >= _DWARFS * others[0].size else None
+        return first if first.size >= _DOMINANT_RATIO**2 * others[0].size else None
+    return first if not others or first.size >= _DOMINANT_RATIO * others[0].size else None
 
 
 def _label(town: _Town, namesakes: list[_Town]) -> str:
     if town.country == "US":
         return f"{town.place.name}, {town.region}"
-    twins = sum(other.country == town.country for other in namesakes) > 1
-    return ", ".join([town.place.name, *[town.region] * twins, town.country])
+    needs_region = sum(other.country == town.country for other in namesakes) > 1
+    return ", ".join([town.place.name, *[town.region] * needs_region, town.country])
 
 
 def _choices(towns: list[_Town]) -> str:
@@ -103,7 +103,7 @@ def _geonames() -> Any:
 
 
 @cache
-def _famous() -> dict[str, Place]:
+def _top50() -> dict[str, Place]:
     return {fold(place.name): place for place in bundled_sites("top50")}
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from traces.errors import InputError, StrPath, quoted
 from traces.sites.gazetteer import find_city
 from traces.sites.places import Place
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.dialect import WHITESPACE
 from traces.text.formats import format_of, open_table
 from traces.text.names import plain_name, unique_names
 from traces.text.numbers import AmbiguousError, is_number, tidy, to_float
 from traces.text.tables import Table, is_blank
-from traces.text.tally import Ledger, Tally
+from traces.text.tally import Tally, TallyBuilder
 
 MAX_SITES = 200_000
 _MAX_UNKNOWN_CITIES = 20  # with none found, the file is something else
@@ -86,53 +86,53 @@ def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
 
 def read_sites(path: StrPath) -> Sites:
     """Sites from CSV, JSON or GeoJSON, or from city names alone. Names come out unique."""
-    source = Source(path)
-    return sites_in(open_table(source, format_of(source), "a list of sites"))
+    file = InputFile(path)
+    return sites_in(open_table(file, format_of(file), "a list of sites"))
 
 
 def sites_in(table: Table) -> Sites:
-    ledger = table.ledger("sites")
-    fields_of, population = _field_reader(table, ledger), table.find("population") or 0
+    tally = table.new_tally("sites")
+    fields_of, population = _field_reader(table, tally), table.find("population") or 0
     places: dict[Place, None] = {}
     problems: list[InputError] = []
-    for line, cells in table.rows(ledger):
+    for line, cells in table.rows(tally):
         try:
             fields = fields_of(cells)
             if fields.get("name", "").casefold() in ("total", "totals", "grand total", "sum"):
                 raise _SiteError("a row of totals", "a row of totals is not a site")
             place = _place(fields, lambda cell: table.number(cell, population, whole=True))
         except AmbiguousError as error:
-            raise ledger.error(error, line) from None
+            raise tally.error(error, line) from None
         except _SiteError as error:
-            ledger.skip(error.reason, line)
+            tally.skip(error.reason, line)
             if not places:
-                problems.append(ledger.error(error, line))
+                problems.append(tally.error(error, line))
                 if error.reason == _UNKNOWN_CITY and len(problems) > _MAX_UNKNOWN_CITIES:
                     break
             continue
         if not fields.get("lat"):
-            ledger.remark("Cities looked up in GeoNames", line)
+            tally.remark("Cities looked up in GeoNames", line)
         if place in places:
-            ledger.skip("a repeat of an earlier site", line)
+            tally.skip("a repeat of an earlier site", line)
         places[place] = None
         if len(places) > MAX_SITES:
-            raise ledger.error(f"there are more than {MAX_SITES:,} sites", line)
-    table.source.require_known_encoding()
+            raise tally.error(f"there are more than {MAX_SITES:,} sites", line)
+    table.file.require_known_encoding()
     if not places:
-        raise problems[0] if problems else ledger.nothing_usable("there is no site in the file")
+        raise problems[0] if problems else tally.nothing_usable("there is no site in the file")
     given = [place.name or f"site-{i}" for i, place in enumerate(places, start=1)]
     names = unique_names(given)
     if renamed := sum(old != new for old, new in zip(given, names, strict=True)):
-        ledger.note(f"Sites that share a name were numbered, as in 'Name (2)': {renamed:,}.")
+        tally.note(f"Sites that share a name were numbered, as in 'Name (2)': {renamed:,}.")
     named = tuple(replace(place, name=name) for place, name in zip(places, names, strict=True))
-    return Sites(named, ledger.close(len(named)))
+    return Sites(named, tally.build(len(named)))
 
 
-def _field_reader(table: Table, ledger: Ledger) -> Callable[[list[str]], dict[str, str]]:
+def _field_reader(table: Table, tally: TallyBuilder) -> Callable[[list[str]], dict[str, str]]:
     columns = {role: i for role in _ROLES if (i := table.find(role)) is not None}
     if ("lat" in columns) != ("lon" in columns):
         missing = "longitude" if "lat" in columns else "latitude"
-        raise table.source.error(f"no column holds the {missing}; {table.describe_columns()}")
+        raise table.file.error(f"no column holds the {missing}; {table.describe_columns()}")
     if "name" not in columns and (named := table.find("id")) is not None:
         columns["name"] = named
     if columns.keys() & {"lat", "name"}:
@@ -142,11 +142,11 @@ def _field_reader(table: Table, ledger: Ledger) -> Callable[[list[str]], dict[st
             columns["name"] = named
         return lambda cells: {role: cells[i] for role, i in columns.items()}
     if table.header and table.width > 1:
-        raise table.source.error(
+        raise table.file.error(
             f"sites need columns such as name, lat and lon; {table.describe_columns()}"
         )
     if any(is_number(cell) for cells in table.sample[:20] for cell in cells):
-        ledger.note("There is no header, so latitude was taken to come before longitude.")
+        tally.note("There is no header, so latitude was taken to come before longitude.")
     return lambda cells: _unlabelled(cells, spaced=table.delimiter == WHITESPACE)
 
 

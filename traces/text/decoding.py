@@ -46,7 +46,7 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _OTHER_CODE_PAGE = re.compile("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 
 
-class Source:
+class InputFile:
     """A file that can be streamed any number of times, decompressed and decoded by its content."""
 
     def __init__(self, path: StrPath) -> None:
@@ -176,7 +176,7 @@ def read_text(path: StrPath, max_bytes: int) -> str:
     Line endings become line feeds. A file over `max_bytes` once decompressed is refused before it
     is held in memory.
     """
-    source = Source(path)
-    text = source.text(max_bytes)
-    source.require_known_encoding()
+    file = InputFile(path)
+    text = file.text(max_bytes)
+    file.require_known_encoding()
     return text

@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]  # the line number and the cells
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     delimiter: str
     header: tuple[str, ...]  # empty if there is none
     header_line: int  # data starts below this line
@@ -38,7 +38,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def find_layout(head: str) -> Layout:
+def detect_dialect(head: str) -> Dialect:
     """The reading of these lines that gives the most regular table."""
     numbered = enumerate(head.split("\n"), start=1)
     lines = [(number, line) for number, line in numbered if line.strip(" \t,;")][:_SAMPLE_LINES]
@@ -48,22 +48,22 @@ def find_layout(head: str) -> Layout:
     else:
         delimiters = list(_DELIMITERS)
     single = _try(lines, ONE_COLUMN)[1]
-    fit, layout = max(
+    fit, dialect = max(
         (_try(lines, delimiter) for delimiter in delimiters),
         key=lambda attempt: attempt[0],
         default=((), single),
     )
-    if layout.width < 2 or (layout.delimiter == WHITESPACE and not fit[1] and not fit[0]):
+    if dialect.width < 2 or (dialect.delimiter == WHITESPACE and not fit[1] and not fit[0]):
         return single
     # Under a lone heading, "44,5" and "Paris, FR" are one value each.
     if single.header and not fit[0]:
-        below = [split_line(line, layout.delimiter) for n, line in lines if n > single.header_line]
+        below = [split_line(line, dialect.delimiter) for n, line in lines if n > single.header_line]
         if len(split_line(single.header[0], ",")) == 1 and max(map(len, below), default=0) <= 2:
             return single
-    return layout
+    return dialect
 
 
-def _try(lines: list[tuple[int, str]], delimiter: str) -> tuple[tuple[float, ...], Layout]:
+def _try(lines: list[tuple[int, str]], delimiter: str) -> tuple[tuple[float, ...], Dialect]:
     rows = [(number, split_line(line.lstrip("#"), delimiter)) for number, line in lines]
     comments = {number for number, line in lines if line.startswith("#")}
     body = [cells for number, cells in rows if number not in comments]
@@ -79,8 +79,8 @@ def _try(lines: list[tuple[int, str]], delimiter: str) -> tuple[tuple[float, ...
         round(sum(map(is_number, cells)) / max(len(cells), 1), 2),
         widths[width] / max(len(body), 1),
     )
-    layout = Layout(delimiter, tuple(header), header_line, len(header) or width)
-    return (fit if width > 1 else (0.0, -1.0, 0.0)), layout
+    dialect = Dialect(delimiter, tuple(header), header_line, len(header) or width)
+    return (fit if width > 1 else (0.0, -1.0, 0.0)), dialect
 
 
 def _agrees(header: list[str], widths: Counter[int]) -> bool:

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from traces.errors import InputError
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.json_xml import json_records, xml_records
 from traces.text.tables import RecordTable, Table, TextTable
 
@@ -18,7 +18,7 @@ PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
 PCAPNG_ORDERS = {b"\x1a\x2b\x3c\x4d": ">", b"\x4d\x3c\x2b\x1a": "<"}
 
 # The first pattern found in the head of a file decides.
-_SIGNS = {
+_SIGNATURES = {
     name: re.compile(pattern, re.MULTILINE)
     for name, pattern in {
         "irtt": r'"round_trips"\s*:|"irtt"\s*:\s*"',
@@ -49,24 +49,24 @@ _DESCRIPTIONS = {
 }
 
 
-def format_of(source: Source) -> str:
+def format_of(file: InputFile) -> str:
     """A key of _DESCRIPTIONS, or "json" or "table"."""
-    start = source.head_bytes
+    start = file.head_bytes
     if start[:4] in PCAP_MAGICS or (start[:4] == PCAPNG_MAGIC and start[8:12] in PCAPNG_ORDERS):
         return "capture"
-    head = source.head.replace("\xa0", " ")
+    head = file.head.replace("\xa0", " ")
     if not head.strip():
-        raise source.error("the file is empty")
+        raise file.error("the file is empty")
     if len(head) < 4096 and (page := re.search(r"(?i)No (?:Sup)?GP data found", head)):
-        raise source.error(
+        raise file.error(
             f'this is the reply "{page[0]}", not orbits; check the group or name in the query '
             "and download it again"
         )
     if head.startswith("version https://git-lfs"):
-        raise source.error("this is a Git LFS pointer; fetch the data with `git lfs pull`")
-    found = next((name for name, sign in _SIGNS.items() if sign.search(head)), "table")
+        raise file.error("this is a Git LFS pointer; fetch the data with `git lfs pull`")
+    found = next((name for name, regex in _SIGNATURES.items() if regex.search(head)), "table")
     if found == "html":
-        raise source.error("this is a web page, not data; download the raw file")
+        raise file.error("this is a web page, not data; download the raw file")
     return "mahimahi" if found == "table" and _is_mahimahi(head) else found
 
 
@@ -79,16 +79,16 @@ def _is_mahimahi(head: str) -> bool:
     return not titled and len(stamps) >= 0.9 * len(lines) and falls <= len(stamps) // 100
 
 
-def wrong_format(source: Source, found: str, wanted: str) -> InputError:
-    return source.error(f"this is {_DESCRIPTIONS[found]}, but {wanted} is needed here")
+def wrong_format(file: InputFile, found: str, wanted: str) -> InputError:
+    return file.error(f"this is {_DESCRIPTIONS[found]}, but {wanted} is needed here")
 
 
-def open_table(source: Source, found: str, wanted: str) -> Table:
+def open_table(file: InputFile, found: str, wanted: str) -> Table:
     """The file as a table, or an error that says what it is instead of what is `wanted`."""
     if found == "table":
-        return TextTable(source)
+        return TextTable(file)
     if found == "json":
-        return RecordTable(source, json_records(source))
-    if found == "xml" and (records := xml_records(source, "omm")):
-        return RecordTable(source, records)
-    raise wrong_format(source, found, wanted)
+        return RecordTable(file, json_records(file))
+    if found == "xml" and (records := xml_records(file, "omm")):
+        return RecordTable(file, records)
+    raise wrong_format(file, found, wanted)

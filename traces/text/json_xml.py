@@ -6,25 +6,25 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree import ElementTree
 
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 from traces.text.headings import find_role
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 
 MAX_DOCUMENT_BYTES = 256 << 20
 _SPACE = re.compile(r"\s*")
 _REST_OF_LINE = re.compile(r".*")
 
 
-def json_values(source: Source, ledger: Ledger | None = None) -> list[Any]:
-    """Every top-level value. With a ledger, a script's own lines may stand between them."""
-    text, decoder = source.text(MAX_DOCUMENT_BYTES), json.JSONDecoder()
+def json_values(file: InputFile, tally: TallyBuilder | None = None) -> list[Any]:
+    """Every top-level value. With a tally, a script's own lines may stand between them."""
+    text, decoder = file.text(MAX_DOCUMENT_BYTES), json.JSONDecoder()
     values: list[Any] = []
     at = counted = 0
     line = 1
     while (at := _end(_SPACE, text, at)) < len(text):
-        if ledger and text[at] != "{" and (text[at] != "[" or values):
+        if tally and text[at] != "{" and (text[at] != "[" or values):
             line, counted = line + text.count("\n", counted, at), at
-            ledger.pass_over(line)
+            tally.pass_over(line)
             at = _end(_REST_OF_LINE, text, at)
             continue
         try:
@@ -32,9 +32,9 @@ def json_values(source: Source, ledger: Ledger | None = None) -> list[Any]:
         except json.JSONDecodeError as error:
             cut = not text[error.pos :].strip()
             cause = "it is cut short" if cut else error.msg.removesuffix(" at").lower()
-            raise source.error(f"this is not valid JSON: {cause}", error.lineno) from None
+            raise file.error(f"this is not valid JSON: {cause}", error.lineno) from None
         except (RecursionError, ValueError):
-            raise source.error("the JSON is nested too deeply, or a number is too long") from None
+            raise file.error("the JSON is nested too deeply, or a number is too long") from None
         values.append(value)
     return values
 
@@ -62,9 +62,9 @@ def dig_list(value: Any, *keys: str) -> list[Any]:
     return found if isinstance(found, list) else []
 
 
-def json_records(source: Source) -> list[dict[str, str]]:
+def json_records(file: InputFile) -> list[dict[str, str]]:
     """The records of a list, an object keyed by id, JSON Lines or GeoJSON."""
-    values = json_values(source)
+    values = json_values(file)
     found = values[0] if len(values) == 1 else values
     for _ in range(4):  # unwrap {"sites": […]}, {"data": {…}} and a FeatureCollection
         if not isinstance(found, dict) or _is_record(found):
@@ -128,16 +128,16 @@ def _text(value: object) -> str:
     return str(value).strip().encode("utf-8", "replace").decode()
 
 
-def xml_records(source: Source, tag: str) -> list[dict[str, str]]:
+def xml_records(file: InputFile, tag: str) -> list[dict[str, str]]:
     """The leaves under each element of this name, in any namespace."""
-    text = source.text(MAX_DOCUMENT_BYTES)
+    text = file.text(MAX_DOCUMENT_BYTES)
     if "<!ENTITY" in text:
-        raise source.error("XML that declares entities is not read")
+        raise file.error("XML that declares entities is not read")
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
         line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
-        raise source.error(f"this is not valid XML: {str(error).split(':')[0]}", line) from None
+        raise file.error(f"this is not valid XML: {str(error).split(':')[0]}", line) from None
     records: list[dict[str, str]] = []
     for element in root.iter():
         name = element.tag.rpartition("}")[2]

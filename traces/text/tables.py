@@ -8,11 +8,11 @@ from itertools import islice
 
 from traces.errors import InputError, quoted
 from traces.text.dates import day_comes_first, parse_time, unix_scale
-from traces.text.decoding import Source
-from traces.text.dialect import ONE_COLUMN, WHITESPACE, Row, find_layout, split_line
+from traces.text.decoding import InputFile
+from traces.text.dialect import ONE_COLUMN, WHITESPACE, Row, detect_dialect, split_line
 from traces.text.headings import find_role, time_unit_s
 from traces.text.numbers import decimal_mark, is_number, to_float
-from traces.text.tally import Ledger
+from traces.text.tally import TallyBuilder
 from traces.text.units import parse_duration_s
 
 _SAMPLE_ROWS = 2000
@@ -33,24 +33,24 @@ class Table:
     position = "line"
     delimiter = ""
 
-    def __init__(self, source: Source, header: Sequence[str], width: int) -> None:
-        self.source, self.header, self.width = source, tuple(header), width
+    def __init__(self, file: InputFile, header: Sequence[str], width: int) -> None:
+        self.file, self.header, self.width = file, tuple(header), width
         if width > MAX_COLUMNS:
-            raise source.error(f"there are more than {MAX_COLUMNS} columns")
+            raise file.error(f"there are more than {MAX_COLUMNS} columns")
         self._decimals: dict[int, str | None] = {}
 
-    def rows(self, ledger: Ledger) -> Iterator[Row]:
+    def rows(self, tally: TallyBuilder) -> Iterator[Row]:
         raise NotImplementedError
 
-    def ledger(self, kind: str, format: str = "") -> Ledger:
-        ledger = Ledger(self.source, kind, format or ("table" if self.delimiter else "json"))
-        ledger.position = self.position
-        return ledger
+    def new_tally(self, kind: str, format: str = "") -> TallyBuilder:
+        tally = TallyBuilder(self.file, kind, format or ("table" if self.delimiter else "json"))
+        tally.position = self.position
+        return tally
 
     @cached_property
     def sample(self) -> list[list[str]]:
         """The first rows, from which the meaning of a column is judged."""
-        return [cells for _, cells in islice(self.rows(self.ledger("")), _SAMPLE_ROWS)]
+        return [cells for _, cells in islice(self.rows(self.new_tally("")), _SAMPLE_ROWS)]
 
     def values(self, column: int) -> list[str]:
         """A column's cells in the sample, without blanks."""
@@ -93,7 +93,7 @@ class Table:
         if self.header and sizes and 40_000 < sizes[0] <= sizes[-1] < min(sizes[0] + 400, 55_000):
             fine = any(re.search(r"[.,]\d{4}", cell) for cell in cells)
             if fine or column == self.find("date"):
-                raise self.source.error(
+                raise self.file.error(
                     f"{quoted(cells[0])} could be seconds or a spreadsheet's day number; "
                     "format the column as dates, or call it time_s"
                 )
@@ -109,7 +109,7 @@ class Table:
         dated = date if date is not None and _TIME_OF_DAY.fullmatch(first) else column
         day_first = None
         if any(re.match(r"\d\d?[/-]", cell) for cell in self.values(dated)[:20]):
-            day_first = day_comes_first(cells[dated] for _, cells in self.rows(self.ledger("")))
+            day_first = day_comes_first(cells[dated] for _, cells in self.rows(self.new_tally("")))
 
         @lru_cache(maxsize=4096)
         def seconds(text: str) -> float:
@@ -133,29 +133,29 @@ def _in_range(time_s: float) -> float:
 class TextTable(Table):
     """Delimited text, streamed."""
 
-    def __init__(self, source: Source) -> None:
-        layout = find_layout(source.head)
-        super().__init__(source, layout.header, layout.width)
-        self.delimiter, self.header_line = layout.delimiter, layout.header_line
+    def __init__(self, file: InputFile) -> None:
+        dialect = detect_dialect(file.head)
+        super().__init__(file, dialect.header, dialect.width)
+        self.delimiter, self.header_line = dialect.delimiter, dialect.header_line
 
-    def rows(self, ledger: Ledger) -> Iterator[Row]:
-        return self.rows_in(self.source.lines(), ledger)
+    def rows(self, tally: TallyBuilder) -> Iterator[Row]:
+        return self.rows_in(self.file.lines(), tally)
 
-    def rows_in(self, lines: Iterable[tuple[int, str]], ledger: Ledger) -> Iterator[Row]:
+    def rows_in(self, lines: Iterable[tuple[int, str]], tally: TallyBuilder) -> Iterator[Row]:
         """The rows among these lines of the file."""
         lines, header = iter(lines), list(self.header)
         for number, line in lines:
             if number <= self.header_line or self._is_comment(line):
                 if number != self.header_line and line.strip(" \t,;"):
-                    ledger.pass_over(number)
+                    tally.pass_over(number)
                 continue
             cells = self._split(number, line, lines)
             if not any(cells):
                 continue
             if cells == header:
-                ledger.pass_over(number)
+                tally.pass_over(number)
             elif header and any(cells[self.width :]):
-                ledger.skip("more fields than the header has", number)
+                tally.skip("more fields than the header has", number)
             else:
                 yield number, cells + [""] * (self.width - len(cells))
 
@@ -181,7 +181,7 @@ class TextTable(Table):
         try:
             cells = next(csv.reader(continued(), delimiter=self.delimiter, skipinitialspace=True))
         except csv.Error:
-            raise self.source.error("a quote opens here and is never closed", number) from None
+            raise self.file.error("a quote opens here and is never closed", number) from None
         return [" ".join(cell.split()) for cell in cells]
 
 
@@ -190,11 +190,11 @@ class RecordTable(Table):
 
     position = "entry"
 
-    def __init__(self, source: Source, records: Sequence[dict[str, str]]) -> None:
+    def __init__(self, file: InputFile, records: Sequence[dict[str, str]]) -> None:
         header = dict.fromkeys(key for record in records for key in record)
-        super().__init__(source, list(header), len(header))
+        super().__init__(file, list(header), len(header))
         self._records = records
 
-    def rows(self, ledger: Ledger) -> Iterator[Row]:
+    def rows(self, tally: TallyBuilder) -> Iterator[Row]:
         for number, record in enumerate(self._records, start=1):
             yield number, [record.get(key, "") for key in self.header]

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from traces.errors import InputError, StrPath, error_at
-from traces.text.decoding import Source
+from traces.text.decoding import InputFile
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class NothingUsableError(InputError):
         return type(self), (self.path, self.cause, self.tally, self.lost)
 
 
-class Ledger:
+class TallyBuilder:
     """A tally in the making. Reasons are fixed phrases, so no data can leak through them."""
 
-    def __init__(self, source: Source, kind: str, format: str) -> None:
-        self.source, self.kind, self.format = source, kind, format
+    def __init__(self, file: InputFile, kind: str, format: str) -> None:
+        self.file, self.kind, self.format = file, kind, format
         self.position = "line"  # what the numbers count: "entry" in JSON, "packet" in a capture
         self._reasons: Counter[str] = Counter()
         self._first: dict[str, int] = {}
@@ -71,17 +71,17 @@ class Ledger:
         self._notes[sentence] = None
 
     def error(self, cause: object, line: int) -> InputError:
-        return error_at(f"{self.source.path}, {self.position} {line}", None, cause)
+        return error_at(f"{self.file.path}, {self.position} {line}", None, cause)
 
     def nothing_usable(self, cause: str, lost: int = 0) -> NothingUsableError:
-        return NothingUsableError(self.source.path, cause, self.close(0), lost)
+        return NothingUsableError(self.file.path, cause, self.build(0), lost)
 
-    def close(self, count: int) -> Tally:
+    def build(self, count: int) -> Tally:
         notes = list(self._notes) + [
             f"{what}: {times:,} (first at {self.position} {first})."
             for what, (times, first) in self._remarks.items()
         ]
-        if line := self.source.legacy_line:
+        if line := self.file.legacy_line:
             notes.append(f"Text that is not UTF-8 was read as Windows-1252 (first at line {line}).")
         return Tally(
             self.kind,

@@ -38,7 +38,7 @@ class Terminals(NamedTuple):
 
 
 @kernel
-def step_uphill(
+def gradient_step(
     content: Content,
     terminals: Terminals,
     weights: Weights,
