@@ -5,7 +5,8 @@ from traces.inspection import inspect_file
 from traces.links.http_probe import ProbeError, ProbeResult, probe
 from traces.links.measurements import read_bandwidth, read_latency
 from traces.links.series import Series
-from traces.orbits.satellites import MeanElements, Orbits, read_orbits
+from traces.orbits.elements import MeanElements
+from traces.orbits.satellites import Orbits, read_orbits
 from traces.requests.demand import RequestLog, read_requests
 from traces.sites.gazetteer import find_city
 from traces.sites.places import SITE_SETS, Place, bundled_sites

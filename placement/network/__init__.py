@@ -14,12 +14,12 @@ from placement.network.spec import (
     Constellation,
     ElementSets,
     Geostationary,
-    MeanElements,
     NetworkSpec,
     Outage,
     Site,
     Walker,
 )
+from traces.orbits.elements import MeanElements
 
 __all__ = [
     "PRESETS",

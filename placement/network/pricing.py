@@ -11,8 +11,9 @@ from placement.arrays import Flags, Floats, Ints
 from placement.kinds import LinkKind, NodeKind
 from placement.network.network import Network, Snapshot
 from placement.network.routing import checked_weights
-from placement.network.spec import Outage, check_choice, check_positive, check_range
+from placement.network.spec import Outage, check_choice
 from placement.problem import Motion, Problem
+from traces.checks import check_positive, check_range
 
 Metric = Literal["hops", "latency", "sampled"]
 Candidates = Literal["both", "gateways", "satellites"]

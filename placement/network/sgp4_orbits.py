@@ -11,7 +11,9 @@ from sgp4.api import WGS72, Satrec, SatrecArray
 
 from placement.arrays import Flags, Floats
 from placement.network.earth import DAY_S, EQUATORIAL_RADIUS_KM, GM_KM3_S2
-from placement.network.spec import ATMOSPHERE_KM, MeanElements, check_range, check_zoned
+from placement.network.spec import ATMOSPHERE_KM
+from traces.checks import check_range, check_zoned
+from traces.orbits.elements import MeanElements
 
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 _SGP4_EPOCH_JD = 2433281.5

@@ -6,29 +6,16 @@ from datetime import datetime
 from numbers import Integral
 from typing import Literal
 
+from traces.checks import check_positive, check_range, check_zoned
+from traces.orbits.elements import MeanElements
+
 # A link between satellites must pass this far above the ground, and no orbit lasts below it.
 ATMOSPHERE_KM = 80.0
-
-
-def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
-    if not (math.isfinite(value) and low <= value <= high):
-        wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise ValueError(f"{name} must be a finite number, {wanted}, not {value}")
-
-
-def check_positive(name: str, value: float | None) -> None:
-    if value is not None and not (math.isfinite(value) and value > 0):
-        raise ValueError(f"{name} must be a finite number above 0, not {value}")
 
 
 def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def check_zoned(name: str, moment: datetime) -> None:
-    if moment.utcoffset() is None:
-        raise ValueError(f"{name} needs a time zone, as in {moment.isoformat()}Z")
 
 
 def _check_whole(name: str, value: float, low: int, high: float = math.inf) -> None:
@@ -101,36 +88,6 @@ class Geostationary:
     @property
     def satellite_count(self) -> int:
         return len(self.longitudes_deg)
-
-
-@dataclass(frozen=True)
-class MeanElements:
-    """One satellite's SGP4 mean elements, as a TLE or an OMM gives them."""
-
-    name: str
-    number: int
-    epoch: datetime
-    inclination_deg: float
-    raan_deg: float
-    eccentricity: float
-    arg_perigee_deg: float
-    mean_anomaly_deg: float
-    mean_motion_rev_day: float
-    bstar: float
-
-    def __post_init__(self) -> None:
-        try:
-            check_zoned("epoch", self.epoch)
-            check_range("inclination_deg", self.inclination_deg, 0, 180)
-            check_range("eccentricity", self.eccentricity, 0, 1)
-            check_positive("mean_motion_rev_day", self.mean_motion_rev_day)
-            check_range("raan_deg", self.raan_deg, -360, 360)
-            check_range("arg_perigee_deg", self.arg_perigee_deg, -360, 360)
-            check_range("mean_anomaly_deg", self.mean_anomaly_deg, -360, 360)
-            if not math.isfinite(self.bstar):
-                raise ValueError(f"bstar must be a finite number, not {self.bstar}")
-        except ValueError as error:
-            raise ValueError(f"satellite {self.name or self.number}: {error}") from None
 
 
 @dataclass(frozen=True)
