@@ -18,7 +18,6 @@ from placement.network.earth import (
 )
 from placement.network.sky import Sky
 from placement.network.spec import ATMOSPHERE_KM, Constellation, Site
-from placement.network.vectors import dots, lengths
 
 _FIBRE_KM_S = LIGHT_KM_S * 2 / 3
 # Published Starlink latencies already hold the light time to an orbit of this radius.
@@ -65,18 +64,18 @@ class GroundLinks:
         self._max_range_km = np.array(ranges, dtype=float)[sky.constellation]
 
     def at(self, satellites_km: Floats) -> EdgeList:
-        radius_km = lengths(satellites_km)
+        radius_km = _lengths(satellites_km)
         site, satellite = self._pairs_within_reach(satellites_km, radius_km)
         sight_km = satellites_km[satellite] - self._sites_km[site]
-        range_km = lengths(sight_km)
-        visible = dots(sight_km, self._zenith[site]) >= range_km * self._sin_mask[satellite]
+        range_km = _lengths(sight_km)
+        visible = _dots(sight_km, self._zenith[site]) >= range_km * self._sin_mask[satellite]
         visible &= range_km <= self._max_range_km[satellite]
         site, satellite, range_km = site[visible], satellite[visible], range_km[visible]
 
         # The extra is the part of the line of sight that lies beyond the reference orbit.
         from_km = self._sites_km[site]
-        site_radius_km = lengths(from_km)
-        sin_elevation = dots(sight_km[visible], from_km) / (range_km * site_radius_km)
+        site_radius_km = _lengths(from_km)
+        sin_elevation = _dots(sight_km[visible], from_km) / (range_km * site_radius_km)
         beyond_km = range_km - _slant_km(site_radius_km, _REFERENCE_RADIUS_KM, sin_elevation)
         extra_km = np.where(beyond_km > 1e-6, beyond_km, 0.0)  # exactly 0 at 550 km
         light_s, extra_s = range_km / LIGHT_KM_S, extra_km / LIGHT_KM_S
@@ -123,12 +122,12 @@ class SatelliteLinks:
     def at(self, satellites_km: Floats) -> EdgeList:
         from_km = satellites_km[self._a]
         span_km = satellites_km[self._b] - from_km
-        length_km = lengths(span_km)
+        length_km = _lengths(span_km)
         # How far along the link its lowest point lies; two satellites may share a position.
-        lowest = np.clip(-dots(from_km, span_km) / np.maximum(length_km**2, 1e-12), 0, 1)
-        up = lengths(from_km + lowest[:, None] * span_km) >= EQUATORIAL_RADIUS_KM + ATMOSPHERE_KM
+        lowest = np.clip(-_dots(from_km, span_km) / np.maximum(length_km**2, 1e-12), 0, 1)
+        up = _lengths(from_km + lowest[:, None] * span_km) >= EQUATORIAL_RADIUS_KM + ATMOSPHERE_KM
         up &= length_km <= self._max_km
-        sin_lat = np.abs(satellites_km[:, 2]) / lengths(satellites_km)
+        sin_lat = np.abs(satellites_km[:, 2]) / _lengths(satellites_km)
         up &= np.maximum(sin_lat[self._a], sin_lat[self._b]) <= self._max_sin_lat
         return _plain_links(self._a[up], self._b[up], LinkKind.ISL, length_km[up] / LIGHT_KM_S)
 
@@ -137,6 +136,17 @@ def fibre_links(sites: Sequence[Site], nodes: Ints, stretch: float) -> EdgeList:
     """A direct fibre between every two sites."""
     _, zenith = site_frames(sites)
     a, b = np.triu_indices(len(sites), k=1)
-    angle_rad = 2 * np.arctan2(lengths(zenith[a] - zenith[b]), lengths(zenith[a] + zenith[b]))
+    angle_rad = 2 * np.arctan2(_lengths(zenith[a] - zenith[b]), _lengths(zenith[a] + zenith[b]))
     route_km = stretch * MEAN_RADIUS_KM * angle_rad
     return _plain_links(nodes[a], nodes[b], LinkKind.FIBRE, route_km / _FIBRE_KM_S)
+
+
+def _lengths(vectors: Floats) -> Floats:
+    """The length of each row of an [n, 3] array."""
+    return np.sqrt(_dots(vectors, vectors))
+
+
+def _dots(left: Floats, right: Floats) -> Floats:
+    """The dot product of each pair of rows of two [n, 3] arrays."""
+    products: Floats = np.einsum("ij,ij->i", left, right)
+    return products

@@ -1,7 +1,8 @@
 """A network's nodes, and its links at any instant."""
 
 import math
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,6 @@ from placement.arrays import Floats, Ints
 from placement.kinds import LinkKind, NodeKind
 from placement.network.connectivity import EdgeList, GroundLinks, SatelliteLinks, fibre_links
 from placement.network.earth import geodetic_deg, site_frames
-from placement.network.names import unique_names
 from placement.network.routing import Router
 from placement.network.sky import Sky
 from placement.network.spec import NetworkSpec
@@ -38,7 +38,7 @@ class Network:
         self.kinds = np.repeat(np.array(NodeKind, dtype=np.int8), [sky.count, *map(len, groups)])
         self.origins = np.flatnonzero(self.kinds == NodeKind.ORIGIN)
         self.users = np.flatnonzero(self.kinds == NodeKind.USER)
-        satellite_names = sky.names(unique_names([c.name for c in spec.constellations]))
+        satellite_names = sky.names(_number_repeats([c.name for c in spec.constellations]))
         self.names = self._unique(satellite_names + [site.name for site in sites])
         self.constellation, self.plane, self.index_in_plane, self.orbit = (
             np.pad(values, (0, len(sites)), constant_values=-1)
@@ -67,7 +67,7 @@ class Network:
     def _unique(self, names: list[str]) -> tuple[str, ...]:
         # People ask for users and origins by name, so those have the first claim on one.
         order = np.argsort(-self.kinds, kind="stable")
-        claimed = unique_names([names[node] for node in order])
+        claimed = _number_repeats([names[node] for node in order])
         return tuple(claimed[rank] for rank in np.argsort(order))
 
     def positions_ecef_km(self, at_s: float) -> Floats:
@@ -143,3 +143,19 @@ class Snapshot:
                 extra_light_s=float(extra_light_s),
             )
         return graph
+
+
+def _number_repeats(names: Sequence[str]) -> list[str]:
+    """The names, with repeats numbered as "name #2", "name #3" and so on."""
+    taken = set(names)
+    uses: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        uses[name] += 1
+        if uses[name] == 1:
+            unique.append(name)
+            continue
+        while (numbered := f"{name} #{uses[name]}") in taken:
+            uses[name] += 1
+        unique.append(numbered)
+    return unique

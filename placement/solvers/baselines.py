@@ -10,15 +10,15 @@ from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
 
-SlotHolders = list[list[int]]  # [slot][holder]
+Replicas = list[list[int]]  # [slot][holder]: one content's part of `Schedule.replicas`
 
 
 def plan_each_content(
-    problem: Problem, options: Options, plan: Callable[[Problem, Deadline], SlotHolders]
+    problem: Problem, options: Options, plan: Callable[[Problem, Deadline], Replicas]
 ) -> Schedule:
     """Call `plan` with each content as a problem of its own."""
 
-    def work(content: int, deadline: Deadline) -> SlotHolders:
+    def work(content: int, deadline: Deadline) -> Replicas:
         return plan(problem.select([content]), deadline)
 
     deadline = Deadline.after(options.time_limit_s)

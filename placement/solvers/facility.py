@@ -10,7 +10,7 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.baselines import SlotHolders, opening_costs, plan_each_content
+from placement.solvers.baselines import Replicas, opening_costs, plan_each_content
 
 _LEAST_GAIN = 1e-9
 _BATCH = 128
@@ -49,7 +49,7 @@ def local_search(problem: Problem, options: Options) -> Schedule:
 def _slot_by_slot(
     problem: Problem, options: Options, choose: Callable[[UflProblem, Deadline], list[int]]
 ) -> Schedule:
-    def plan(single: Problem, deadline: Deadline) -> SlotHolders:
+    def plan(single: Problem, deadline: Deadline) -> Replicas:
         holders = [list(single.held[0])]
         for slot in range(single.slots):
             if deadline.passed():
@@ -67,12 +67,10 @@ def _slot_by_slot(
 
 def _slot_problem(problem: Problem, slot: int, before: list[int]) -> tuple[UflProblem, Ints]:
     active = problem.demand[0, slot] > 0
-    query = problem.query[slot, active].T
+    demand, query = problem.demand[0, slot, active], problem.query[slot, active].T
     fallback = np.minimum(query[problem.origins].min(axis=0), problem.unserved_penalty)
     opening = opening_costs(problem, slot, before)
-    whole = UflProblem(
-        problem.demand[0, slot, active], fallback, np.minimum(query, fallback), opening
-    )
+    whole = UflProblem(demand, fallback, np.minimum(query, fallback), opening)
     nodes = np.flatnonzero(whole.profit(slice(None), fallback) > 0)
     return whole._replace(query=whole.query[nodes], opening=opening[nodes]), nodes
 

@@ -12,7 +12,7 @@ from placement.cost import score
 from placement.options import Options
 from placement.problem import Motion, Problem
 from placement.schedule import Schedule
-from placement.solvers.baselines import SlotHolders, opening_costs, plan_each_content
+from placement.solvers.baselines import Replicas, opening_costs, plan_each_content
 
 
 def pch(problem: Problem, options: Options) -> Schedule:
@@ -22,7 +22,7 @@ def pch(problem: Problem, options: Options) -> Schedule:
         whole_run = handed_off(problem.motion), problem.motion.access
         tracks = [track[problem.first_slot :] for track in whole_run]
 
-    def plan(single: Problem, deadline: Deadline) -> SlotHolders:
+    def plan(single: Problem, deadline: Deadline) -> Replicas:
         plans = [_follow(single, track) for track in tracks]
         return min(plans, key=lambda plan: score(single, Schedule([plan])).total)
 
@@ -67,7 +67,7 @@ def _nearest_satellites(problem: Problem) -> Ints:
     return track
 
 
-def _follow(problem: Problem, track: Ints) -> SlotHolders:
+def _follow(problem: Problem, track: Ints) -> Replicas:
     """Hold the caches of the users who have demand, where a copy can reach them."""
     holders = [list(problem.held[0])]
     for slot, caches in enumerate(track):

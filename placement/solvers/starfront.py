@@ -9,7 +9,7 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.baselines import SlotHolders, opening_costs, plan_each_content
+from placement.solvers.baselines import Replicas, opening_costs, plan_each_content
 
 _ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
 
@@ -17,22 +17,20 @@ _ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
 class _Trial(NamedTuple):
     miss: float  # distance from the wanted mean of replicas; 0 when tuning for cost
     cost: float
-    plan: SlotHolders
+    plan: Replicas
 
 
 def starfront(problem: Problem, options: Options) -> Schedule:
     levels = np.unique(problem.query)
     levels = levels[np.isfinite(levels)] if np.isfinite(levels[0]) else np.zeros(1)
 
-    def plan(single: Problem, deadline: Deadline) -> SlotHolders:
+    def plan(single: Problem, deadline: Deadline) -> Replicas:
         return _tune(single, levels, options.starfront_replicas, deadline)
 
     return plan_each_content(problem, options, plan)
 
 
-def _tune(
-    problem: Problem, levels: Floats, replicas: float | None, deadline: Deadline
-) -> SlotHolders:
+def _tune(problem: Problem, levels: Floats, replicas: float | None, deadline: Deadline) -> Replicas:
     """Search the distinct query costs: evenly at first, then ever closer to the best so far."""
     winner = float(levels[-1])
     best = _place(problem, winner, replicas, np.inf)

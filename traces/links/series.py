@@ -7,6 +7,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
+from traces.text.dates import EARLIEST_UNIX_S
 from traces.text.tally import Tally, TallyBuilder
 
 Floats = NDArray[np.float64]
@@ -18,7 +19,6 @@ _MAX_RATE_MBPS = 1_000_000
 # A pause is a break between recordings if it is both this long and this many usual steps.
 _BREAK_S, _BREAK_STEPS = 5.0, 10
 _TIMEOUT_S = 10.0  # how long a tool may wait for each lost probe before sending the next
-_UNIX_TIME_S = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +118,6 @@ def _lower_median(values: Floats) -> float:
 def _replay_order(times_s: Floats) -> NDArray[np.intp]:
     """By time, unless the clock is a relative one that restarts with each recording."""
     gaps_s = np.diff(times_s)
-    if (times_s > _UNIX_TIME_S).all() or (gaps_s < 0).sum() > (gaps_s > 0).sum():
+    if (times_s > EARLIEST_UNIX_S).all() or (gaps_s < 0).sum() > (gaps_s > 0).sum():
         return np.argsort(times_s, kind="stable")
     return np.arange(len(times_s))

@@ -20,7 +20,7 @@ from traces.requests.geolocation import Locator, open_database
 from traces.requests.pcap import capture_requests
 from traces.requests.request_table import RequestTable
 from traces.sites.places import Place
-from traces.text.dates import parse_time
+from traces.text.dates import EARLIEST_UNIX_S, parse_time
 from traces.text.decoding import InputFile
 from traces.text.formats import format_of, open_table
 from traces.text.names import plain_name, unique_names
@@ -129,7 +129,7 @@ def _rank(
         return _rank(log, top, start, duration_s, earliest_s)
     keys, counts, first_lines = counter.result()
     if not len(keys):
-        dated = 1e8 < earliest_s < 1e10
+        dated = EARLIEST_UNIX_S < earliest_s < 1e10
         since = (
             f" from {datetime.fromtimestamp(earliest_s, UTC):%Y-%m-%dT%H:%M:%SZ}" if dated else ""
         )

@@ -25,7 +25,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 _DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})")
 _MAX_CHARACTERS = 64
-_EARLIEST_UNIX_S = 1e8  # 1973: a smaller number is an offset or a year, not a date
+EARLIEST_UNIX_S = 1e8  # 1973: a smaller number is an offset or a year, not a date
 
 
 def unix_scale(number: float) -> float:
@@ -64,7 +64,7 @@ def _moment(value: object, day_first: bool | None) -> datetime:
         return datetime(value.year, value.month, value.day)
     if not isinstance(value, str | int | float) or len(text := tidy(str(value))) > _MAX_CHARACTERS:
         raise ValueError
-    if is_number(text) and (number := to_float(text, ".")) >= _EARLIEST_UNIX_S:
+    if is_number(text) and (number := to_float(text, ".")) >= EARLIEST_UNIX_S:
         return datetime.fromtimestamp(number * unix_scale(number), UTC)
     with suppress(ValueError):
         return datetime.fromisoformat(text)
