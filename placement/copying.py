@@ -18,7 +18,7 @@ Nodes = Sequence[int] | Ints
 
 @dataclass(frozen=True, eq=False)
 class MatrixCopying:
-    """`matrix[slot, to, from]`, whose diagonal is never used."""
+    """Copy costs from `matrix[slot, to, from]`, whose diagonal is never used."""
 
     matrix: Floats
 
@@ -43,7 +43,7 @@ class MatrixCopying:
 
 @dataclass(frozen=True, eq=False)
 class GraphCopying:
-    """One symmetric graph per slot, in which a copy takes the shortest path."""
+    """Copy costs from one symmetric graph per slot, in which a copy takes the shortest path."""
 
     graphs: tuple[Sparse, ...]
 

@@ -1,4 +1,4 @@
-"""The one scorer, and the other figures that describe a schedule."""
+"""Price a schedule, and list the other figures that describe it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,19 +13,41 @@ from placement.schedule import Schedule, check_holders
 
 @dataclass(frozen=True)
 class Cost:
+    """What a schedule costs, term by term.
+
+    Attributes:
+        query: The cost of serving each request from its nearest holder.
+        replication: The cost of the copies that make new replicas.
+        storage: The cost of keeping each replica in each slot.
+        unserved: The penalty for `unserved_requests`.
+        unserved_requests: The number of requests that reach no holder.
+    """
+
     query: float
     replication: float
     storage: float
-    unserved: float  # the penalty for `unserved_requests`
+    unserved: float
     unserved_requests: float
 
     @property
     def total(self) -> float:
+        """The cost that the methods minimise.
+
+        Returns:
+            The sum of `query`, `replication`, `storage` and `unserved`.
+        """
         return self.query + self.replication + self.storage + self.unserved
 
 
 class Copy(NamedTuple):
-    """`node` starts to hold `content` in `slot`, and fetches it from `source`."""
+    """One transfer that makes a new replica.
+
+    Attributes:
+        content: The content that is copied.
+        slot: The slot in which `node` starts to hold it.
+        node: The node that receives it.
+        source: The node that sends it, which is a holder of the slot before.
+    """
 
     content: int
     slot: int
@@ -34,7 +56,29 @@ class Copy(NamedTuple):
 
 
 def score(problem: Problem, schedule: Schedule) -> Cost:
-    """What a schedule costs. An invalid one raises `PlacementError` with the reason."""
+    """Price a schedule. Every method's result is priced by this function.
+
+    Args:
+        problem: The problem that the schedule is for.
+        schedule: The holders of each content in each slot.
+
+    Returns:
+        The cost, term by term.
+
+    Raises:
+        PlacementError: The schedule has the wrong shape, leaves out an origin, uses a node that
+            is no candidate, or needs a copy where there is no path.
+
+    Example:
+        >>> from placement import Problem, Schedule, score
+        >>> problem = Problem.from_matrices(
+        ...     query=[[[9, 1]]], copy=[[[0, 20], [20, 0]]], storage=[0, 2],
+        ...     demand=[[[10]]], origins=[0],
+        ... )
+        >>> cost = score(problem, Schedule([[[0, 1]]]))
+        >>> cost.query, cost.replication, cost.storage, cost.total
+        (10.0, 20.0, 2.0, 32.0)
+    """
     replication = sum((price for _, price in _priced_copies(problem, schedule)), 0.0)
     query = storage = unserved = 0.0
     for content, slots in enumerate(schedule.replicas):
@@ -49,20 +93,52 @@ def score(problem: Problem, schedule: Schedule) -> Cost:
 
 
 def copies(problem: Problem, schedule: Schedule) -> list[Copy]:
-    """Every new replica, with its cheapest source among the previous slot's holders."""
+    """List the transfers that a schedule needs.
+
+    Args:
+        problem: The problem that the schedule is for.
+        schedule: The holders of each content in each slot.
+
+    Returns:
+        A copy for each new replica, from its cheapest source among the previous slot's holders,
+        in order of content, slot and node.
+
+    Raises:
+        PlacementError: The schedule is invalid, as for `score`.
+    """
     return [copy for copy, _ in _priced_copies(problem, schedule)]
 
 
 def replicas_mean(problem: Problem, schedule: Schedule) -> float:
-    """Mean holders per content and slot, origins included."""
+    """Count the nodes that hold a content, on average.
+
+    Args:
+        problem: The problem that the schedule is for.
+        schedule: The holders of each content in each slot.
+
+    Returns:
+        The mean number of holders per content and slot, origins included.
+
+    Raises:
+        PlacementError: The schedule has the wrong shape, or holders that the problem rules out.
+    """
     check_holders(problem, schedule)
     return float(np.mean([len(holders) for slots in schedule.replicas for holders in slots]))
 
 
 def group_shares(problem: Problem, schedule: Schedule) -> dict[int, float]:
-    """The share of slots in which each group holds a replica of any content.
+    """Measure how often each constellation, and the ground, holds a replica.
 
-    Group −1 is the ground. Origins are not replicas.
+    Args:
+        problem: The problem that the schedule is for.
+        schedule: The holders of each content in each slot.
+
+    Returns:
+        For each value of `problem.group`, the share of slots in which it holds a replica of any
+        content. Group −1 is the ground. Origins are not replicas.
+
+    Raises:
+        PlacementError: The schedule has the wrong shape, or holders that the problem rules out.
     """
     check_holders(problem, schedule)
     used = np.zeros((problem.slots, problem.nodes), bool)

@@ -2,4 +2,7 @@
 
 
 class PlacementError(ValueError):
-    """A problem, file, schedule, option or method name is wrong; the text says where and why."""
+    """A problem, file, schedule, option or method name is wrong.
+
+    The message says where and why.
+    """

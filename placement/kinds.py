@@ -4,7 +4,15 @@ from enum import IntEnum
 
 
 class NodeKind(IntEnum):
-    """What a node is, in the order in which nodes are numbered."""
+    """What a node is. Nodes are numbered in this order.
+
+    Attributes:
+        SATELLITE: A satellite.
+        GATEWAY: A ground station, which links to satellites.
+        SERVER: A ground site with no dish, which only fibre reaches.
+        ORIGIN: A ground site that always holds every content, and has a dish.
+        USER: A site that makes requests, and never relays.
+    """
 
     SATELLITE = 0
     GATEWAY = 1
@@ -14,7 +22,14 @@ class NodeKind(IntEnum):
 
 
 class LinkKind(IntEnum):
-    """What a link joins: a satellite to a user, to a ground site or to another; or two sites."""
+    """What a link joins.
+
+    Attributes:
+        USER: A user and a satellite.
+        FEEDER: A gateway or an origin, and a satellite.
+        ISL: Two satellites.
+        FIBRE: Two ground sites.
+    """
 
     USER = 0
     FEEDER = 1

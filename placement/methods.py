@@ -44,11 +44,22 @@ _BUILT_IN = {
     "mtls-lns": _BuiltIn("lns", "mtls_lns"),
 }
 METHODS = tuple(_BUILT_IN)
+"""The names of the built-in methods, which `solve` takes."""
 _DEFAULTS = Options()
 
 
 def find_method(name: str) -> Method:
-    """A built-in method, or one installed in the entry-point group `orbitcdn.methods`."""
+    """Look up a placement method by its name.
+
+    Args:
+        name: One of `METHODS`, or a name installed in the entry-point group `orbitcdn.methods`.
+
+    Returns:
+        The method: a function of a problem and options, whose result `solve` checks.
+
+    Raises:
+        PlacementError: There is no such method, or its entry point does not load as a function.
+    """
     if name in _BUILT_IN:
         return _BUILT_IN[name]
     from importlib.metadata import entry_points  # slow to import, and seldom needed
@@ -70,7 +81,30 @@ def find_method(name: str) -> Method:
 
 
 def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) -> Schedule:
-    """A valid schedule by that method: the same for the same seed, unless time is limited."""
+    """Plan which nodes hold each content in each slot.
+
+    Args:
+        problem: The problem to solve.
+        method: A name that `find_method` knows, or a function `(problem, options)` that returns
+            a `Schedule` or nested lists `[content][slot][node]`.
+        options: The seed, the limits and the method's own settings.
+
+    Returns:
+        A valid schedule. A built-in method gives the same one for the same seed, unless time is
+        limited.
+
+    Raises:
+        PlacementError: The method is unknown, or gave an invalid schedule.
+
+    Example:
+        >>> from placement import Problem, solve
+        >>> problem = Problem.from_matrices(
+        ...     query=[[[9, 1]]], copy=[[[0, 20], [20, 0]]], storage=[0, 2],
+        ...     demand=[[[10]]], origins=[0],
+        ... )
+        >>> solve(problem, "greedy").replicas  # node 1 holds a replica, beside the origin
+        (((0, 1),),)
+    """
     function = method if callable(method) else find_method(method)
     name = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
 
@@ -91,7 +125,28 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
 def lower_bound(
     problem: Problem, time_limit_s: float | None = None, threads: int | None = None
 ) -> float:
-    """A total cost that no schedule can beat. Less time gives a weaker bound, never a wrong one."""
+    """Find a total cost that no schedule can beat.
+
+    Args:
+        problem: The problem to bound.
+        time_limit_s: How long to work. Less time gives a weaker bound, never a wrong one.
+        threads: How many contents to work on at once. By default, one for each available core.
+
+    Returns:
+        The bound, to compare with `score(problem, schedule).total`.
+
+    Raises:
+        PlacementError: `time_limit_s` or `threads` is out of range.
+
+    Example:
+        >>> from placement import Problem, lower_bound
+        >>> problem = Problem.from_matrices(
+        ...     query=[[[9, 1]]], copy=[[[0, 20], [20, 0]]], storage=[0, 2],
+        ...     demand=[[[10]]], origins=[0],
+        ... )
+        >>> round(lower_bound(problem))
+        32
+    """
     if time_limit_s is not None:
         check_number("time_limit_s", time_limit_s)
     if threads is not None:
@@ -105,9 +160,15 @@ def lower_bound(
 def warm_up(
     methods: Iterable[str] = METHODS, bound: bool = True, problem: Problem | None = None
 ) -> None:
-    """Compile or load what these methods and the bound need, so that timings leave it out.
+    """Compile or load what some methods need, so that later timings leave that work out.
 
-    Both kinds of problem share their kernels; `problem` only spares a matrix problem SciPy.
+    Args:
+        methods: The names of the methods.
+        bound: Whether to prepare `lower_bound` too.
+        problem: The problem to be solved. If it was built from matrices, SciPy is not loaded.
+
+    Raises:
+        PlacementError: A method is unknown, or cannot be loaded.
     """
     if problem is None or isinstance(problem.copying, GraphCopying):
         importlib.import_module("scipy.sparse.csgraph")

@@ -9,14 +9,33 @@ from placement.errors import PlacementError
 
 @dataclass(frozen=True)
 class Options:
+    """The settings of a call to `solve`. A method ignores those that it has no use for.
+
+    Attributes:
+        seed: The seed of any random choices.
+        neighbours: The paper's k: how many near nodes a replica may move to.
+        max_iterations: The paper's M: the most iterations of local search. None runs to
+            convergence.
+        lns_iterations: The moves of `mtls-lns` per content, when there is no time limit.
+        time_limit_s: A limit for the whole call, after which the schedule so far is returned.
+        starfront_replicas: The `replicas_mean` that `starfront` aims for. With None it aims for
+            the least cost.
+        threads: How many contents to plan at once. None takes every available core.
+        prediction_window_slots: Plan each slot on the mean demand of this many past slots. None
+            plans on the true demand.
+
+    Raises:
+        PlacementError: A value is of the wrong type, or out of range.
+    """
+
     seed: int = 0
-    neighbours: int = 4  # the paper's k: how many near nodes a replica may move to
-    max_iterations: int | None = None  # the paper's M; None runs to convergence
-    lns_iterations: int = 700  # per content, when there is no time limit
-    time_limit_s: float | None = None  # for the whole call
-    starfront_replicas: float | None = None  # align to this `replicas_mean`
-    threads: int | None = None  # None takes every available core
-    prediction_window_slots: float | None = None  # None plans on the true demand
+    neighbours: int = 4
+    max_iterations: int | None = None
+    lns_iterations: int = 700
+    time_limit_s: float | None = None
+    starfront_replicas: float | None = None
+    threads: int | None = None
+    prediction_window_slots: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("seed", "neighbours", "lns_iterations"):

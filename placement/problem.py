@@ -14,33 +14,61 @@ from placement.errors import PlacementError
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """How the satellites move, as far as periodic cache handoff needs to know."""
+    """How the satellites move, as far as periodic cache handoff (`pch`) needs to know.
+
+    Attributes:
+        slot_s: The length of a slot.
+        access: [T, U] Each user's access satellite, or −1.
+        behind: [N] The satellite that follows this one in its plane, or −1.
+        next_plane: [N] Its neighbour one plane on, against the Earth's turn, or −1.
+        handoff_s: [N] The time between moves to `behind`, or inf.
+        plane_shift_s: [N] The time between moves to `next_plane`, or inf.
+    """
 
     slot_s: float
-    access: Ints  # [T, U] the user's access satellite, or −1
-    behind: Ints  # [N] the satellite that follows this one in its plane, or −1
-    next_plane: Ints  # [N] its neighbour one plane on, against the Earth's turn, or −1
-    handoff_s: Floats  # [N] time between moves to `behind`, or inf
-    plane_shift_s: Floats  # [N] time between moves to `next_plane`, or inf
+    access: Ints
+    behind: Ints
+    next_plane: Ints
+    handoff_s: Floats
+    plane_shift_s: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Build one with `from_graphs`, `from_matrices` or `load_problem`, and do not change it."""
+    """The costs and demand of a placement problem: C contents, T slots, U users and N nodes.
 
-    query: Floats  # [T, U, N] cost of one request; inf for no path
+    Build one with `from_graphs`, `from_matrices` or `load_problem`, and do not change it.
+
+    Attributes:
+        query: [T, U, N] The cost of one request; inf for no path.
+        copying: The costs of copies between nodes, which `copy_costs` looks up.
+        storage: [N] The cost per slot and unit of size; 0 at the origins.
+        demand: [C, T, U] Numbers of requests.
+        origins: The nodes that always hold every content, sorted.
+        size: [C] The size of each content.
+        orbit: [N] The orbital plane; −1 on the ground.
+        candidates: [N] Whether a replica may be placed there; never at an origin.
+        group: [N] The constellation; −1 on the ground.
+        motion: How the satellites move, if known. It counts from the start of the run, even when
+            `first_slot` is later.
+        unserved_penalty: The cost of a request that reaches no holder.
+        held: [C] The holders before slot 0, origins included.
+        first_slot: The number of slots already past, when re-planning.
+    """
+
+    query: Floats
     copying: GraphCopying | MatrixCopying
-    storage: Floats  # [N] per slot and unit of size; 0 at the origins
-    demand: Floats  # [C, T, U] requests
-    origins: Ints  # sorted
-    size: Floats  # [C]
-    orbit: Ints  # [N] orbital plane; −1 on the ground
-    candidates: Flags  # [N] where a replica may be placed; never an origin
-    group: Ints  # [N] constellation; −1 on the ground
-    motion: Motion | None  # from the start of the run, even when `first_slot` is later
-    unserved_penalty: float  # per request that reaches no holder
-    held: tuple[tuple[int, ...], ...]  # [C] the holders before slot 0, origins included
-    first_slot: int = 0  # slots already past, when re-planning
+    storage: Floats
+    demand: Floats
+    origins: Ints
+    size: Floats
+    orbit: Ints
+    candidates: Flags
+    group: Ints
+    motion: Motion | None
+    unserved_penalty: float
+    held: tuple[tuple[int, ...], ...]
+    first_slot: int = 0
 
     @classmethod
     def from_graphs(
@@ -59,9 +87,29 @@ class Problem:
         motion: Motion | None = None,
         unserved_penalty: float | None = None,
     ) -> "Problem":
-        """A problem on per-slot sparse graphs: symmetric `links` N×N, and users' `access` U×N.
+        """Build a problem from a sparse graph for each slot. A request costs its shortest path.
 
-        A request costs its shortest path, and a copy `replication_ratio` times its own.
+        Args:
+            links: For each slot, a symmetric N×N SciPy sparse matrix of link costs. A stored zero
+                is a free link.
+            access: For each slot, a U×N sparse matrix of the costs of the users' own links.
+            replication_ratio: A copy costs this many times its shortest path.
+            storage: [N] The cost per slot and unit of size. It is taken as 0 at an origin.
+            demand: [C, T, U] Numbers of requests.
+            origins: The nodes that always hold every content.
+            size: [C] The size of each content; by default 1.
+            orbit: [N] The orbital plane, or −1 for the ground, which is the default.
+            candidates: [N] Whether a replica may be placed there; by default anywhere.
+            group: [N] The constellation; by default 0 in orbit and −1 on the ground.
+            motion: How the satellites move, for `pch`.
+            unserved_penalty: The cost of a request that reaches no holder, at least the dearest
+                query. The default is so high that one request repays a replica.
+
+        Returns:
+            The checked problem.
+
+        Raises:
+            PlacementError: An argument has the wrong shape or type, or a value is out of range.
         """
         _, slots, users = costs("demand", demand, ("contents", "slots", "users")).shape
         nodes = len(costs("storage", storage, ("nodes",)))
@@ -100,9 +148,38 @@ class Problem:
         motion: Motion | None = None,
         unserved_penalty: float | None = None,
     ) -> "Problem":
-        """A problem on `query[slot, user, node]` and `copy[slot, to, from]`.
+        """Build a problem from full matrices of costs, which need not be symmetric or metric.
 
-        Neither need be symmetric or metric, and inf means no path.
+        Args:
+            query: [T, U, N] The cost of one request from a user to a node; inf for no path.
+            copy: [T, to, from] The cost of a copy between two nodes; inf for no path.
+            storage: [N] The cost per slot and unit of size. It is taken as 0 at an origin.
+            demand: [C, T, U] Numbers of requests.
+            origins: The nodes that always hold every content.
+            size: [C] The size of each content; by default 1.
+            orbit: [N] The orbital plane, or −1 for the ground, which is the default.
+            candidates: [N] Whether a replica may be placed there; by default anywhere.
+            group: [N] The constellation; by default 0 in orbit and −1 on the ground.
+            motion: How the satellites move, for `pch`.
+            unserved_penalty: The cost of a request that reaches no holder, at least the dearest
+                query. The default is so high that one request repays a replica.
+
+        Returns:
+            The checked problem. It may share memory with `query` and `copy`.
+
+        Raises:
+            PlacementError: An argument has the wrong shape or type, or a value is out of range.
+
+        Example:
+            >>> from placement import Problem
+            >>> Problem.from_matrices(
+            ...     query=[[[9, 1]]],  # the one user is far from node 0, and near node 1
+            ...     copy=[[[0, 20], [20, 0]]],
+            ...     storage=[0, 2],
+            ...     demand=[[[10]]],
+            ...     origins=[0],
+            ... )
+            <Problem: 1 contents, 1 slots, 1 users, 2 nodes>
         """
         query = costs("query", query, ("slots", "users", "nodes"), allow_inf=True)
         slots, _, nodes = query.shape
@@ -113,18 +190,38 @@ class Problem:
 
     @property
     def contents(self) -> int:
+        """The number of contents.
+
+        Returns:
+            C, the first axis of `demand`.
+        """
         return int(self.demand.shape[0])
 
     @property
     def slots(self) -> int:
+        """The number of time slots.
+
+        Returns:
+            T, the first axis of `query`.
+        """
         return int(self.query.shape[0])
 
     @property
     def users(self) -> int:
+        """The number of users.
+
+        Returns:
+            U, the second axis of `query`.
+        """
         return int(self.query.shape[1])
 
     @property
     def nodes(self) -> int:
+        """The number of nodes, origins included and users left out.
+
+        Returns:
+            N, the last axis of `query`.
+        """
         return int(self.query.shape[2])
 
     def __repr__(self) -> str:
@@ -134,13 +231,34 @@ class Problem:
         )
 
     def copy_costs(self, slot: int, source: int) -> Floats:
-        """[N]: the cost of a copy from `source` to each node in that slot; inf for no path."""
+        """Price a copy from one node to every node.
+
+        Args:
+            slot: The slot whose links carry the copy.
+            source: The node that sends it.
+
+        Returns:
+            [N] The cost of the copy to each node; inf for no path.
+
+        Raises:
+            PlacementError: There is no such slot or node.
+        """
         indices("slot", slot, (), 0, self.slots)
         indices("source", source, (), 0, self.nodes)
         return np.asarray(self.copying.from_each(slot, [source])[0])
 
     def select(self, contents: Sequence[int] | Ints) -> "Problem":
-        """The same network with only these contents."""
+        """Narrow the problem to some of its contents.
+
+        Args:
+            contents: The indices of the contents to keep.
+
+        Returns:
+            A problem on the same network, with those contents in that order.
+
+        Raises:
+            PlacementError: `contents` is empty, or names a content that does not exist.
+        """
         chosen = indices("contents", contents, ("contents",), 0, self.contents)
         held = tuple(self.held[content] for content in chosen)
         return replace(self, demand=self.demand[chosen], size=self.size[chosen], held=held)
@@ -186,7 +304,10 @@ def _assemble(
 def _penalty(
     given: float | None, query: Floats, copying: GraphCopying | MatrixCopying, storage: float
 ) -> float:
-    """By default, twice what the dearest request could cost with a replica made for it alone."""
+    """The cost of an unserved request: the one given, once checked, or else the default.
+
+    That is twice what the dearest request could cost with a replica made for it alone.
+    """
     dearest = max(map(largest_finite, query))
     if given is None:
         return max(1.0, 2 * float(dearest + copying.ceiling() + storage))

@@ -37,7 +37,19 @@ _UNREADABLE = (
 
 
 def load_problem(path: str | PathLike[str]) -> Problem:
-    """Read and check a problem file. Arrays with other names are ignored."""
+    """Read and check a problem file.
+
+    Args:
+        path: A `.npz` archive whose arrays are named after the arguments of
+            `Problem.from_matrices` and the fields of `Motion`. Others are ignored with a warning.
+
+    Returns:
+        The problem.
+
+    Raises:
+        PlacementError: The file is unreadable, too large or of a newer format, or an array is
+            missing, misspelt or invalid.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             arrays = _read_arrays(archive)
@@ -54,7 +66,16 @@ def load_problem(path: str | PathLike[str]) -> Problem:
 
 
 def save_problem(problem: Problem, binary_file: IO[bytes]) -> None:
-    """Write a problem file. One past the size limit is refused before anything is written."""
+    """Write a problem file that `load_problem` can read.
+
+    Args:
+        problem: The problem. Its copy costs are written as full matrices.
+        binary_file: A file that is open for writing bytes.
+
+    Raises:
+        PlacementError: The arrays would take over 1 GiB. Nothing has been written then.
+        OSError: The file cannot be written.
+    """
     arrays = {name: getattr(problem, name) for name in _REQUIRED + _OPTIONAL if name != "copy"}
     if problem.motion is not None:
         arrays |= {name: getattr(problem.motion, name) for name in _MOTION}

@@ -13,7 +13,16 @@ Holders = tuple[int, ...]
 
 @dataclass(frozen=True, init=False)
 class Schedule:
-    """`replicas[content][slot]` is a sorted tuple of nodes, origins included."""
+    """Which nodes hold each content in each slot.
+
+    It is built from any nested iterables `[content][slot][node]`.
+
+    Attributes:
+        replicas: `replicas[content][slot]` is a sorted tuple of nodes, origins included.
+
+    Raises:
+        PlacementError: The nesting is wrong, or a node is not an integer.
+    """
 
     replicas: tuple[tuple[Holders, ...], ...]
 

@@ -1,4 +1,8 @@
-"""Outside data to typed values: units, places, orbits, request logs and link measurements."""
+"""Read outside data as typed values: units, sites, orbits, request logs and link measurements.
+
+`orbits`, `sites`, `requests` and `links` each read one kind of file, with the parts in `text`.
+`inspection` tells which kind a file is. Bad input raises `InputError`.
+"""
 
 from traces.errors import InputError
 from traces.inspection import inspect_file

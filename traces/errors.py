@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The error that bad input raises, and the wording of its messages."""
 
 import re
 from os import PathLike
@@ -14,7 +14,10 @@ _ADDRESS = re.compile(
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause, and the file and line if known."""
+    """Input that cannot be used.
+
+    The message names the cause, and the file and line if they are known.
+    """
 
 
 def error_at(path: StrPath, line: int | None, cause: object) -> InputError:

@@ -38,10 +38,22 @@ def inspect_file(
     hop: int | None = None,
     unit: str | None = None,
 ) -> dict[str, Any]:
-    """A JSON-ready account of any file that a scenario can name.
+    """Say what kind of data a file holds, and what its reader makes of it.
 
-    It always has kind, format, count, skipped, reasons, first_seen and notes. A file that is
-    understood but holds nothing usable has a count of 0 and a note that says so.
+    Args:
+        path: Any file that a scenario can name.
+        column: For a table of link measurements, the column's heading, or its number from 1.
+        hop: For traceroute output, the hop to read.
+        unit: For a table of link measurements, the column's unit.
+
+    Returns:
+        A report that JSON can hold. It always has kind, format, count, skipped, reasons,
+        first_seen and notes, and figures that depend on the kind. A file that is understood but
+        holds nothing usable has a count of 0 and a note that says so.
+
+    Raises:
+        InputError: The file is unreadable, of no known kind or ambiguous, or an option does not
+            fit it.
     """
     file = InputFile(path)
     found = link_format(file, column, unit)
@@ -122,7 +134,7 @@ def _is_worded(cells: list[str]) -> bool:
 
 
 def _is_lrb(table: Table) -> bool:
-    """`time id size` differs from `time sequence ms` in that ids jump about or sizes are large."""
+    """Whether rows are `time id size`, not `time sequence ms`: ids jump, or sizes are large."""
     rows = [cells for cells in table.sample if _WHOLE.fullmatch(cells[2]) and ":" not in cells[1]]
     if len(rows) <= 0.6 * len(table.sample):
         return False

@@ -1,4 +1,4 @@
-"""The one form that Walker shells, geostationary belts and real satellites all take."""
+"""The arrangement of a shell's satellites in planes, in one form for every kind of shell."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,7 +10,7 @@ from placement.arrays import Floats, Ints
 
 class Propagator(Protocol):
     def positions_teme_km(self, at_s: float) -> Floats:
-        """[satellites, 3]; NaN for a satellite that is not in orbit at that time."""
+        """Every satellite's position, [satellites, 3]; NaN for one that is not in orbit then."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class ShellModel:
-    """The satellites of one entry of `Constellation.shells`."""
+    """The orbits and layout of one entry of `Constellation.shells`."""
 
     orbits: Propagator
     layout: Layout

@@ -22,11 +22,40 @@ if TYPE_CHECKING:
 
 
 class Network:
-    """Nodes are numbered satellites, gateways, servers, origins, then users.
+    """Satellites and ground sites as numbered nodes, with their positions and links at any time.
 
-    `node_count` leaves out the users; `names`, `kinds` and the other arrays by node hold them too.
-    `constellation`, `plane` (within the constellation), `index_in_plane` and `orbit` (a plane's
-    number across all constellations) are −1 on the ground.
+    Nodes are numbered satellites, gateways, servers, origins, then users. The arrays by node
+    include the users.
+
+    Args:
+        spec: What the network is made of.
+
+    Attributes:
+        spec: That description.
+        node_count: The number of nodes, without the users.
+        names: Each node's name. Repeats are numbered, as in "London #2".
+        kinds: Each node's `NodeKind`.
+        origins: The nodes that are origins.
+        users: The nodes that are users.
+        constellation: Each node's index in `spec.constellations`; −1 on the ground.
+        plane: Its plane within that constellation; −1 on the ground.
+        index_in_plane: Its place in that plane; −1 on the ground.
+        orbit: Its plane's number across all constellations; −1 on the ground.
+        sky: The satellites alone.
+
+    Example:
+        >>> from datetime import UTC, datetime
+        >>> from placement.network import PRESETS, Network, NetworkSpec, Site
+        >>> network = Network(NetworkSpec(
+        ...     start=datetime(2023, 1, 1, tzinfo=UTC),
+        ...     constellations=(PRESETS["viasat"],),
+        ...     users=(Site("Denver", 39.7, -105.0),),
+        ...     origins=(Site("Ashburn", 39.0, -77.5),),
+        ... ))
+        >>> snapshot = network.snapshot(at_s=0)
+        >>> path = snapshot.router(snapshot.light_s).path(network.users[0], network.origins[0])
+        >>> [network.names[node] for node in path.nodes]
+        ['Denver', 'viasat/0/2', 'Ashburn']
     """
 
     def __init__(self, spec: NetworkSpec) -> None:
@@ -71,18 +100,50 @@ class Network:
         return tuple(claimed[rank] for rank in np.argsort(order))
 
     def positions_ecef_km(self, at_s: float) -> Floats:
-        """[nodes and users, 3]; NaN for a real satellite that is not in orbit at that time."""
+        """Locate every node in the Earth-fixed frame.
+
+        Args:
+            at_s: Seconds after the start.
+
+        Returns:
+            [nodes and users, 3] x, y and z; NaN for a real satellite that is not in orbit then.
+
+        Raises:
+            ValueError: The time is not finite.
+        """
         if not math.isfinite(at_s):
             raise ValueError(f"the time must be a finite number of seconds, not {at_s}")
         return np.concatenate([self.sky.positions_ecef_km(at_s), self._sites_km])
 
     def lat_lon_deg(self, at_s: float) -> Floats:
-        """[nodes and users, 2]: each site, and the point on the ground below each satellite."""
+        """Locate every node on a map.
+
+        Args:
+            at_s: Seconds after the start.
+
+        Returns:
+            [nodes and users, 2] The latitude and longitude of each site, and of the point on the
+            ground below each satellite.
+
+        Raises:
+            ValueError: The time is not finite.
+        """
         below_deg = geodetic_deg(self.positions_ecef_km(at_s)[: self.sky.count])
         return np.concatenate([below_deg, self._sites_deg])
 
     def snapshot(self, at_s: float, down: Collection[int] = ()) -> "Snapshot":
-        """The links `at_s` seconds after the start, less those of the nodes that are `down`."""
+        """Find the links that exist at one instant.
+
+        Args:
+            at_s: Seconds after the start.
+            down: Nodes whose links are left out.
+
+        Returns:
+            The links, with their light times.
+
+        Raises:
+            ValueError: The time is not finite, or `down` names a node that does not exist.
+        """
         satellites_km = self.positions_ecef_km(at_s)[: self.sky.count]
         parts = [links.at(satellites_km) for links in self._moving_links] + self._fixed_links
         links = EdgeList(*map(np.concatenate, zip(*parts, strict=True)))
@@ -97,10 +158,16 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The undirected links of one instant. On a ground link `a` is the site, `b` the satellite.
+    """The undirected links of one instant, as parallel arrays.
 
-    `kind` holds `LinkKind`s. `light_s` is one way. `extra_light_s` is the part of a ground link's
-    light time that is spent above an orbit of 550 km.
+    Attributes:
+        network: The network that they belong to.
+        at_s: The instant, in seconds after the start.
+        a: The node at one end. Between the ground and a satellite, it is the site.
+        b: The node at the other end.
+        kind: Each link's `LinkKind`.
+        light_s: The time that light takes, one way.
+        extra_light_s: The part of a ground link's light time spent above an orbit of 550 km.
     """
 
     network: Network = field(repr=False)
@@ -112,13 +179,26 @@ class Snapshot:
     extra_light_s: Floats
 
     def router(self, weights: ArrayLike) -> Router:
-        """Shortest paths by one weight for each link. A weight of inf closes a link."""
+        """Prepare to find shortest paths over these links.
+
+        Args:
+            weights: One for each link, such as `light_s`. A weight of inf closes a link.
+
+        Returns:
+            A router for those weights.
+
+        Raises:
+            ValueError: There is not one weight for each link, or one is negative or NaN.
+        """
         return Router(self.a, self.b, weights, self.network.node_count, len(self.network.users))
 
     def to_networkx(self) -> "networkx.Graph[str]":
-        """The graph by node name, with plain attributes that GraphML and GEXF can hold.
+        """Convert the snapshot to a networkx graph.
 
         Nothing in it stops a path through a user: leave out the other users before routing.
+
+        Returns:
+            The graph by node name, with plain attributes that GraphML and GEXF can hold.
         """
         import networkx  # slow to import, and only needed here
 

@@ -47,3 +47,4 @@ _CONSTELLATIONS = (
 PRESETS: Mapping[str, Constellation] = MappingProxyType(
     {constellation.name: constellation for constellation in _CONSTELLATIONS}
 )
+"""Well-known constellations by name, such as "starlink-phase1", for a `NetworkSpec`."""

@@ -23,7 +23,21 @@ SampledMs = Callable[[Snapshot, int], Floats]
 def link_costs(
     snapshot: Snapshot, metric: Metric, slot: int = 0, sampled_ms: SampledMs | None = None
 ) -> Floats:
-    """Each link's cost: 1 for `hops`, else one-way milliseconds."""
+    """Price each link of a snapshot by a metric.
+
+    Args:
+        snapshot: The links.
+        metric: "hops" for 1 each, "latency" for the light time, or "sampled" for `sampled_ms`.
+        slot: The slot to pass to `sampled_ms`.
+        sampled_ms: A function of a snapshot and a slot that gives each link's latency.
+
+    Returns:
+        Each link's cost: 1 for "hops", else one-way milliseconds.
+
+    Raises:
+        ValueError: The metric is unknown, or it is "sampled" and `sampled_ms` is missing or gives
+            invalid weights.
+    """
     check_choice("metric", metric, get_args(Metric))
     if metric == "hops":
         return np.ones(len(snapshot.a))
@@ -48,10 +62,43 @@ def network_problem(
     sampled_ms: SampledMs | None = None,
     unserved_penalty: float | None = None,
 ) -> Problem:
-    """The problem of serving `demand`, shaped [contents, slots, users], over `network`.
+    """Build the placement problem of serving some demand over a network.
 
-    Storage costs a ratio times the cheapest query of any slot, and nothing at an origin. A known
-    outage takes its nodes' links out of every slot that it overlaps.
+    Each slot has the links of its first instant.
+
+    Args:
+        network: The nodes and their links.
+        demand: [contents, slots, users] Numbers of requests.
+        slot_s: The length of a slot.
+        metric: What a link costs: "hops", "latency" or "sampled", as in `link_costs`.
+        replication_ratio: A copy costs this many times a request over the same path.
+        ground_storage_ratio: The cost of storage on the ground, as a multiple of the cheapest
+            query of any slot. A constellation has its own ratio, and origins store for nothing.
+        size: [contents] The size of each, which scales its storage cost; by default 1.
+        candidates: Where replicas may be: "satellites", "gateways" (with servers) or "both".
+        outages: Each that is known takes its nodes' links out of every slot that it overlaps.
+        sampled_ms: For "sampled", a function of a snapshot and a slot that gives each link's
+            latency.
+        unserved_penalty: The cost of a request that reaches no holder, as in
+            `Problem.from_graphs`.
+
+    Returns:
+        The problem, whose nodes are numbered as in the network.
+
+    Raises:
+        ValueError: An argument has the wrong shape, or is out of range.
+
+    Example:
+        >>> from datetime import UTC, datetime
+        >>> from placement.network import PRESETS, Network, NetworkSpec, Site, network_problem
+        >>> network = Network(NetworkSpec(
+        ...     start=datetime(2023, 1, 1, tzinfo=UTC),
+        ...     constellations=(PRESETS["iridium"],),
+        ...     users=(Site("Tokyo", 35.7, 139.7), Site("Lagos", 6.5, 3.4)),
+        ...     origins=(Site("Ashburn", 39.0, -77.5),),
+        ... ))
+        >>> network_problem(network, [[[100, 50]] * 3], slot_s=300, metric="hops")
+        <Problem: 1 contents, 3 slots, 2 users, 67 nodes>
     """
     check_positive("slot_s", slot_s)
     check_range("ground_storage_ratio", ground_storage_ratio, 0)

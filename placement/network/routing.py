@@ -15,7 +15,12 @@ from placement.arrays import Floats, Ints
 
 
 class Path(NamedTuple):
-    """`links[i]` indexes the snapshot's arrays, and joins `nodes[i]` to `nodes[i + 1]`."""
+    """A route from one node to another.
+
+    Attributes:
+        nodes: The nodes in order, both ends included.
+        links: Indices into the snapshot's arrays. `links[i]` joins `nodes[i]` to `nodes[i + 1]`.
+    """
 
     nodes: tuple[int, ...]
     links: tuple[int, ...]
@@ -31,7 +36,20 @@ def checked_weights(weights: ArrayLike, link_count: int) -> Floats:
 
 
 class Router:
-    """Keeps a tree for each source: two or four bytes a node, and distances only if asked for."""
+    """Finds shortest paths, in which users never relay. `Snapshot.router` builds one.
+
+    It keeps a tree for each source: two or four bytes a node, and distances only if asked for.
+
+    Args:
+        a: The node at one end of each undirected link.
+        b: The node at the other end.
+        weights: Each link's weight. A weight of inf closes a link.
+        relays: The number of nodes that may relay. They are numbered first.
+        users: The number of users, which are numbered after them.
+
+    Raises:
+        ValueError: There is not one weight for each link, or one is negative or NaN.
+    """
 
     def __init__(self, a: Ints, b: Ints, weights: ArrayLike, relays: int, users: int) -> None:
         self._relays, self._users, self._count = relays, users, relays + users
@@ -50,13 +68,34 @@ class Router:
         self._distances: dict[int, Floats] = {}
 
     def distances(self, source: int) -> Floats:
-        """The least total weight to every node, inf where there is no path. Read-only."""
+        """Measure the shortest paths from one node to all.
+
+        Args:
+            source: The node or user at which they start.
+
+        Returns:
+            [nodes and users] The least total weight; inf for no path. The array is read-only.
+
+        Raises:
+            ValueError: There is no such node.
+        """
         if source not in self._distances:
             self._distances[source] = self._search(source)
         return self._distances[source]
 
     def path(self, source: int, target: int) -> Path | None:
-        """A path of least total weight, or None where there is none."""
+        """Find a shortest path between two nodes.
+
+        Args:
+            source: The node or user at which it starts.
+            target: The one at which it ends.
+
+        Returns:
+            A path of least total weight, or None if there is none.
+
+        Raises:
+            ValueError: There is no such node.
+        """
         self._check(target)
         if source == target:
             return Path((int(source),), ())

@@ -36,7 +36,7 @@ class MeanOrbits(NamedTuple):
 
 
 class Sgp4Orbits:
-    """Element sets, with time counted from `start`."""
+    """Propagates element sets, with time counted from `start`."""
 
     def __init__(self, elements: Sequence[MeanElements], start: datetime) -> None:
         self._elements, self._start = elements, start
@@ -95,9 +95,19 @@ class Sgp4Orbits:
 def screen_elements(
     elements: Sequence[MeanElements], start: datetime, duration_s: float
 ) -> tuple[tuple[MeanElements, ...], dict[str, int]]:
-    """The satellites that stay in orbit throughout, and how many were set aside for each reason.
+    """Set aside the real satellites that SGP4 cannot keep in orbit throughout a run.
 
-    The reasons are "decayed" and "absurd radius"; one that applies to no satellite is left out.
+    Args:
+        elements: The mean elements of each satellite.
+        start: When the run starts, with a time zone.
+        duration_s: How long it lasts.
+
+    Returns:
+        The satellites that stay in orbit, and how many were set aside for each reason: "decayed"
+        and "absurd radius". A reason that applies to no satellite is left out.
+
+    Raises:
+        ValueError: `start` has no time zone, or the duration is negative or not finite.
     """
     check_zoned("start", start)
     check_range("duration_s", duration_s, 0)

@@ -14,7 +14,10 @@ from placement.network.spec import Constellation, ElementSets, Geostationary, Wa
 
 
 class Sky:
-    """`layout.plane` is unique across constellations; `plane` counts from 0 within each."""
+    """The positions and layout of all the satellites of a network.
+
+    `layout.plane` is unique across constellations; `plane` counts from 0 within each.
+    """
 
     def __init__(self, constellations: Sequence[Constellation], start: datetime) -> None:
         self._greenwich_rad = greenwich_angle_rad(start)

@@ -26,7 +26,16 @@ def _check_whole(name: str, value: float, low: int, high: float = math.inf) -> N
 
 @dataclass(frozen=True)
 class Site:
-    """A place on the WGS84 ellipsoid."""
+    """A user, origin, gateway or server: a named point on the WGS84 ellipsoid.
+
+    Attributes:
+        name: What its node is called.
+        lat_deg: Latitude, from −90 to 90.
+        lon_deg: Longitude east of Greenwich, from −180 to 360.
+
+    Raises:
+        ValueError: The name is blank, or a coordinate is out of range.
+    """
 
     name: str
     lat_deg: float
@@ -41,10 +50,26 @@ class Site:
 
 @dataclass(frozen=True)
 class Walker:
-    """Circular orbits, spread over 360° (delta) or `plane_spacing_deg` apart (star).
+    """A Walker shell: circular orbits of one height and inclination, in evenly spaced planes.
 
-    `phasing` is Walker's F: each plane leads the one before by F / planes of a slot.
-    `stagger` replaces it, and shifts odd planes by half a slot.
+    Attributes:
+        planes: The number of orbital planes.
+        per_plane: The number of satellites in each.
+        altitude_km: The height above the equatorial radius, from 80 to 400,000.
+        inclination_deg: The tilt of the planes, from 0 to 180.
+        phasing: Walker's F. Each plane leads the one before by F / planes of the gap between two
+            satellites of a plane.
+        stagger: Whether to shift the odd planes by half that gap, in place of `phasing`.
+        plane_spacing_deg: The angle between neighbouring planes, as in a star. By default they
+            are spread over 360°, as in a delta.
+
+    Raises:
+        ValueError: A value is out of range, or the planes go round more than once.
+
+    Example:
+        >>> from placement.network import Walker
+        >>> Walker(planes=72, per_plane=22, altitude_km=550, inclination_deg=53).satellite_count
+        1584
     """
 
     planes: int
@@ -70,12 +95,24 @@ class Walker:
 
     @property
     def satellite_count(self) -> int:
+        """The size of the shell.
+
+        Returns:
+            `planes` times `per_plane`.
+        """
         return self.planes * self.per_plane
 
 
 @dataclass(frozen=True)
 class Geostationary:
-    """Satellites fixed above the equator, at longitudes east of Greenwich."""
+    """A shell of satellites fixed above the equator.
+
+    Attributes:
+        longitudes_deg: Each satellite's longitude east of Greenwich, from −180 to 360.
+
+    Raises:
+        ValueError: There is no longitude, or one is out of range.
+    """
 
     longitudes_deg: tuple[float, ...]
 
@@ -87,12 +124,24 @@ class Geostationary:
 
     @property
     def satellite_count(self) -> int:
+        """The size of the shell.
+
+        Returns:
+            The number of longitudes.
+        """
         return len(self.longitudes_deg)
 
 
 @dataclass(frozen=True)
 class ElementSets:
-    """Real satellites, whose shells and planes are inferred."""
+    """Real satellites, propagated by SGP4. Their shells and planes are inferred.
+
+    Attributes:
+        elements: The mean elements of each satellite, as `traces.read_orbits` gives them.
+
+    Raises:
+        ValueError: There is no satellite.
+    """
 
     elements: tuple[MeanElements, ...]
 
@@ -102,15 +151,32 @@ class ElementSets:
 
     @property
     def satellite_count(self) -> int:
+        """The number of satellites.
+
+        Returns:
+            The length of `elements`, whether or not they are still in orbit.
+        """
         return len(self.elements)
 
 
 @dataclass(frozen=True)
 class Constellation:
-    """Shells that share their link rules and their storage cost.
+    """Shells of satellites that share their link rules and their storage cost.
 
-    `max_range_km` replaces the elevation mask. Links between planes are off while either end is
-    further than `max_cross_plane_lat_deg` from the equator.
+    Attributes:
+        name: The start of its satellites' names, as in `name/plane/index`. Real satellites keep
+            their own.
+        shells: The satellites.
+        min_elevation_deg: The elevation mask: a site links to the satellites above it.
+        max_range_km: The longest link to a site. It replaces the mask, but not the horizon.
+        isl: The links between satellites: "grid" for neighbours in and across planes, or "none".
+        max_isl_range_km: The longest link between satellites; by default only the Earth limits it.
+        storage_ratio: The cost of storage on a satellite, as a multiple of the cheapest query.
+        max_cross_plane_lat_deg: Links between planes are off while either end is further than
+            this from the equator.
+
+    Raises:
+        ValueError: The name is blank, there is no shell, or a value is out of range.
     """
 
     name: str
@@ -137,12 +203,27 @@ class Constellation:
 
     @property
     def satellite_count(self) -> int:
+        """The size of the constellation.
+
+        Returns:
+            The number of satellites in all its shells.
+        """
         return sum(shell.satellite_count for shell in self.shells)
 
 
 @dataclass(frozen=True)
 class Outage:
-    """Nodes without links from `start_s` until just before `end_s`; `known` to the planner."""
+    """A span of time in which some nodes have no links.
+
+    Attributes:
+        nodes: The nodes that are down.
+        start_s: When they go down.
+        end_s: When they are up again.
+        known: Whether the planner knows of the outage in advance.
+
+    Raises:
+        ValueError: A node is not a whole number from 0 up, or the end is not after the start.
+    """
 
     nodes: tuple[int, ...]
     start_s: float
@@ -159,14 +240,35 @@ class Outage:
             )
 
     def overlaps(self, start_s: float, end_s: float) -> bool:
+        """Test whether the outage touches a span of time.
+
+        Args:
+            start_s: The start of the span.
+            end_s: Its end, which is not part of it.
+
+        Returns:
+            Whether the nodes are down at some moment of the span.
+        """
         return self.start_s < end_s and start_s < self.end_s
 
 
 @dataclass(frozen=True)
 class NetworkSpec:
-    """A whole network. Times elsewhere are seconds after `start`.
+    """The description from which a `Network` is built.
 
-    `fibre_stretch` is a fibre route's length over the great circle's.
+    Attributes:
+        start: The moment from which all other times count their seconds, with a time zone.
+        constellations: The satellites.
+        users: The sites that make requests.
+        origins: The sites that always hold every content.
+        gateways: Ground stations, which relay and may hold replicas.
+        servers: Sites that may hold replicas but have no dish, so that only fibre reaches them.
+        backbone: "fibre" joins every two gateways, servers and origins; "none" does not.
+        fibre_stretch: A fibre route's length over the great circle's, at least 1.
+
+    Raises:
+        ValueError: `start` has no time zone; there is no constellation, user or origin; or
+            `backbone` or `fibre_stretch` is invalid.
     """
 
     start: datetime

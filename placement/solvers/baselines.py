@@ -1,4 +1,4 @@
-"""What the baselines share: each decides one slot after another, from the holders of the last."""
+"""What the baselines share: planning one content at a time, and the cost of opening a site."""
 
 from collections.abc import Callable, Sequence
 

@@ -49,7 +49,7 @@ def query_range(content: Content, origins: Ints) -> tuple[Floats, Floats]:
 
 
 class Dual:
-    """One content's bound, which is valid after every step."""
+    """Raises one content's lower bound, which is valid after every step."""
 
     def __init__(self, links: Links, content: Content, origins: Ints, copies: Floats) -> None:
         self.links, self.content = links, content

@@ -17,7 +17,7 @@ _BATCH = 128
 
 
 class UflProblem(NamedTuple):
-    """One slot: its users with demand, and the F sites that could repay their opening."""
+    """One slot as facility location: its users with demand, and the F sites that could pay."""
 
     demand: Floats  # [U]
     fallback: Floats  # [U] the cost of a request with nothing open: an origin, or the penalty

@@ -16,7 +16,10 @@ from placement.solvers.kernels.sweep import Moves, Workspace, sweep
 
 
 class LocalSearch:
-    """`held[t + 1]` marks the holders of slot t, and `held[0]` those before the first slot."""
+    """Improves one content's schedule, one MTLS iteration at a time.
+
+    `held[t + 1]` marks the holders of slot t, and `held[0]` those before the first slot.
+    """
 
     def __init__(self, links: Links, content: Content, start: Flags, neighbours: int) -> None:
         self.links = links

@@ -31,12 +31,19 @@ _PORTS = {"http": 80, "https": 443}
 
 
 class ProbeError(InputError):
-    """The target could not be measured."""
+    """The server given to `probe` could not be measured."""
 
 
 @dataclass(frozen=True)
 class ProbeResult:
-    """As many round trips as rates, so that each row of the file has one of both."""
+    """The round trips and download rates that `probe` measured.
+
+    Attributes:
+        rtts_ms: Round trips on the idle link. There are as many as there are rates.
+        rates_mbps: The download rate in each of some equal windows of time.
+        step_s: The length of a window.
+        notes: Sentences that warn of limits of the measurement.
+    """
 
     rtts_ms: tuple[float, ...]
     rates_mbps: tuple[float, ...]
@@ -45,14 +52,28 @@ class ProbeResult:
 
     @property
     def rtt_ms(self) -> float:
+        """The typical round trip.
+
+        Returns:
+            The median of `rtts_ms`.
+        """
         return median(self.rtts_ms)
 
     @property
     def rate_mbps(self) -> float:
+        """The typical download rate.
+
+        Returns:
+            The median of `rates_mbps`.
+        """
         return median(self.rates_mbps)
 
     def to_csv(self) -> str:
-        """One table that serves as a latency file and as a bandwidth file."""
+        """Format the result as a table that `read_latency` and `read_bandwidth` both read.
+
+        Returns:
+            CSV text with the columns time_s, rtt_ms and rate_mbps.
+        """
         rows = enumerate(zip(self.rtts_ms, self.rates_mbps, strict=True))
         return "time_s,rtt_ms,rate_mbps\n" + "".join(
             f"{i * self.step_s:.6f},{rtt_ms:.4f},{rate_mbps:.4f}\n"
@@ -63,10 +84,22 @@ class ProbeResult:
 async def probe(
     url: str, *, duration_s: float, on_progress: Callable[[float], None] | None = None
 ) -> ProbeResult:
-    """Measure for `duration_s` at most. `on_progress` is given the share of that time used.
+    """Measure the round trip and the download rate to a web server.
 
-    The URL should be a file of some megabytes. Proxy variables are ignored, and a redirect is
-    followed only on the same server.
+    Proxy variables are ignored, and a redirect is followed only on the same server.
+
+    Args:
+        url: The HTTP or HTTPS address of a file of some megabytes.
+        duration_s: How long to measure at most, from 0.5 s to an hour.
+        on_progress: Called now and then with the share of that time used, from 0 to 1.
+
+    Returns:
+        The round trips and the rates.
+
+    Raises:
+        InputError: The URL is not a web address, or the duration is out of range.
+        ProbeError: The server cannot be reached, refuses the request, redirects to another
+            server or sends too little to show a rate.
     """
     import aiohttp
 

@@ -154,7 +154,7 @@ class _TextParser:
             self._streams.setdefault(row["stream"], []).append(interval)
 
     def _tcp_sum(self, row: re.Match[str]) -> bool:
-        """A lone number ends a UDP sender's row (datagrams), but also TCP's sum (retries)."""
+        """Whether a row's last number is TCP's sum of retries, not a UDP sender's datagrams."""
         return row["stream"] == "SUM" and bool(self._streams)
 
     def _close(self) -> None:

@@ -27,9 +27,29 @@ def read_latency(
     hop: int | None = None,
     unit: str | None = None,
 ) -> Series:
-    """Round trips in ms from ping, traceroute, irtt or a table.
+    r"""Read round-trip times from the output of ping, traceroute or irtt, or from a table.
 
-    `column` is a heading or a number from 1, and `unit` is its unit. `hop` is for traceroute.
+    Args:
+        path: The file.
+        column: For a table, the heading of the column to read, or its number from 1.
+        hop: For traceroute, the hop to read. By default it is the carrier's gateway, else the
+            first public router, else the last hop that answered.
+        unit: For a table, the column's unit, such as `ms` or `s`. It overrides the heading's.
+
+    Returns:
+        The round trips in ms, and the number of probes that were lost.
+
+    Raises:
+        InputError: The file is unreadable, of another kind or ambiguous, it holds no round trip,
+            or an option does not fit it.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from traces import read_latency
+        >>> _ = Path("rtt.csv").write_text("time_s,rtt_ms\n0,40\n1,44\n2,timeout\n3,60\n")
+        >>> series = read_latency("rtt.csv")
+        >>> series.median, series.unit, series.lost
+        (44.0, 'ms', 1)
     """
     return read_series(InputFile(path), "latency", column, hop, unit)
 
@@ -37,12 +57,25 @@ def read_latency(
 def read_bandwidth(
     path: StrPath, *, column: str | int | None = None, unit: str | None = None
 ) -> Series:
-    """Rates in Mbit/s, zeros included, from iperf3, a Mahimahi trace or a table."""
+    """Read a link's rates from the output of iperf3, a Mahimahi trace or a table.
+
+    Args:
+        path: The file.
+        column: For a table, the heading of the column to read, or its number from 1.
+        unit: For a table, the column's unit, such as `Mbps`. It overrides the heading's.
+
+    Returns:
+        The rates in Mbit/s, zeros included.
+
+    Raises:
+        InputError: The file is unreadable, of another kind or ambiguous, it holds no rate or no
+            unit, or an option does not fit it.
+    """
     return read_series(InputFile(path), "bandwidth", column, None, unit)
 
 
 def link_format(file: InputFile, column: str | int | None, unit: str | None) -> str:
-    """A rising column of whole numbers is Mahimahi's, unless an option says it is a table."""
+    """The file's format. What looks like a Mahimahi trace is a table if an option says so."""
     found = format_of(file)
     return "table" if found == "mahimahi" and (unit or column is not None) else found
 

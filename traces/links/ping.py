@@ -28,7 +28,7 @@ _MAX_LINE_CHARACTERS = 1000
 
 
 def milliseconds(text: str, below: bool = False) -> float:
-    """`<1ms`, as Windows writes it, counts as half of that."""
+    """A round trip from its digits. One `below` them, like Windows's `<1ms`, counts as half."""
     return float(text.replace(",", ".")) / (2 if below else 1)
 
 

@@ -23,7 +23,16 @@ _TIMEOUT_S = 10.0  # how long a tool may wait for each lost probe before sending
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """values[i] holds from times_s[i] until the next time; the whole repeats every duration_s."""
+    """Measurements of a link, on a time line that can be replayed.
+
+    Attributes:
+        times_s: When each value starts to hold, counted from 0. It holds until the next.
+        values: Round trips or rates.
+        duration_s: The length of the series, after which it repeats.
+        unit: The unit of the values: "ms" or "Mbit/s".
+        lost: The number of probes that got no reply.
+        tally: What was kept and what was set aside.
+    """
 
     times_s: Floats
     values: Floats
@@ -34,11 +43,20 @@ class Series:
 
     @property
     def median(self) -> float:
+        """The typical value.
+
+        Returns:
+            The median of the values, however long each holds, in `unit`.
+        """
         return float(np.median(self.values))
 
     @property
     def mean(self) -> float:
-        """Of the replies for latency; over time for bandwidth."""
+        """The average value.
+
+        Returns:
+            The mean of the replies for latency, and the mean over time for bandwidth, in `unit`.
+        """
         held_s = np.diff(self.times_s, append=self.duration_s)
         return float(np.average(self.values, weights=None if self.unit == "ms" else held_s))
 

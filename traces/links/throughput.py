@@ -13,7 +13,7 @@ _MIN_BURSTS_S = 0.02
 
 
 class Download:
-    """One response. The wait for its first bytes is the request's, not the link's."""
+    """When the bytes of one response arrived. The wait for the first is not the link's."""
 
     def __init__(self) -> None:
         self.times_s, self.sizes_bytes = array("d"), array("d")

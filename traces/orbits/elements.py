@@ -14,7 +14,23 @@ _EARTH_MU_KM3_S2 = 398_600.8
 
 @dataclass(frozen=True)
 class MeanElements:
-    """One satellite's SGP4 mean elements, as a TLE or an OMM gives them."""
+    """One satellite's SGP4 mean elements, as a TLE or an OMM gives them. The frame is TEME.
+
+    Attributes:
+        name: The satellite's name.
+        number: Its catalogue number.
+        epoch: When the elements hold, with a time zone.
+        inclination_deg: The tilt of the orbit, from 0 to 180.
+        raan_deg: The right ascension of the ascending node, from −360 to 360.
+        eccentricity: From 0, which is a circle, to 1.
+        arg_perigee_deg: The argument of perigee, from −360 to 360.
+        mean_anomaly_deg: The mean anomaly at the epoch, from −360 to 360.
+        mean_motion_rev_day: Revolutions per day, above 0.
+        bstar: SGP4's drag term, per Earth radius.
+
+    Raises:
+        ValueError: A value is out of range or not finite, or the epoch has no time zone.
+    """
 
     name: str
     number: int
@@ -43,7 +59,11 @@ class MeanElements:
 
     @property
     def altitude_km(self) -> float:
-        """The semi-major axis less the equatorial radius."""
+        """The orbit's mean height.
+
+        Returns:
+            The semi-major axis less the Earth's equatorial radius.
+        """
         rate_rad_s = self.mean_motion_rev_day * math.tau / 86_400
         return math.cbrt(_EARTH_MU_KM3_S2 / rate_rad_s**2) - _EARTH_RADIUS_KM
 

@@ -20,8 +20,16 @@ _PLACEHOLDER_NUMBERS = (0, 99_999)  # given to every satellite of a made-up or u
 
 @dataclass(frozen=True)
 class Orbits:
+    """The satellites read from a file.
+
+    Attributes:
+        elements: The newest elements of each satellite.
+        epoch: The median of their epochs.
+        tally: What was kept and what was set aside.
+    """
+
     elements: tuple[MeanElements, ...]
-    epoch: datetime  # the median
+    epoch: datetime
     tally: Tally
 
 
@@ -32,9 +40,32 @@ def read_orbits(
     altitude_km: tuple[float, float] | None = None,
     inclination_deg: tuple[float, float] | None = None,
 ) -> Orbits:
-    """The satellites that pass every filter, each with its newest elements.
+    r"""Read satellites from a TLE file, or from OMM as CSV, JSON or XML.
 
-    `name` is a substring, or a glob if it has `*` or `?`, in any case. Ranges include their ends.
+    Args:
+        path: The file.
+        name: Keep only the names that contain this text, or that match it as a glob. Case is
+            ignored.
+        altitude_km: Keep only the satellites in this range of heights, ends included.
+        inclination_deg: Keep only those in this range of inclinations, ends included.
+
+    Returns:
+        The satellites that pass every filter, each with its newest elements.
+
+    Raises:
+        InputError: The file is unreadable or of another kind, or no usable satellite passes the
+            filters.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from traces import read_orbits
+        >>> _ = Path("orbits.csv").write_text(
+        ...     "OBJECT_NAME,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
+        ...     "RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY\n"
+        ...     "DEMO-1,2024-04-09T12:00:00,15.05,0.0001,53.0,120.5,80.2,279.8\n"
+        ... )
+        >>> [(s.name, round(s.altitude_km)) for s in read_orbits("orbits.csv").elements]
+        [('DEMO-1', 552)]
     """
     file = InputFile(path)
     if (found := format_of(file)) == "tle":

@@ -35,7 +35,10 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Batch:
-    """Parallel columns. A key stands for a content; without `names` it is the content's number."""
+    """Many requests, as parallel columns.
+
+    A key stands for a content; without `names` it is the content's number.
+    """
 
     line: Ints
     time_s: NDArray[np.float64]
@@ -47,7 +50,7 @@ class Batch:
 
 
 def _key(content: str) -> int:
-    """A 64-bit stand-in, so that counting needs no names. It never reaches a result."""
+    """A 64-bit stand-in for a content's name, used only for counting."""
     if _INTEGER.fullmatch(content) and -(2**63) <= (number := int(content)) < 2**63:
         return number
     return hash(content)

@@ -32,21 +32,39 @@ OUTSIDE_WINDOW = "outside the time window"
 
 @dataclass(frozen=True, eq=False)
 class RequestLog:
-    """count[i] requests for contents[content[i]] came from place[i] in the bin at time_s[i]."""
+    """The demand in a log, counted by time, place and content.
 
-    contents: tuple[str, ...]  # the most requested first
+    `time_s`, `place`, `content` and `count` are parallel arrays: `count[i]` requests for
+    `contents[content[i]]` came from `place[i]` in the bin that starts at `time_s[i]`.
+
+    Attributes:
+        contents: The names of the contents, the most requested first.
+        sizes_bytes: Each content's largest size in the log, or None if the log gives none.
+        time_s: The start of each bin, from the start of the window, in rising order.
+        place: Indices into the `places` that `read_requests` was given.
+        content: Indices into `contents`.
+        count: Numbers of requests.
+        located_by: A sentence that says how requests were put at places.
+        tally: What was kept and what was set aside.
+        objects: The number of distinct contents in the window, kept or not.
+        span_s: From the earliest request of the whole log to the latest.
+    """
+
+    contents: tuple[str, ...]
     sizes_bytes: tuple[int | None, ...]
-    time_s: NDArray[np.float64]  # from the start of the window, in rising order
+    time_s: NDArray[np.float64]
     place: Ints
     content: Ints
     count: Ints
     located_by: str
     tally: Tally
-    objects: int  # distinct contents in the window
-    span_s: float  # from the earliest request of the whole log to the latest
+    objects: int
+    span_s: float
 
 
 class _Log(NamedTuple):
+    """A log that can be streamed more than once."""
+
     new_tally: Callable[[], TallyBuilder]
     batches: Callable[[TallyBuilder], Iterator[Batch]]
 
@@ -78,9 +96,33 @@ def read_requests(
     geoip: StrPath | None = None,
     seed: int = 0,
 ) -> RequestLog:
-    """Demand for the `top` contents in a window of an LRB trace, a table, a log or a capture.
+    r"""Count the demand for the most requested contents of a log.
 
-    `start` is a time, or seconds after the earliest request. With no `places`, every place is 0.
+    Args:
+        path: An LRB trace, a table of requests, a web server's access log or a packet capture.
+        top: How many contents to keep.
+        start: Where the window starts: a time, or seconds after the earliest request.
+        duration_s: The length of the window. By default it runs to the end of the log.
+        bin_s: Requests are counted together in bins of this length.
+        places: Where requests may come from. Each is placed by the log's own columns, else by
+            `geoip`, else by a draw weighted by population. With none, every place is 0.
+        geoip: A MaxMind-format database (.mmdb) that locates the clients' addresses.
+        seed: The seed of that draw.
+
+    Returns:
+        The requests in the window for the `top` contents.
+
+    Raises:
+        InputError: A file is unreadable, of another kind or ambiguous; no request falls in the
+            window; or `top`, `bin_s` or `duration_s` is not above zero.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from traces import read_requests
+        >>> _ = Path("requests.csv").write_text("time,url\n0,/a\n1,/b\n2,/a\n70,/a\n")
+        >>> log = read_requests("requests.csv", top=1, bin_s=60)
+        >>> log.contents, log.time_s.tolist(), log.count.tolist()
+        (('/a',), [0.0, 60.0], [2, 1])
     """
     if top < 1 or not 0 < bin_s < math.inf or not (duration_s is None or duration_s > 0):
         raise InputError("top, the bin and the duration must all be above zero")

@@ -73,7 +73,7 @@ def _directions(positions_deg: Sequence[Position]) -> NDArray[np.float64]:
 
 
 class Locator:
-    """Tries a request's own columns, then the database, then a seeded draw by population."""
+    """Places each request: by its own columns, else the database, else a draw by population."""
 
     def __init__(
         self, places: Sequence[Place], lookup: Lookup, seed: int, tally: TallyBuilder

@@ -1,4 +1,4 @@
-"""Web connections in pcap and pcapng files.
+"""Requests from the web connections in pcap and pcapng files.
 
 Public captures keep only headers, and the web is encrypted, so a request is the opening of a TCP
 connection to port 80 or 443, and its content is the server. dpkt decodes the packets. The records

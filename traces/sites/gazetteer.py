@@ -31,9 +31,23 @@ class _Town:
 
 @lru_cache(maxsize=4096)
 def find_city(text: str) -> Place:
-    """The city called `Lagos`, `Paris, FR` or `Portland, OR`.
+    """Look up a city of 15,000 people or more by its name.
 
-    The place is named by the city alone, unless that would mean another city or several.
+    Args:
+        text: A name such as `Lagos`. A country or a US state may follow it, as in `Paris, FR`
+            or `Portland, OR`.
+
+    Returns:
+        The city. Its name is the city's alone, unless that would mean another city or several.
+
+    Raises:
+        InputError: No city has that name, or several do and none is by far the largest.
+
+    Example:
+        >>> from traces import find_city
+        >>> lagos = find_city("Lagos")
+        >>> lagos.name, round(lagos.lat_deg), round(lagos.lon_deg)
+        ('Lagos', 6, 3)
     """
     name, *qualifiers = [part.strip() for part in text[:200].split(",") if part.strip()] or [""]
     bundled = _top50().get(fold(name))

@@ -8,11 +8,19 @@ from importlib.resources import files
 from traces.errors import InputError, quoted
 
 SITE_SETS = ("top50", "starlink-2022", "us-states")
+"""The names of the site sets that `bundled_sites` can load."""
 
 
 @dataclass(frozen=True)
 class Place:
-    """A named point on WGS84."""
+    """A named point on the WGS84 ellipsoid.
+
+    Attributes:
+        name: What the place is called.
+        lat_deg: Latitude, north of the equator.
+        lon_deg: Longitude, east of Greenwich.
+        population: The number of people, or None if it is unknown.
+    """
 
     name: str
     lat_deg: float
@@ -22,7 +30,19 @@ class Place:
 
 @cache
 def bundled_sites(name: str) -> tuple[Place, ...]:
-    """One of SITE_SETS. The data is from GeoNames (CC BY 4.0): see data/README.md."""
+    """Load one of the site sets that ship with the package.
+
+    The data is from GeoNames (CC BY 4.0): see traces/sites/data/README.md.
+
+    Args:
+        name: One of `SITE_SETS`.
+
+    Returns:
+        The places of that set.
+
+    Raises:
+        InputError: There is no set of that name.
+    """
     if name not in SITE_SETS:
         raise InputError(f"{quoted(name)} is not a bundled site set; choose {', '.join(SITE_SETS)}")
     text = (files("traces.sites") / "data" / f"{name}.csv").read_text(encoding="utf-8")

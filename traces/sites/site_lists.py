@@ -28,6 +28,13 @@ _ANGLE = re.compile(
 
 @dataclass(frozen=True)
 class Sites:
+    """The sites read from a file.
+
+    Attributes:
+        places: The sites in the order of the file, each with a name of its own.
+        tally: What was kept and what was set aside.
+    """
+
     places: tuple[Place, ...]
     tally: Tally
 
@@ -85,7 +92,24 @@ def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
 
 
 def read_sites(path: StrPath) -> Sites:
-    """Sites from CSV, JSON or GeoJSON, or from city names alone. Names come out unique."""
+    r"""Read a list of sites from CSV, JSON or GeoJSON, or from city names alone.
+
+    Args:
+        path: The file. A site without coordinates is looked up with `find_city`.
+
+    Returns:
+        The usable sites. Those that share a name are numbered, as in `Name (2)`.
+
+    Raises:
+        InputError: The file is unreadable, of another kind or ambiguous, or holds no usable site.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from traces import read_sites
+        >>> _ = Path("sites.csv").write_text("name,lat,lon\nQuito,-0.2,-78.5\n")
+        >>> read_sites("sites.csv").places
+        (Place(name='Quito', lat_deg=-0.2, lon_deg=-78.5, population=None),)
+    """
     file = InputFile(path)
     return sites_in(open_table(file, format_of(file), "a list of sites"))
 

@@ -42,9 +42,19 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
 
 
 def parse_time(value: object, *, day_first: bool | None = None) -> datetime:
-    """An aware UTC time from ISO 8601, a Unix time, `17 May 2015 10:05`, `5/17/2015` and the like.
+    """Parse a date or a time in any of its usual spellings.
 
-    A date such as 03/04/2024 is refused unless `day_first` says how to read it.
+    Args:
+        value: A `date`, a `datetime`, a Unix time, or text such as `2023-01-31T12:00:00Z`,
+            `17 May 2015 10:05` or `5/17/2015`. A time without a zone is UTC.
+        day_first: Whether the day comes first in a date such as 03/04/2024. By default such a
+            date is refused.
+
+    Returns:
+        The time, in UTC and with its zone.
+
+    Raises:
+        InputError: The value is not a time, or has two readings.
     """
     try:
         moment = _moment(value, day_first)

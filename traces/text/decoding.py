@@ -1,4 +1,4 @@
-"""The one place where a file becomes bytes and bytes become text."""
+"""Decompress and decode a file, whatever it was saved with."""
 
 import bz2
 import codecs
@@ -120,7 +120,7 @@ class InputFile:
             yield from enumerate(block[:-1].split("\n"), start=first)
 
     def require_known_encoding(self) -> None:
-        """For files whose names matter: refuse what was read if Windows-1252 garbles it."""
+        """Refuse what was read if Windows-1252 garbles it. This is for files whose names matter."""
         if self.foreign_line:
             cause = "the text is neither Unicode nor Windows-1252; save the file as UTF-8"
             raise self.error(cause, self.foreign_line)
@@ -171,10 +171,18 @@ class InputFile:
 
 
 def read_text(path: StrPath, max_bytes: int) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, plain or as .gz, .xz or .bz2.
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, plain or as gzip, xz or bzip2.
 
-    Line endings become line feeds. A file over `max_bytes` once decompressed is refused before it
-    is held in memory.
+    Args:
+        path: The file. Its content tells its encoding and compression.
+        max_bytes: The largest size to accept once decompressed. A larger file is refused before
+            it is held in memory.
+
+    Returns:
+        The text, with every line ending as a line feed.
+
+    Raises:
+        InputError: The file is missing, unreadable, too large, binary or in another encoding.
     """
     file = InputFile(path)
     text = file.text(max_bytes)

@@ -50,7 +50,7 @@ _DESCRIPTIONS = {
 
 
 def format_of(file: InputFile) -> str:
-    """A key of _DESCRIPTIONS, or "json" or "table"."""
+    """The file's format: a key of _DESCRIPTIONS, or "json" or "table"."""
     start = file.head_bytes
     if start[:4] in PCAP_MAGICS or (start[:4] == PCAPNG_MAGIC and start[8:12] in PCAPNG_ORDERS):
         return "capture"
@@ -71,7 +71,7 @@ def format_of(file: InputFile) -> str:
 
 
 def _is_mahimahi(head: str) -> bool:
-    """Whole numbers that hardly ever fall."""
+    """Whether the lines are whole numbers that hardly ever fall."""
     lines = [line.strip() for line in head.split("\n") if line.strip() and line[0] != "#"]
     stamps = [int(line) for line in lines if re.fullmatch(r"[0-9]{1,18}", line)]
     falls = sum(later < earlier for earlier, later in pairwise(stamps))

@@ -43,7 +43,7 @@ _MEASURES = LATENCY_WORDS | DOWNLOAD_WORDS | UPLOAD_WORDS | RATE_WORDS
 
 
 def words(heading: str) -> list[str]:
-    """`pingAvg (ms)` as ["ping", "avg", "ms"]."""
+    """Split a heading into folded words: `pingAvg (ms)` is ["ping", "avg", "ms"]."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFC", heading[:200]))
     return [fold(word) for word in re.findall(r"[^\W_]+", spaced)]
 

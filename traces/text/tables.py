@@ -1,4 +1,4 @@
-"""The one table reader: CSV and its relatives, or JSON records, as numbered rows of text."""
+"""Read CSV and its relatives, or JSON and XML records, as numbered rows of text."""
 
 import csv
 import re
@@ -160,7 +160,7 @@ class TextTable(Table):
                 yield number, cells + [""] * (self.width - len(cells))
 
     def _is_comment(self, line: str) -> bool:
-        """A name such as `#1 Tokyo` starts a full row, and is no comment."""
+        """Whether a line is a comment. A full row that starts like `#1 Tokyo` is not."""
         if not line.startswith("#"):
             return False
         full = self.width > 1 and len(split_line(line, self.delimiter)) == self.width

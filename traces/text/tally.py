@@ -9,7 +9,17 @@ from traces.text.decoding import InputFile
 
 @dataclass(frozen=True)
 class Tally:
-    """`kind` is sites, orbits, requests, latency or bandwidth; `format` is how it was written."""
+    """What a reader kept of a file, and what it set aside.
+
+    Attributes:
+        kind: What the file holds: sites, orbits, requests, latency or bandwidth.
+        count: The number of records kept.
+        skipped: The number set aside.
+        reasons: How many were set aside for each reason.
+        notes: Sentences on how the file was read, such as what was assumed.
+        format: How the file was written, such as "ping" or "tle".
+        first_seen: Where each reason first applied, such as "line 7".
+    """
 
     kind: str
     count: int
@@ -17,13 +27,31 @@ class Tally:
     reasons: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     format: str = ""
-    first_seen: dict[str, str] = field(default_factory=dict)  # per reason, such as "line 7"
+    first_seen: dict[str, str] = field(default_factory=dict)
 
     def warnings(self, path: StrPath) -> list[str]:
-        """One sentence for each reason why something was set aside."""
+        """Word a warning for each reason why records were set aside.
+
+        Args:
+            path: The file's name, with which each warning starts.
+
+        Returns:
+            One sentence for each reason.
+        """
         return [f"{path}: {self.describe(reason)}." for reason in self.reasons]
 
     def describe(self, reason: str) -> str:
+        """Say how many records were set aside for one reason, and where the first was.
+
+        Args:
+            reason: A key of `reasons`.
+
+        Returns:
+            A phrase such as "2 set aside: no value (first at line 7)".
+
+        Raises:
+            KeyError: Nothing was set aside for that reason.
+        """
         where = f" (first at {self.first_seen[reason]})" if reason in self.first_seen else ""
         return f"{self.reasons[reason]:,} set aside: {reason}{where}"
 
@@ -41,7 +69,10 @@ class NothingUsableError(InputError):
 
 
 class TallyBuilder:
-    """A tally in the making. Reasons are fixed phrases, so no data can leak through them."""
+    """Collects a `Tally` while a file is read.
+
+    Reasons are fixed phrases, so no data can leak through them.
+    """
 
     def __init__(self, file: InputFile, kind: str, format: str) -> None:
         self.file, self.kind, self.format = file, kind, format

@@ -82,7 +82,7 @@ def _bits_per(unit: str) -> float | None:
 
 
 def split_quantity(text: str) -> tuple[str, str]:
-    """`12 Mbit/s` as ("12", "Mbit/s"). Anything else comes back whole, with no unit."""
+    """Split `12 Mbit/s` into ("12", "Mbit/s"). Anything else comes back whole, with no unit."""
     text = tidy(text)
     match = _QUANTITY.fullmatch(text) if len(text) <= _MAX_CHARACTERS else None
     return (match[1], match[2]) if match else (text, "")
@@ -106,14 +106,42 @@ def _quantity(value: object, scale_of: Callable[[str], float | None], advice: st
 
 
 def parse_number(value: object, *, signed: bool = False) -> float:
-    """A finite number, with a decimal point or comma. It may be negative only if `signed`."""
+    """Parse a finite number, written with a decimal point or a decimal comma.
+
+    Args:
+        value: A number, or text such as `0.5`, `0,5` or `1 000`.
+        signed: Whether it may be negative.
+
+    Returns:
+        The number.
+
+    Raises:
+        InputError: The value is not a finite number, is negative though not `signed`, or has two
+            readings, as `1,500` does.
+    """
     if signed:
         return to_float(value)
     return _quantity(value, lambda unit: None, "a number; write one such as 12 or 0.5")
 
 
 def parse_duration_s(value: object) -> float:
-    """Seconds from `60ms`, `5 min`, `1h30min`, `01:30:00`, `PT5M` or a bare number of seconds."""
+    """Parse a length of time.
+
+    Args:
+        value: Text such as `60ms`, `5 min`, `1h30min`, `01:30:00` or `PT5M`, or a bare number of
+            seconds.
+
+    Returns:
+        The duration in seconds.
+
+    Raises:
+        InputError: The value is not a duration, is negative or has two readings.
+
+    Example:
+        >>> from traces import parse_duration_s
+        >>> parse_duration_s("60ms"), parse_duration_s("1h30min")
+        (0.06, 5400.0)
+    """
     advice = "a duration; write one such as 60ms, 30s, 5min or 1h30min"
     if isinstance(value, str) and len(text := tidy(value)) <= _MAX_CHARACTERS:
         if clock := _CLOCK.fullmatch(text):
@@ -128,12 +156,42 @@ def parse_duration_s(value: object) -> float:
 
 
 def parse_size_bytes(value: object) -> int:
-    """Bytes from `16KiB` (16,384), `16 kB` (16,000), `2Mb` (bits) or a bare number of bytes."""
+    """Parse an amount of data.
+
+    Args:
+        value: Text such as `16KiB`, `16 kB` or `2Mb` (bits), or a bare number of bytes.
+
+    Returns:
+        The size, to the nearest byte.
+
+    Raises:
+        InputError: The value is not a size, is negative or has two readings, as `2mb` does.
+
+    Example:
+        >>> from traces import parse_size_bytes
+        >>> parse_size_bytes("16KiB"), parse_size_bytes("16 kB")
+        (16384, 16000)
+    """
     return round(_quantity(value, bytes_per, "a size; write one such as 500B, 16KiB or 2MB"))
 
 
 def parse_rate_bps(value: object) -> float:
-    """Bit/s from `12Mbps`, `12 Mbit/s` or `1.5MB/s`. Only zero may go without a unit."""
+    """Parse a data rate.
+
+    Args:
+        value: Text such as `12Mbps`, `12 Mbit/s` or `1.5MB/s`. Only zero may go without a unit.
+
+    Returns:
+        The rate in bit/s.
+
+    Raises:
+        InputError: The value is not a rate, has no unit, is negative or has two readings.
+
+    Example:
+        >>> from traces import parse_rate_bps
+        >>> parse_rate_bps("12Mbps"), parse_rate_bps("1.5MB/s")
+        (12000000.0, 12000000.0)
+    """
     rate_bps = _quantity(value, bps_per, "a rate; write one such as 12Mbps, 12 Mbit/s or 1.5MB/s")
     if rate_bps and not split_quantity(str(value))[1]:
         raise InputError(f"the rate {quoted(value)} has no unit; write one such as {value}Mbps")
@@ -141,6 +199,16 @@ def parse_rate_bps(value: object) -> float:
 
 
 def parse_distance_km(value: object) -> float:
-    """Kilometres from `550km`, `1200 m`, `340 mi` or a bare number of kilometres."""
+    """Parse a distance.
+
+    Args:
+        value: Text such as `550km`, `1200 m` or `340 mi`, or a bare number of kilometres.
+
+    Returns:
+        The distance in kilometres.
+
+    Raises:
+        InputError: The value is not a distance, is negative or has two readings.
+    """
     advice = "a distance; write one such as 550km"
     return _quantity(value, lambda unit: _KILOMETRES.get(unit.lower()), advice)

@@ -32,7 +32,10 @@ class Arcs(NamedTuple):
 
     @staticmethod
     def of(copy_from_root: Floats, storage: Floats) -> "Arcs":
-        """`copy_from_root` is [T, N]; in slot 0 there are no other arcs."""
+        """The graph with no arcs listed yet. `copy_from_root` is [T, N].
+
+        In slot 0 there are no arcs but those from the root.
+        """
         slots, nodes = copy_from_root.shape
         root = copy_from_root + storage
         radius = np.vstack([root[0], np.tile(storage, (slots - 1, 1))])

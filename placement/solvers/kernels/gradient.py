@@ -19,7 +19,7 @@ MOST_BRAKE = 0.3  # or hundreds of arcs would push a price down far faster than 
 
 
 class Terminals(NamedTuple):
-    """Arrays of length T × U, but for the last."""
+    """The terminals' prices and their momentum. Arrays have length T × U, but for the last."""
 
     price: Floats
     ceiling: Floats

@@ -13,9 +13,10 @@ from placement.solvers.kernels.sweep import TIE, Workspace
 def orbit_leaders(
     links: Links, content: Content, orbit: Ints, held: Flags, work: Workspace, out: Ints
 ) -> None:
-    """out[slot, orbit] = the new node that leaves the least query cost, or −1 if none can be had.
+    """Find each orbit's best new node in each slot.
 
-    Ties, which hop counts make common, go to the node that is cheapest to copy to and store on.
+    out[slot, orbit] is the node that leaves the least query cost, or −1 if none can be had. Ties,
+    which hop counts make common, go to the node that is cheapest to copy to and store on.
     """
     saving, opening = work.service.saving, work.reached
     for slot in range(len(out)):

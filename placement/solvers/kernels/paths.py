@@ -17,7 +17,10 @@ Index = NDArray[np.uint32]  # unsigned, so that numba leaves out its check for n
 
 
 class Links(NamedTuple):
-    """Every slot's graph in one CSR structure, or else a matrix; the other is empty."""
+    """The copy costs of all slots: graphs in one CSR structure, or else a matrix.
+
+    The form that is not in use is empty.
+    """
 
     start: Index  # [T, N + 1]
     head: Index
@@ -60,7 +63,7 @@ class Search(NamedTuple):
 
 
 class Ball(NamedTuple):
-    """The result of `sources_near`."""
+    """What `sources_near` found around a node: how many nodes, and the two cheapest holders."""
 
     size: int  # of `Search.found`
     nearest: int  # the cheapest holder, or −1

@@ -25,7 +25,10 @@ ROOT = -1
 
 
 class Budgets(NamedTuple):
-    """b as a sparse matrix with a row per vertex. Terminal t × U + u is user u in slot t."""
+    """The budgets b, as a sparse matrix with a row per vertex.
+
+    Terminal t × U + u is user u in slot t.
+    """
 
     start: Ints  # [V + 1]
     terminal: Index
@@ -66,7 +69,10 @@ def total_excess(
     here: Floats,
     weights: Weights,
 ) -> float:
-    """Also weighs the arcs within `band` of each vertex's largest excess. `here` is scratch."""
+    """Sum each vertex's largest excess, and weigh the arcs within `band` of it.
+
+    `here` is scratch space.
+    """
     total = 0.0
     weights.first_out[:] = ROOT
     for vertex in range(len(arcs.root)):

@@ -34,7 +34,7 @@ class Content(NamedTuple):
 
 
 class Service(NamedTuple):
-    """The result of `serve`. Costs are per request, and at most the penalty."""
+    """Who serves each user, as `serve` finds. Costs are per request, and at most the penalty."""
 
     nearest: Ints  # [U] each user's holder; −1 if it has none, or no demand
     first: Floats  # [U] the cost there

@@ -28,7 +28,7 @@ class Before(NamedTuple):
 
 
 class Supply(NamedTuple):
-    """m_p(x) for one x."""
+    """The cost m_p(x) of a copy to one node x, from each previous state p."""
 
     usual: Floats  # [1]
     cost: Floats  # [state] where it is exceptional, and USUAL elsewhere

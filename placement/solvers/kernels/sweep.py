@@ -172,7 +172,7 @@ def _price_copies(before: Before, addable: Flags, layer: Layer, work: Workspace)
 
 @inner
 def _seed(before: Before, leader: int, least: float, seed: Floats) -> None:
-    """seed[w] = the least G of a previous state that holds w."""
+    """Set seed[w] to the least G of a previous state that holds w."""
     layer = before.layer
     for node in range(len(seed)):
         seed[node] = least if before.held[node] else np.inf
