@@ -16,5 +16,5 @@ RUN pip install --no-cache-dir --no-deps . \
 
 USER 10001:10001
 WORKDIR /project
-ENTRYPOINT ["python", "-P", "-m", "emulator.live.container"]
+ENTRYPOINT ["python", "-P", "-m", "orbitcdn.container"]
 CMD ["--help"]

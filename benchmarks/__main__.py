@@ -14,6 +14,7 @@ NAMES = (
     "shaper",
     "web",
     "video",
+    "endings",
     "compose",
 )
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-COMMAND = [sys.executable, "-P", "-m", "emulator.cli"]
+COMMAND = [sys.executable, "-P", "-m", "orbitcdn"]
 
 
 class Ran(NamedTuple):

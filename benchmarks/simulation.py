@@ -1,4 +1,4 @@
-"""The twin: a million requests, and what a moving sky leaves of each method's gain."""
+"""The simulation: a million requests, and what a moving sky leaves of each method's gain."""
 
 from benchmarks.commands import run
 from benchmarks.harness import show

@@ -1,4 +1,4 @@
-"""video_us live against its twin, and simulated for every method."""
+"""video_us live against its simulation, and simulated for every method."""
 
 from benchmarks.commands import run
 from benchmarks.harness import show
@@ -19,6 +19,6 @@ def main() -> None:
         at_most=lateness["limit_ms"],
     )
     for name, entry in live.summary["methods"].items():
-        qoe, twin = entry["video"]["qoe_mean"], entry["twin"]["sample"]["video"]["qoe_mean"]
-        label = f"{name} QoE: live {qoe:.2f}, simulated {twin:.2f}; of the top rate"
-        show(label, 100 * abs(qoe - twin) / top_mbps, "% off", at_most=5)
+        qoe, simulated = entry["video"]["qoe_mean"], entry["twin"]["sample"]["video"]["qoe_mean"]
+        label = f"{name} QoE: live {qoe:.2f}, simulated {simulated:.2f}; of the top rate"
+        show(label, 100 * abs(qoe - simulated) / top_mbps, "% off", at_most=5)

@@ -1,4 +1,4 @@
-"""web_top50 live, against its twin on the same requests."""
+"""web_top50 live, against the simulation of the same requests."""
 
 from benchmarks.commands import percent_off, run
 from benchmarks.harness import show
@@ -15,6 +15,6 @@ def main() -> None:
     show("lateness of the latest process, p99", lateness["worst_p99_ms"], "ms", at_most=5)
     for name, entry in methods.items():
         for key, limit in (("median_ms", 5), ("p95_ms", 10)):
-            live, twin = entry["web"][key], entry["twin"]["sample"]["web"][key]
-            label = f"{name} {key}: live {live:.1f}, simulated {twin:.1f}"
-            show(label, percent_off(live, twin), "% off", at_most=limit)
+            live, simulated = entry["web"][key], entry["twin"]["sample"]["web"][key]
+            label = f"{name} {key}: live {live:.1f}, simulated {simulated:.1f}"
+            show(label, percent_off(live, simulated), "% off", at_most=limit)

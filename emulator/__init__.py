@@ -1,7 +1,7 @@
 """Scenarios, and the runs that plan, simulate, emulate and report them.
 
-scenario ─► experiment ─► plans ─► world ─┬─► simulation ─┬─► results ─► report
-                                          └─► live ───────┘
+scenario ─► inputs ─► strategies ─┬─► simulation ─┬─► results ─► report
+                                  └─► live ───────┘
 """
 
 from importlib import import_module
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from emulator.errors import RunFailed
-    from emulator.running import RunOptions, RunResult, run
+    from emulator.pipeline import RunOptions, RunResult, run
     from emulator.scenario.loading import load_scenario
 
 __all__ = ["RunFailed", "RunOptions", "RunResult", "load_scenario", "run"]
@@ -20,4 +20,4 @@ def __getattr__(name: str) -> Any:
     # On first use, since every command and worker process imports this package.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"emulator.{_MODULES.get(name, 'running')}"), name)
+    return getattr(import_module(f"emulator.{_MODULES.get(name, 'pipeline')}"), name)

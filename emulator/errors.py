@@ -2,4 +2,4 @@
 
 
 class RunFailed(Exception):
-    """A run could not be finished. The message names the cause."""
+    """A run could not be finished, through no fault of its input. The message names the cause."""

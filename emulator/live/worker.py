@@ -47,7 +47,7 @@ def _service(role: str, notify: Callable[[object], None]) -> Any:
 
             return ClientPool(notify)
         case "shaper":
-            from emulator.live.shaping import NetworkShaper
+            from emulator.live.network_shaper import NetworkShaper
 
             return NetworkShaper()
     raise SystemExit(f"unknown role {role!r}")

@@ -1,1 +1,1 @@
-"""Measurements, their summary, and the run folder that holds them."""
+"""Measurements as a summary, tables and statistics, and the run folder that holds them."""

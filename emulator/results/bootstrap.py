@@ -1,14 +1,9 @@
 """The block bootstrap. Neighbours in time meet the same sky and load, so are drawn together."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-if TYPE_CHECKING:  # Redrawing a report should not load the planners.
-    from emulator.experiment.demand import Floats, Ints
+from placement.arrays import Floats, Ints
 
 REPLICATES = 2000
 MIN_SESSIONS = 5  # With fewer, a mean QoE is given no interval.

@@ -1,94 +1,45 @@
-"""A run's folder: never one that holds earlier results, and files that are whole or absent."""
+"""Writes a run's folder."""
 
-import contextlib
-import itertools
-import json
-import os
-import re
-import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
 
-from traces import InputError
-
-RUN_FORMAT = 1  # Of a run's JSON files. The summary's also covers the tables.
-_RUN_FILES = ("scenario.yaml", "summary.json", "requests.csv", "report.html", "sky.json")
-_SWEEP_FILES = ("sweep.json",)
-
-
-def safe_name(name: str) -> str:
-    """A user's text as one plain component of a path."""
-    return re.sub(r"[^\w.@+-]+", "_", name).strip(".-")[:60] or "run"
+from emulator.files import safe_name, write_json, write_text
+from emulator.inputs.build import Inputs
+from emulator.measurements import Measurements
+from emulator.results.plan_files import plan_json, sky_json
+from emulator.results.schema import Summary
+from emulator.results.tables import csv_files
+from emulator.scenario.loading import resolved_yaml
+from emulator.strategies.planning import Plans
+from services.cdn.scheduled import ScheduledStrategy
 
 
-def numbered_folders(wanted: Path) -> Iterator[Path]:
-    """That folder, then `-2`, `-3` and so on."""
-    yield wanted
-    for number in itertools.count(2):
-        named = wanted.resolve() if wanted.name in ("", "..") else wanted
-        yield Path(f"{named}-{number}")
+class RunWriter:
+    """Remembers the latest summary, so that a run that stops short can still say why."""
 
+    def __init__(self, folder: Path, inputs: Inputs, summary: Summary) -> None:
+        self._folder, self._inputs, self._latest = folder, inputs, summary
 
-def claim_folder(wanted: Path, subfolder: str = "plans", files: Sequence[str] = ()) -> Path:
-    """The first of the numbered folders that has no results or `files`, claimed by `subfolder`."""
-    for folder in numbered_folders(wanted):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError):
-            raise InputError(
-                f"{folder} cannot be a folder: a file is in the way; use another --out"
-            ) from None
-        if not any((folder / name).exists() for name in (*_RUN_FILES, *_SWEEP_FILES, *files)):
-            # Creating a directory is atomic, so of two runs at once only one gets it.
-            with contextlib.suppress(FileExistsError):
-                (folder / subfolder).mkdir()
-                return folder
-    raise AssertionError
+    def write_plans(self, plans: Plans, strategies: Sequence[ScheduledStrategy]) -> None:
+        folder, inputs = self._folder, self._inputs
+        write_text(folder / "scenario.yaml", [resolved_yaml(inputs.resolved_settings(), folder)])
+        named = {strategy.name: strategy for strategy in strategies}
+        for plan in plans.plans:
+            path = folder / "plans" / f"{safe_name(plan.method)}.json"
+            write_json(path, plan_json(inputs, plan, named[plan.method]))
+        write_json(folder / "sky.json", sky_json(inputs))
 
+    def write_tables(self, measured: Measurements, subfolder: str = "") -> None:
+        (self._folder / subfolder).mkdir(exist_ok=True)
+        for name, text in csv_files(self._inputs, measured).items():
+            write_text(self._folder / subfolder / name, text)
 
-@contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    """Write a file that appears, or replaces the old one, only once it is complete."""
-    staged = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        unnamed = _unnamed_file(path.parent)
-        with unnamed or staged.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-            if unnamed:
-                # Naming a directory makes Python call linkat, which can follow this link.
-                os.link(f"/proc/self/fd/{file.fileno()}", staged, src_dir_fd=file.fileno())
-        staged.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            staged.unlink()
+    def save(self, summary: Summary, measured: Measurements | None = None) -> None:
+        """The summary goes last, so one that says `complete` vouches for the tables."""
+        self._latest = summary
+        if measured:
+            self.write_tables(measured)
+        write_json(self._folder / "summary.json", summary.as_json(), indent=1)
 
-
-def _unnamed_file(folder: Path) -> IO[bytes] | None:
-    """Where the system has them, since even a killed process then leaves nothing behind."""
-    with contextlib.suppress(AttributeError, OSError):
-        if Path("/proc/self/fd").is_dir():
-            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
-    return None
-
-
-def write_text(path: Path, parts: Iterable[str]) -> None:
-    with whole_file(path) as file:
-        for part in parts:
-            file.write(part.encode())
-
-
-def write_json(path: Path, value: object, indent: int | None = None) -> None:
-    separators = None if indent else (",", ":")
-    text = json.dumps(value, indent=indent, separators=separators, allow_nan=False)
-    write_text(path, (text, "\n"))
-
-
-def free_name(path: Path) -> Path:
-    """That path, or the first of `name-2.ext`, `name-3.ext` and so on that does not exist."""
-    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    return next(name for name in itertools.chain([path], numbered) if not name.exists())
+    def abandon(self, cause: str) -> None:
+        self.save(self._latest.but(complete=False, incomplete_reason=cause))

@@ -1,83 +1,65 @@
-"""What a run found, and `summary.json`."""
+"""`summary.json`, built up as the stages end. Each step returns a new summary."""
 
 import platform
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Any
 
-from emulator.planning import Plan, Plans
+from emulator.inputs.build import Inputs
+from emulator.measurements import Measurements
 from emulator.results.costs import cost_json
-from emulator.results.folder import RUN_FORMAT
-from emulator.results.measurements import Measurements
-from emulator.results.statistics import Figures, arm_figures
-from emulator.world.world import World
+from emulator.results.schema import (
+    RUN_FORMAT,
+    Entry,
+    Fault,
+    Mode,
+    RunLateness,
+    Setting,
+    SimulatedFigures,
+    Summary,
+)
+from emulator.results.statistics import fault_figures, figures_of
+from emulator.strategies.planning import Plan, Plans
+from placement.network import Outage
+from services.cdn.scheduled import ScheduledStrategy
 
-Mode = Literal["plan", "sim", "live"]
 _LIBRARIES = ("orbitcdn", "numpy", "numba", "scipy", "skyfield", "sgp4", "simpy", "aiohttp")
 _LATENESS_LIMIT_MS = 5.0
 _LATENESS_LIMIT_SHARE = 0.02  # Of the fastest median: slow downloads tolerate more.
-
-
-@dataclass
-class Findings:
-    world: World
-    plans: Plans
-    mode: Mode
-    measured: Measurements | None = None
-    twin: dict[str, list[Figures]] = field(default_factory=dict)  # "whole", "sample": by arm.
-    faults: list[Figures] | None = None  # By arm.
-    lateness: dict[str, dict[str, float]] | None = None  # "delivery", and each process.
-    incomplete: str | None = "the run had not ended when this was written"
-
-
-def summarise(findings: Findings) -> dict[str, Any]:
-    experiment, plans = findings.world.experiment, findings.plans
-    settings, remarks = experiment.settings, experiment.remarks
-    methods = {}
-    for index, arm in enumerate(findings.world.directory.arms):
-        entry = {"method": plans.plans[arm.method].method, "redirect": arm.policy}
-        methods[arm.name] = entry | _plan_figures(findings, plans.plans[arm.method])
-        if findings.measured is not None:
-            methods[arm.name] |= arm_figures(findings.measured, index)
-        if findings.twin:
-            methods[arm.name]["twin"] = {key: arms[index] for key, arms in findings.twin.items()}
-        if findings.faults is not None:
-            methods[arm.name]["faults"] = findings.faults[index]
-    summary: dict[str, Any] = {
-        "format": RUN_FORMAT,
-        "scenario": experiment.scenario.name,
-        "description": settings.description,
-        "mode": findings.mode,
-        "complete": findings.incomplete is None,
-        "incomplete_reason": findings.incomplete,
-        "seed": settings.seed,
-        "lower_bound": plans.lower_bound,
-        "unserved_penalty": plans.unserved_penalty,
-        "methods": methods,
-        "setting": _setting(findings),
-        "warnings": list(remarks.warnings),
-        "notes": [*remarks.notes, *_copy_notes(methods)],
-        "credits": remarks.credits,
-        "versions": library_versions(),
-    }
-    if findings.lateness is not None:
-        summary["lateness"] = lateness = judge_lateness(findings.lateness, methods)
-        if not lateness["trusted"]:
-            summary["warnings"].append(
-                "The machine was too busy for these times to be trusted: 1% of events were over "
-                f"{lateness['worst_p99_ms']:g} ms late (the limit is {lateness['limit_ms']:g} ms). "
-                "Close other programs, lower live.starts_per_second, or use --mode sim."
-            )
-    return summary
 
 
 def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def _plan_figures(findings: Findings, plan: Plan) -> Figures:
-    cost, bound = plan.cost, findings.plans.lower_bound
-    groups = [constellation.name for constellation in findings.world.experiment.spec.constellations]
+def summarise_plans(
+    inputs: Inputs, plans: Plans, strategies: Sequence[ScheduledStrategy], mode: Mode
+) -> Summary:
+    """The first summary, which is marked incomplete."""
+    by_method = {
+        plan.method: _plan_figures(inputs, plan, plans.lower_bound) for plan in plans.plans
+    }
+    return Summary(
+        format=RUN_FORMAT,
+        scenario=inputs.scenario.name,
+        description=inputs.settings.description,
+        mode=mode,
+        complete=False,
+        incomplete_reason="the run had not ended when this was written",
+        seed=inputs.settings.seed,
+        lower_bound=plans.lower_bound,
+        unserved_penalty=plans.unserved_penalty,
+        methods={s.name: Entry(redirect=s.policy, **by_method[s.method]) for s in strategies},
+        setting=_setting(inputs),
+        warnings=inputs.notices.warnings,
+        notes=inputs.notices.notes,
+        credits=inputs.notices.credits,
+        versions=library_versions(),
+    )
+
+
+def _plan_figures(inputs: Inputs, plan: Plan, bound: float | None) -> dict[str, Any]:
+    cost, groups = plan.cost, [constellation.name for constellation in inputs.spec.constellations]
     labels = {
         g: name if name not in groups[:g] else f"{name} ({g})" for g, name in enumerate(groups)
     }
@@ -85,6 +67,7 @@ def _plan_figures(findings: Findings, plan: Plan) -> Figures:
     if bound is not None and (bound > 0 or cost.total == 0):
         gap = max(cost.total / bound - 1, 0.0) if bound > 0 else 0.0
     return {
+        "method": plan.method,
         "cost": cost_json(cost),
         "unserved_requests": cost.unserved_requests,
         "gap": gap,
@@ -94,61 +77,99 @@ def _plan_figures(findings: Findings, plan: Plan) -> Figures:
     }
 
 
-def _setting(findings: Findings) -> Figures:
-    experiment = findings.world.experiment
-    settings, spec, video = experiment.settings, experiment.spec, experiment.video
-    return {
-        "kind": settings.workload.kind,
-        "start": spec.start.isoformat(),
-        "slots": settings.time.slots,
-        "slot_s": settings.time.slot_s,
-        "step_s": settings.time.step_s,
-        "satellites": sum(constellation.satellite_count for constellation in spec.constellations),
-        "gateways": len(spec.gateways),
-        "servers": len(spec.servers),
-        "users": len(spec.users),
-        "contents": len(experiment.content_names),
-        "demand": round(float(experiment.demand.sum()), 6),
-        "planned_on": settings.placement.demand,
-        "metric": settings.placement.metric,
-        "backbone": settings.backbone,
-        "profile": settings.links.profile,
-        "transport": settings.links.transport,
-        "server_capacity_bps": settings.links.server_capacity,
-        "ladder_mbps": video and video.ladder_mbps,
-        "abr": video and video.rule,
-        "faults": [
-            {
-                "nodes": len(outage.nodes),
-                "start_s": outage.start_s,
-                "end_s": min(outage.end_s, settings.time.duration),
-                "known": outage.known,
-            }
-            for outage in experiment.outages
+def _setting(inputs: Inputs) -> Setting:
+    settings, spec, video = inputs.settings, inputs.spec, inputs.video
+    time = settings.time
+    return Setting(
+        kind=settings.workload.kind,
+        start=spec.start.isoformat(),
+        slots=time.slots,
+        slot_s=time.slot_s,
+        step_s=time.step_s,
+        satellites=sum(constellation.satellite_count for constellation in spec.constellations),
+        gateways=len(spec.gateways),
+        servers=len(spec.servers),
+        users=len(spec.users),
+        contents=len(inputs.content_names),
+        demand=round(float(inputs.demand.sum()), 6),
+        planned_on=settings.placement.demand,
+        metric=settings.placement.metric,
+        backbone=settings.backbone,
+        profile=settings.links.profile,
+        transport=settings.links.transport,
+        server_capacity_bps=settings.links.server_capacity,
+        ladder_mbps=video.ladder_mbps if video else None,
+        abr=video.rule if video else None,
+        faults=[
+            Fault(
+                nodes=len(o.nodes),
+                start_s=o.start_s,
+                end_s=min(o.end_s, time.duration),
+                known=o.known,
+            )
+            for o in inputs.outages
         ],
-    }
+    )
 
 
-def _copy_notes(methods: dict[str, Figures]) -> list[str]:
+def _with(summary: Summary, changes: Mapping[str, Mapping[str, object]]) -> Summary:
+    return summary.but(methods={n: e.but(**changes[n]) for n, e in summary.methods.items()})
+
+
+def with_measurements(summary: Summary, measured: Measurements) -> Summary:
+    """Add the figures of what the run reports on."""
+    figures = {name: figures_of(m, summary.setting.ladder_mbps) for name, m in measured.items()}
+    changes = {name: {k: v for k, v in found if v} for name, found in figures.items()}
     late = [
-        f"{n} ({m['copies']['late']})"
-        for n, m in methods.items()
-        if m.get("copies", {}).get("late")
+        f"{name} ({f.copies.late})" for name, f in figures.items() if f.copies and f.copies.late
     ]
-    if not late:
-        return []
-    return [
+    note = (
         f"Some copies were not complete when their slot began: {', '.join(late)}. Requests that "
         "came first were fetched through from the origin, and count as misses."
-    ]
+    )
+    return _with(summary, changes).but(notes=summary.notes + [note] * bool(late))
 
 
-def judge_lateness(lateness: dict[str, dict[str, float]], methods: dict[str, Figures]) -> Figures:
+def with_simulations(summary: Summary, whole: Measurements, sample: Measurements) -> Summary:
+    """Add the simulations that a live run is set beside."""
+
+    def both(name: str) -> SimulatedFigures:
+        figures = [figures_of(m[name], summary.setting.ladder_mbps) for m in (whole, sample)]
+        return SimulatedFigures(whole=figures[0], sample=figures[1])
+
+    return _with(summary, {name: {"simulated": both(name)} for name in whole})
+
+
+def with_faults(
+    summary: Summary, struck: Measurements, healthy: Measurements, outages: Sequence[Outage]
+) -> Summary:
+    figures = {name: fault_figures(struck[name], healthy[name], outages) for name in struck}
+    return _with(summary, {name: {"faults": found} for name, found in figures.items()})
+
+
+def with_lateness(summary: Summary, lateness: Mapping[str, Mapping[str, float]]) -> Summary:
+    if not lateness:
+        return summary
+    medians_ms = [entry.played.median_ms for entry in summary.methods.values() if entry.played]
+    judged = judge_lateness(lateness, min(filter(None, medians_ms), default=0.0))
+    warning = (
+        "The machine was too busy for these times to be trusted: 1% of events were over "
+        f"{judged.worst_p99_ms:g} ms late (the limit is {judged.limit_ms:g} ms). "
+        "Close other programs, lower live.starts_per_second, or use --mode sim."
+    )
+    return summary.but(
+        lateness=judged, warnings=summary.warnings + [warning] * (not judged.trusted)
+    )
+
+
+def judge_lateness(lateness: Mapping[str, Mapping[str, float]], fastest_ms: float) -> RunLateness:
     """The shaper's deliveries are the headline. A process that wakes late counts against it too."""
-    medians_ms = [(m.get("web") or m.get("video") or {}).get("median_ms") for m in methods.values()]
-    fastest_ms = min(filter(None, medians_ms), default=0.0)
     limit_ms = round(max(_LATENESS_LIMIT_MS, _LATENESS_LIMIT_SHARE * fastest_ms), 1)
     worst_ms = max(figures["p99_ms"] for figures in lateness.values())
     processes = {name: figures for name, figures in lateness.items() if name != "delivery"}
     verdict = {"worst_p99_ms": worst_ms, "limit_ms": limit_ms, "trusted": worst_ms <= limit_ms}
-    return {**lateness["delivery"], **verdict, "wake_ups": processes}
+    return RunLateness.model_validate({**lateness["delivery"], **verdict, "wake_ups": processes})
+
+
+def completed(summary: Summary) -> Summary:
+    return summary.but(complete=True, incomplete_reason=None)

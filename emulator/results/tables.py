@@ -1,121 +1,91 @@
-"""Measurements as CSV text."""
+"""Measurements as the tables of a run folder."""
 
-import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
-from emulator.experiment.demand import slots_of
-from emulator.results.measurements import Measurements, Table
-from services.outcomes import Status
+from emulator.inputs.build import Inputs
+from emulator.inputs.demand import slots_of
+from emulator.measurements import OK, Measurements
+from emulator.results.spreadsheets import as_field
+from services.status import Status
 
-_BATCH = 50_000
-# A column's heading, its %-format and its values.
-Column = tuple[str, str, NDArray[Any]]
+_BATCH_ROWS = 100_000
 
 
-def cell(text: str) -> str:
-    """Text as a CSV field that no spreadsheet takes for a formula."""
-    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
-        text = "'" + text
-    # Spreadsheets in many languages split at semicolons and tabs too.
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
-
-
-def _named(heading: str, names: Sequence[str], index: NDArray[Any]) -> Column:
+def _named(names: Sequence[str], index: pl.Expr) -> pl.Expr:
     """Index -1 is an empty field."""
-    return heading, "%s", np.array([*map(cell, names), ""], object)[index.astype(np.int64)]
+    fields = pl.select(as_field(pl.lit(pl.Series([*names, None], dtype=pl.String)))).to_series()
+    return pl.lit(fields).gather(index)
 
 
-def _lines(columns: list[Column], header: bool) -> Iterator[str]:
-    if header:
-        yield ",".join(heading for heading, _, _ in columns) + "\n"
-    line = ",".join(form for _, form, _ in columns) + "\n"
-    for first in range(0, len(columns[0][2]), _BATCH):
-        batch = [values[first : first + _BATCH].tolist() for _, _, values in columns]
-        yield "".join([line % row for row in zip(*batch, strict=True)])
+def _fixed(column: str, decimals: int = 6, factor: float = 1) -> pl.Expr:
+    return (factor * pl.col(column)).cast(pl.Decimal(38, decimals))
 
 
-def _method(measured: Measurements, arm: int, rows: int) -> Column:
-    return _named("method", [measured.world.directory.arms[arm].name], np.zeros(rows))
+def _ms(column: str) -> pl.Expr:
+    return _fixed(column, 3, 1e3)
 
 
-def _status(codes: NDArray[Any]) -> Column:
-    return _named("status", [status.label for status in Status], codes)
+def _columns(inputs: Inputs) -> dict[str, tuple[str, dict[str, pl.Expr]]]:
+    """For each file: the part of a measurement that it is made from, and its columns."""
+    nodes, video, col = inputs.network.names, inputs.video, pl.col
+    content = _named(inputs.content_names, col("content"))
+    status = _named([status.label for status in Status], col("status"))
+    user = col("user") + inputs.network.node_count
+    requests = {
+        "user": _named(nodes, user),
+        "content": content,
+        "server": _named(nodes, col("server")),
+        "bytes": col("size_bytes"),
+        "dns_ms": _ms("dns_s"),
+        "total_ms": _ms("total_s"),
+        "status": status,
+        "session" if video else "request": col("arrival"),
+        "time_s": _fixed("start_s"),
+        "cache": pl.when(OK).then(_named(["miss", "hit"], col("hit").cast(pl.Int8))),
+        "attempts": col("attempts"),
+        "user_node": user,
+        "server_node": col("server"),
+    }
+    copies = {
+        "content": content,
+        **{name: _named(nodes, col(name)) for name in ("node", "planned_source", "source")},
+        "start_s": _fixed("start_s"),
+        "end_s": _fixed("ended_s"),
+        "status": status,
+    }
+    if video is None:
+        phases = {
+            "connect_ms": "connect_s",
+            "first_byte_ms": "first_byte_s",
+            "transfer_ms": "body_s",
+        }
+        requests |= {heading: _ms(column) for heading, column in phases.items()}
+        return {"requests": ("requests", requests), "copies": ("copies", copies)}
+    chunks = {heading: column for heading, column in requests.items() if heading != "total_ms"} | {
+        "chunk": col("number"),
+        "bitrate_mbps": _named([f"{mbps:g}" for mbps in video.ladder_mbps], col("level")),
+        "download_s": _fixed("total_s"),
+        **{name: _fixed(name) for name in ("buffer_s", "stall_s", "qoe")},
+    }
+    return {
+        "requests": ("requests", requests),
+        "chunks": ("requests", chunks),
+        "copies": ("copies", copies),
+    }
 
 
-def _request_columns(measured: Measurements, arm: int, table: Table) -> list[Column]:
-    experiment, visits = measured.world.experiment, measured.visits
-    names, row = experiment.network.names, table["row"].astype(np.int64)
-    user = experiment.network.node_count + visits.user[row]
-    return [
-        _method(measured, arm, len(row)),
-        ("slot", "%d", slots_of(experiment.settings.time, table["start_s"])),
-        _named("user", names, user),
-        _named("content", experiment.content_names, visits.content[row]),
-        _named("server", names, table["server"]),
-        ("bytes", "%d", table["size_bytes"]),
-        ("dns_ms", "%.3f", 1e3 * table["dns_s"]),
-        ("total_ms", "%.3f", 1e3 * table["total_s"]),
-        _status(table["status"]),
-        ("request" if experiment.video is None else "session", "%d", visits.number[row]),
-        ("time_s", "%.6f", table["start_s"]),
-        _named("cache", ["miss", "hit"], np.where(table["status"] == Status.OK, table["hit"], -1)),
-        ("attempts", "%d", table["attempts"]),
-        ("user_node", "%d", user),
-        ("server_node", "%d", table["server"]),
-    ]
+def csv_files(inputs: Inputs, measured: Measurements) -> dict[str, Iterator[str]]:
+    """Each table's file name, and its text in pieces."""
 
+    def text(part: str, columns: dict[str, pl.Expr]) -> Iterator[str]:
+        yield ",".join(["method", "slot", *columns]) + "\n"
+        for name, measurement in measured.items():
+            for batch in getattr(measurement, part).iter_slices(_BATCH_ROWS):
+                times_s = batch["needed_s" if part == "copies" else "start_s"].to_numpy()
+                slot = slots_of(inputs.settings.time, times_s)
+                table = batch.select(method=as_field(pl.lit(name)), slot=slot, **columns)
+                yield table.write_csv(include_header=False, quote_style="never")
 
-def requests_csv(measured: Measurements) -> Iterator[str]:
-    for arm in range(len(measured.world.directory.arms)):
-        table = measured.table(arm)
-        columns = _request_columns(measured, arm, table)
-        if measured.world.experiment.video is None:
-            columns += [
-                ("connect_ms", "%.3f", 1e3 * table["connect_s"]),
-                ("first_byte_ms", "%.3f", 1e3 * table["first_byte_s"]),
-                ("transfer_ms", "%.3f", 1e3 * table["body_s"]),
-            ]
-        yield from _lines(columns, header=arm == 0)
-
-
-def chunks_csv(measured: Measurements) -> Iterator[str]:
-    video = measured.world.experiment.video
-    assert video is not None
-    for arm in range(len(measured.world.directory.arms)):
-        table = measured.table(arm)
-        columns = [c for c in _request_columns(measured, arm, table) if c[0] != "total_ms"]
-        columns += [
-            ("chunk", "%d", table["number"]),
-            ("bitrate_mbps", "%g", np.array(video.ladder_mbps)[table["level"].astype(np.int64)]),
-            *((name, "%.6f", table[name]) for name in ("download_s", "buffer_s", "stall_s", "qoe")),
-        ]
-        yield from _lines(columns, header=arm == 0)
-
-
-def copies_csv(measured: Measurements) -> Iterator[str]:
-    experiment = measured.world.experiment
-    names = experiment.network.names
-    for arm, orders in enumerate(measured.world.orders):
-        rows = [
-            (*orders[number], *pulled)
-            for number, pulled in sorted(measured.pulls[arm].copy().items())
-        ]
-        content, node, planned, start_s, needed_s, _, _, status, source, ended_s = (
-            np.array(rows, float).reshape(-1, 10).T
-        )
-        columns: list[Column] = [
-            _method(measured, arm, len(rows)),
-            ("slot", "%d", slots_of(experiment.settings.time, needed_s)),
-            _named("content", experiment.content_names, content),
-            _named("node", names, node),
-            _named("planned_source", names, planned),
-            _named("source", names, source),
-            ("start_s", "%.6f", start_s),
-            ("end_s", "%.6f", ended_s),
-            _status(status),
-        ]
-        yield from _lines(columns, header=arm == 0)
+    return {f"{table}.csv": text(*made) for table, made in _columns(inputs).items()}

@@ -3,9 +3,13 @@
 Scalars stay text for the schema to interpret, so a place called NO or Nan is still a name.
 """
 
-from collections.abc import Iterator
+import json
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date, timedelta
+from os import PathLike
 from typing import Any
 
 import yaml
@@ -16,6 +20,7 @@ from traces import InputError
 
 KeyPath = tuple[str | int, ...]
 _NULLS = ("", "~", "null", "Null", "NULL")
+_PLAIN_SCALAR = re.compile(r"(?!(null|Null|NULL)$)(-?[\w./])([\w./@%+±× -]*[\w./%])?")
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -43,7 +48,7 @@ class Document:
             below = error.path if isinstance(error, BadKey) else ()
             raise self.error((*path, *below), error) from None
 
-    def override(self, assignment: str, flag: str = "--set") -> None:
+    def override(self, assignment: str, flag: str = "--set", merge: bool = False) -> None:
         """Apply `key.path=value`, where the value is YAML and a number is an index."""
         where = f"{flag} {assignment}"
         dotted, equals, text = assignment.partition("=")
@@ -56,12 +61,20 @@ class Document:
             key = _key_within(holder, name, f"{where}: {'.'.join(keys[:depth])}")
             path = (*path, key)
             if depth == len(keys) - 1:
-                holder[key] = parse(text, where).data
+                value = parse(text, where).data
+                present = merge and (isinstance(key, int) or key in holder)
+                holder[key] = _merged(holder[key], value) if present else value
             elif isinstance(holder, dict) and holder.get(key) is None:
                 holder[key], self.places[path] = {}, where
             holder = holder[key]
         self.places = {p: place for p, place in self.places.items() if p[: len(path)] != path}
         self.places[path] = where
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return old | {key: _merged(old.get(key), value) for key, value in new.items()}
 
 
 def _key_within(holder: object, name: str, where: str) -> str | int:
@@ -76,6 +89,27 @@ def _key_within(holder: object, name: str, where: str) -> str | int:
 
 def plain_key(key: str) -> str:
     return key.strip().lower().replace("-", "_")
+
+
+def flow_yaml(value: Any) -> str:
+    """A value on one line, as a user would type it."""
+    if hasattr(value, "tolist"):  # From NumPy.
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{flow_yaml(k)}: {flow_yaml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple | range):
+        return "[" + ", ".join(map(flow_yaml, value)) + "]"
+    if isinstance(value, str) and _PLAIN_SCALAR.fullmatch(value):
+        return value
+    return json.dumps(value, ensure_ascii=False, default=_as_text)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds()}s"
+    if isinstance(value, PathLike | date):
+        return str(value)
+    raise InputError(f"{value!r} cannot be in a scenario; use text, numbers, lists and dicts")
 
 
 def parse(text: str, name: str) -> Document:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from emulator.scenario.values import AnyRate, BadKey, File, Rate, Seconds, Section, choose_from
-from services.links.profiles import DEFAULT_PROFILE, PROFILES
+from services.paths.profiles import DEFAULT_PROFILE, PROFILES
 
 _PLUS_MINUS = re.compile(r"\s*(?:±|\+-|\+/-)\s*")
 _QUANTITY = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?\s*[^\W\d]*(/s|/sec)?\s*(±|\+|$)")

@@ -1,6 +1,6 @@
 """From a path or a bundled name to a checked scenario, and back to YAML."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from emulator.scenario import limits
-from emulator.scenario.document import Document, parse
+from emulator.scenario.document import Document, flow_yaml, parse
 from emulator.scenario.schema import Settings
 from emulator.scenario.values import BadKey, Folders, choose_from
 from traces import InputError, read_text
@@ -25,6 +25,10 @@ BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.
 class Override(NamedTuple):
     assignment: str  # key.path=value
     source: str = "--set"  # What an error in it is blamed on.
+    merge: bool = False  # Whether a mapping keeps the keys that were there.
+
+
+ScenarioSource = str | Path | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,32 @@ def find_scenario(reference: str | Path) -> Path:
     raise InputError(f"{reference}: there is no such file or bundled scenario; {advice}")
 
 
-def load_scenario(reference: str | Path, overrides: Sequence[str | Override] = ()) -> Scenario:
-    """Read and check a scenario. Overrides are `key.path=value`. Raises InputError."""
-    path = find_scenario(reference)
-    document = parse(read_text(path, limits.FILE_BYTES), str(path))
+def load_scenario(reference: ScenarioSource, overrides: Sequence[str | Override] = ()) -> Scenario:
+    """Read and check a scenario.
+
+    Args:
+        reference: A YAML file, a bundled name such as `web_top50`, or a dict of the same keys.
+            The paths in a dict start from the current folder.
+        overrides: Changes to it, each written `key.path=value` with the value in YAML.
+
+    Returns:
+        The scenario, with its `name`, its checked `settings` and the `files()` that it names.
+
+    Raises:
+        InputError: It cannot be read or a key is wrong. The message has the line and the cause.
+
+    Example:
+        >>> from emulator import load_scenario
+        >>> load_scenario("web_top50", ["time.duration=30min"]).settings.time.slots
+        6
+    """
+    if isinstance(reference, Mapping):
+        path = Path("scenario")
+        document = parse(flow_yaml(reference), str(path))
+        document.places = dict.fromkeys([(), *document.places], str(path))  # It has no lines.
+    else:
+        path = find_scenario(reference)
+        document = parse(read_text(path, limits.FILE_BYTES), str(path))
     if not isinstance(document.data, dict):
         cause = "a scenario is a mapping with constellations, origins and users"
         raise document.error((), f"{cause}; `orbitcdn init` writes one to start from")

@@ -1,1 +1,1 @@
-"""The SimPy twin: the live run's clients, DNS policy and link model on a simulated clock."""
+"""The live run's clients, strategies and paths on a simulated clock."""

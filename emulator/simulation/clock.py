@@ -1,4 +1,4 @@
-"""SimPy's environment, as the link model's clock and as a runner of clients' coroutines."""
+"""SimPy's environment, as the transport's clock and as a runner of clients' coroutines."""
 
 import types
 from collections.abc import Awaitable, Callable, Coroutine, Generator

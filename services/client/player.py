@@ -1,15 +1,15 @@
-"""A video player's buffer and QoE, and a viewing session built on them."""
+"""A video player's buffer and QoE, and a session session built on them."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from services.catalog import Catalog
-from services.client.port import Port
-from services.client.rates import RULES, Situation
+from services.cdn.catalog import Catalog
+from services.cdn.stack import NetworkStack
+from services.client.abr import RULES, PlayerState
+from services.client.download import ClientConfig, DnsCache, download
 from services.client.video import Video, chunk_path
-from services.client.web import DnsCache, Habits, download
-from services.outcomes import Status
+from services.status import Status
 
 _IDLE_STEP_S = 0.5  # A player whose buffer is full looks again this often.
 
@@ -22,7 +22,26 @@ class Played(NamedTuple):
 
 
 class Player:
-    """Ask for `level`, download that chunk, and say how long it took."""
+    """A video player's buffer, bitrate choices and QoE, with no network and no clock.
+
+    Download chunk number `chunk` at `level`, then tell `downloaded` how long that took.
+
+    Args:
+        video: What is played, and by which rule.
+
+    Attributes:
+        chunk: The next chunk to download, from 0.
+        level: The place in the ladder to download it at.
+        buffer_s: The playing time in hand.
+
+    Example:
+        >>> from services import Player, Video
+        >>> player = Player(Video((1e6, 4e6), 2.0, ((250_000,) * 3, (1_000_000,) * 3)))
+        >>> player.downloaded(0.125).qoe  # 1 Mbit/s, less 4 for each second of start-up
+        0.5
+        >>> player.chunk, player.level
+        (1, 1)
+    """
 
     def __init__(self, video: Video) -> None:
         self.video = video
@@ -32,6 +51,14 @@ class Player:
         self._throughputs: list[float] = []
 
     def downloaded(self, seconds: float) -> Played:
+        """Play the chunk that has arrived, and choose the level of the next.
+
+        Args:
+            seconds: How long the download took.
+
+        Returns:
+            The chunk's `stall_s` and `qoe`, the `idle_s` to wait, and `buffer_s` after that wait.
+        """
         video = self.video
         stall_s = max(seconds - self.buffer_s, 0.0)
         self.buffer_s = max(self.buffer_s - seconds, 0.0) + video.chunk_s
@@ -45,19 +72,26 @@ class Player:
         self._last_level = self.level
         self.chunk += 1
         if self.chunk < video.chunk_count:
-            situation = Situation(self.chunk, self.buffer_s, self.level, self._throughputs)
-            self.level = RULES[video.rule](video, situation)
+            state = PlayerState(self.chunk, self.buffer_s, self.level, self._throughputs)
+            self.level = RULES[video.rule](video, state)
         return Played(stall_s, idle_s, self.buffer_s, qoe)
 
     def abandoned(self, seconds: float) -> Played:
-        """The chunk never came: there is only the stall to score."""
+        """Score a chunk that never came.
+
+        Args:
+            seconds: How long the viewer waited for it.
+
+        Returns:
+            As `downloaded` does. The QoE is the stall's penalty alone.
+        """
         stall_s = max(seconds - self.buffer_s, 0.0)
         return Played(stall_s, 0.0, 0.0, -self.video.penalty_per_s * stall_s)
 
 
 class Chunk(NamedTuple):
     number: int
-    requested_s: float
+    start_s: float
     status: Status
     server: int
     hit: bool
@@ -65,46 +99,50 @@ class Chunk(NamedTuple):
     level: int
     size_bytes: int
     dns_s: float
-    download_s: float
+    total_s: float
     stall_s: float
     buffer_s: float
     qoe: float
 
 
-class Viewing(NamedTuple):
-    """What a session needs besides its port."""
+class SessionConfig(NamedTuple):
+    """What a session needs besides its network stack."""
 
     video: Video
     catalog: Catalog
-    habits: Habits
+    config: ClientConfig
 
 
 async def watch(
-    port: Port, viewing: Viewing, content: int, turn: int, record: Callable[[Chunk], None]
+    stack: NetworkStack,
+    session: SessionConfig,
+    content: int,
+    turn: int,
+    record: Callable[[Chunk], None],
 ) -> None:
     """Play one video to its end, or until the viewer gives up. Each chunk follows DNS anew."""
-    video, catalog, habits = viewing
+    video, catalog, config = session
     player = Player(video)
     cache: DnsCache = {}
     while player.chunk < video.chunk_count:
-        number, level, began_s = player.chunk, player.level, port.now_s()
+        number, level, began_s = player.chunk, player.level, stack.now_s()
         item = catalog.find(chunk_path(content, level, number))
         assert item is not None
         attempts, dns_s = 0, 0.0
         while True:
-            result = await download(port, habits, cache, item, turn + number)
+            result = await download(stack, config, cache, item, turn + number)
             attempts, dns_s = attempts + result.attempts, dns_s + result.dns_s
-            seconds = port.now_s() - began_s
+            seconds = stack.now_s() - began_s
             if result.status is Status.OK or seconds >= player.buffer_s + video.patience_s:
                 break
             cache.clear()
-            await port.sleep(habits.retry_delay_s)
+            await stack.sleep(config.retry_delay_s)
         arrived = result.status is Status.OK
         played = player.downloaded(seconds) if arrived else player.abandoned(seconds)
         record(
             Chunk(
                 number=number,
-                requested_s=began_s,
+                start_s=began_s,
                 status=result.status,
                 server=result.server,
                 hit=result.hit,
@@ -112,7 +150,7 @@ async def watch(
                 level=level,
                 size_bytes=item.size_bytes if arrived else 0,
                 dns_s=dns_s,
-                download_s=seconds,
+                total_s=seconds,
                 stall_s=played.stall_s,
                 buffer_s=played.buffer_s,
                 qoe=played.qoe,
@@ -121,4 +159,4 @@ async def watch(
         if not arrived:
             return
         if played.idle_s and player.chunk < video.chunk_count:
-            await port.sleep(played.idle_s)
+            await stack.sleep(played.idle_s)

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 
-from services.catalog import Catalog
-from services.client.player import Chunk, Viewing, watch
-from services.client.sockets import Resolver, SocketPort
+from services.cdn.catalog import Catalog
+from services.client.arrival import Arrival
+from services.client.download import ClientConfig, DnsCache, Download, download
+from services.client.player import Chunk, SessionConfig, watch
+from services.client.sockets import Resolver, SocketStack
 from services.client.video import Video
-from services.client.visit import Visit
-from services.client.web import DnsCache, Download, Habits, download
-from services.deployment import Deployment, Endpoint
-from services.tickets import Lane, Ticket
+from services.wire.deployment import Deployment, Endpoint
+from services.wire.header import ProxyHeader, TimeSlice
 
 
 class ClientPool:
     def __init__(self, record: Callable[[tuple[int, int, Chunk]], None]) -> None:
-        """`record` gets each video chunk as it ends, with its arm and session."""
+        """`record` gets each video chunk as it ends, with its strategy and session."""
         self._record = record
         self._resolver = Resolver()
 
@@ -24,30 +24,32 @@ class ClientPool:
         return Endpoint(host, 0)
 
     async def prepare(
-        self, deployment: Deployment, catalog: Catalog, habits: Habits, video: Video | None
+        self, deployment: Deployment, catalog: Catalog, config: ClientConfig, video: Video | None
     ) -> None:
         self._deployment, self._catalog = deployment, catalog
-        self._habits, self._video = habits, video
+        self._config, self._video = config, video
 
-    def _port(self, lane: Lane, visit: Visit) -> SocketPort:
-        ticket = Ticket(lane, self._deployment.node_count + visit.user, visit.terminal, "")
-        return SocketPort(self._deployment, self._secret, ticket, self._resolver)
+    def _stack(self, time_slice: TimeSlice, arrival: Arrival) -> SocketStack:
+        header = ProxyHeader(
+            time_slice, self._deployment.node_count + arrival.user, arrival.terminal, ""
+        )
+        return SocketStack(self._deployment, self._secret, header, self._resolver)
 
-    async def download(self, lane: Lane, visit: Visit, cache: DnsCache) -> Download:
+    async def download(self, time_slice: TimeSlice, arrival: Arrival, cache: DnsCache) -> Download:
         """`cache` is what the client's earlier requests, which are not played, would have left."""
-        with self._port(lane, visit) as port:
-            await port.sleep(visit.start_s - port.now_s())
-            item = self._catalog.contents[visit.content].items[0]
-            return await download(port, self._habits, cache, item, visit.turn)
+        with self._stack(time_slice, arrival) as stack:
+            await stack.sleep(arrival.start_s - stack.now_s())
+            item = self._catalog.contents[arrival.content].items[0]
+            return await download(stack, self._config, cache, item, arrival.turn)
 
-    async def watch(self, lane: Lane, visit: Visit) -> None:
+    async def watch(self, time_slice: TimeSlice, arrival: Arrival) -> None:
         assert self._video is not None
-        with self._port(lane, visit) as port:
-            await port.sleep(visit.start_s - port.now_s())
+        with self._stack(time_slice, arrival) as stack:
+            await stack.sleep(arrival.start_s - stack.now_s())
             await watch(
-                port,
-                Viewing(self._video, self._catalog, self._habits),
-                visit.content,
-                visit.turn,
-                lambda chunk: self._record((lane.arm, visit.number, chunk)),
+                stack,
+                SessionConfig(self._video, self._catalog, self._config),
+                arrival.content,
+                arrival.turn,
+                lambda chunk: self._record((time_slice.strategy, arrival.number, chunk)),
             )

@@ -1,4 +1,4 @@
-"""A client's port over real sockets, through the shaper. Every time here is read off the clock."""
+"""A network stack on real sockets, through the shaper. Every time here is read off the clock."""
 
 import asyncio
 import hashlib
@@ -10,15 +10,15 @@ from urllib.parse import quote
 
 import h11
 
-from services.addresses import server_address
-from services.catalog import Item
-from services.client.port import Transfer
-from services.datagrams import Address, open_ticketed_datagrams
-from services.deployment import Deployment
-from services.dns.directory import Answer
+from services.cdn.catalog import Item
+from services.cdn.stack import Transfer
+from services.cdn.strategy import Answer
 from services.dns.messages import forecast_query, host_name, read_forecast
-from services.outcomes import RequestFailed, Status
-from services.tickets import CONNECTED, Ticket
+from services.status import RequestFailed, Status
+from services.wire.addresses import server_address
+from services.wire.datagrams import Address, open_datagrams_with_headers
+from services.wire.deployment import Deployment
+from services.wire.header import CONNECTED, ProxyHeader
 
 _READ_BYTES = 2**20
 # The shaper ends stalled transfers. These only keep a lost datagram or socket from hanging a run.
@@ -33,19 +33,19 @@ class Resolver:
         self._secret = secret
         self._numbers = itertools.count()
         self._waiting: dict[int, asyncio.Future[bytes]] = {}
-        self._socket = await open_ticketed_datagrams(self._received, host, secret)
+        self._socket = await open_datagrams_with_headers(self._received, host, secret)
 
-    def _received(self, ticket: Ticket, reply: bytes, sender: Address) -> None:
-        future = self._waiting.get(ticket.query)
+    def _received(self, header: ProxyHeader, reply: bytes, sender: Address) -> None:
+        future = self._waiting.get(header.query)
         if future is not None and not future.done():
             future.set_result(reply)
 
-    async def ask(self, host: str, port: int, ticket: Ticket, query: bytes) -> bytes:
+    async def ask(self, host: str, port: int, header: ProxyHeader, query: bytes) -> bytes:
         """The reply; empty if there is none."""
         number = next(self._numbers)
         self._waiting[number] = asyncio.get_running_loop().create_future()
         self._socket.sendto(
-            ticket._replace(query=number).encode(self._secret) + query, (host, port)
+            header._replace(query=number).encode(self._secret) + query, (host, port)
         )
         try:
             async with asyncio.timeout(_DNS_TIMEOUT_S):
@@ -56,18 +56,18 @@ class Resolver:
             del self._waiting[number]
 
 
-class SocketPort:
+class SocketStack:
     """Use it in a `with` block. `keep` is given each piece of a body, with its offset."""
 
     def __init__(
         self,
         deployment: Deployment,
         secret: str,
-        ticket: Ticket,
+        header: ProxyHeader,
         resolver: Resolver | None = None,
         keep: Callable[[int, bytes], None] | None = None,
     ) -> None:
-        self._deployment, self._secret, self._ticket = deployment, secret, ticket
+        self._deployment, self._secret, self._header = deployment, secret, header
         self._resolver, self._keep = resolver, keep
         self._server: int | None = None
 
@@ -78,7 +78,10 @@ class SocketPort:
         self._hang_up()
 
     def now_s(self) -> float:
-        return self._ticket.lane.clock_s()
+        return self._header.time_slice.clock_s()
+
+    def scenario_s(self) -> float:
+        return self._header.time_slice.scenario_s()
 
     async def sleep(self, seconds: float) -> None:
         if seconds > 0:
@@ -87,8 +90,8 @@ class SocketPort:
     async def lookup(self, content: int) -> list[Answer]:
         assert self._resolver is not None
         host, _, port = self._deployment.shaper
-        ticket = self._ticket._replace(sent_s=self.now_s())
-        reply = await self._resolver.ask(host, port, ticket, forecast_query(content))
+        header = self._header._replace(sent_s=self.now_s())
+        reply = await self._resolver.ask(host, port, header, forecast_query(content))
         if not reply:
             raise RequestFailed(Status.UNREACHABLE)
         return read_forecast(reply, self._deployment.node_count)
@@ -112,8 +115,8 @@ class SocketPort:
         host, port, _ = self._deployment.shaper
         self._reader, self._writer = await asyncio.open_connection(host, port, limit=_READ_BYTES)
         self._server, self._http = server, h11.Connection(h11.CLIENT)
-        ticket = self._ticket._replace(target=server_address(server), sent_s=began_s)
-        self._writer.write(ticket.encode(self._secret))
+        header = self._header._replace(target=server_address(server), sent_s=began_s)
+        self._writer.write(header.encode(self._secret))
         if await self._reader.readline() != CONNECTED:
             raise RequestFailed(Status.UNREACHABLE)
 

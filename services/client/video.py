@@ -4,32 +4,48 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from services.catalog import Item
+from services.cdn.catalog import Item
 
 RateRule = Literal["buffer-based", "bola", "robust-mpc"]
 
 
 @dataclass(frozen=True)
 class Video:
-    ladder_bps: tuple[float, ...]  # Rising.
+    """A video at several bitrates, and how a player goes about it.
+
+    Attributes:
+        ladder_bps: The bitrates, rising.
+        chunk_s: The playing time of a chunk.
+        chunk_bytes: Each chunk's size, by [level][chunk].
+        rule: How the player chooses a level: `buffer-based`, `bola` or `robust-mpc`.
+        buffer_cap_s: The most that the player buffers.
+        stall_penalty: The QoE lost for a second of stall. By default the top rate in Mbit/s.
+        first_level: The level of the first chunk.
+        patience_s: How long a stalled viewer with no service keeps trying.
+    """
+
+    ladder_bps: tuple[float, ...]
     chunk_s: float
-    chunk_bytes: tuple[tuple[int, ...], ...]  # [level][chunk]
+    chunk_bytes: tuple[tuple[int, ...], ...]
     rule: RateRule = "robust-mpc"
     buffer_cap_s: float = 60.0
-    stall_penalty: float | None = None  # By default the top rate in Mbit/s.
+    stall_penalty: float | None = None
     first_level: int = 0
-    patience_s: float = 30.0  # How long a stalled viewer with no service keeps trying.
+    patience_s: float = 30.0
 
     @property
     def chunk_count(self) -> int:
+        """The number of chunks at each level."""
         return len(self.chunk_bytes[0])
 
     @property
     def ladder_mbps(self) -> list[float]:
+        """The bitrates in Mbit/s."""
         return [rate / 1e6 for rate in self.ladder_bps]
 
     @property
     def penalty_per_s(self) -> float:
+        """The stall penalty, with its default filled in."""
         return self.ladder_bps[-1] / 1e6 if self.stall_penalty is None else self.stall_penalty
 
 

@@ -1,1 +1,1 @@
-"""Redirection: which replica a user is sent to, and the DNS server that says so."""
+"""The authoritative DNS server, which gives a strategy's redirects to clients."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from dnslib import EDNS0, QTYPE, DNSRecord
 
-from services.addresses import server_address, server_at
-from services.dns.directory import Answer
+from services.cdn.strategy import Answer
+from services.wire.addresses import server_address, server_at
 
 ZONE = "cdn.test"  # RFC 6761 reserves .test, so it can never be somebody's real domain.
 CLIENT_SUBNET = 8  # The EDNS option of RFC 7871.

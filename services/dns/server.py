@@ -4,12 +4,13 @@ import asyncio
 from collections.abc import Callable
 from typing import cast
 
-from services.datagrams import Address, open_ticketed_datagrams, udp_port
-from services.deployment import Deployment, Endpoint
-from services.dns.directory import Directory
-from services.dns.zone import Asker, Zone
-from services.greeting import port_of, serve_tickets
-from services.tickets import Ticket
+from services.cdn.strategy import DnsConfig
+from services.dns.zone import QueryContext, Zone
+from services.wire.datagrams import Address, open_datagrams_with_headers, udp_port
+from services.wire.deployment import Deployment, Endpoint
+from services.wire.header import ProxyHeader
+from services.wire.listener import listen_for_headers, port_of
+from services.wire.strategies import SentStrategy
 
 
 def first_message(stream: bytes) -> bytes | None:
@@ -46,21 +47,28 @@ class _TcpSession(asyncio.Protocol):
 class DnsServer:
     async def start(self, host: str, secret: str) -> Endpoint:
         self._secret = secret
-        self._udp = await open_ticketed_datagrams(self._datagram, host, secret)
-        self._tcp = await serve_tickets(host, secret, self._session)
+        self._udp = await open_datagrams_with_headers(self._datagram, host, secret)
+        self._tcp = await listen_for_headers(host, secret, self._session)
         return Endpoint(host, port_of(self._tcp), udp_port(self._udp))
 
-    async def prepare(self, deployment: Deployment, directory: Directory) -> None:
+    async def prepare(
+        self, deployment: Deployment, strategies: list[SentStrategy], config: DnsConfig
+    ) -> None:
         self._node_count = deployment.node_count
-        self._zone = Zone(directory)
+        self._zone = Zone(strategies, config, deployment.user_count)
 
-    def _asker(self, ticket: Ticket) -> Asker:
-        lane = ticket.lane
-        return Asker(ticket.source - self._node_count, lane.arm, lane.scenario_s(), lane.speed)
+    def _context(self, header: ProxyHeader) -> QueryContext:
+        time_slice = header.time_slice
+        return QueryContext(
+            header.source - self._node_count,
+            time_slice.strategy,
+            time_slice.scenario_s(),
+            time_slice.speed,
+        )
 
-    def _datagram(self, ticket: Ticket, message: bytes, sender: Address) -> None:
-        reply = self._zone.respond(message, self._asker(ticket))
-        self._udp.sendto(ticket.encode(self._secret) + reply, sender)
+    def _datagram(self, header: ProxyHeader, message: bytes, sender: Address) -> None:
+        reply = self._zone.respond(message, self._context(header))
+        self._udp.sendto(header.encode(self._secret) + reply, sender)
 
-    def _session(self, ticket: Ticket) -> asyncio.Protocol:
-        return _TcpSession(lambda query: self._zone.respond(query, self._asker(ticket), True))
+    def _session(self, header: ProxyHeader) -> asyncio.Protocol:
+        return _TcpSession(lambda query: self._zone.respond(query, self._context(header), True))

@@ -6,6 +6,7 @@ content 0. An A record is the server to use now; TXT records are the forecast.
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from dnslib import (
@@ -24,8 +25,7 @@ from dnslib import (
     EDNSOption,
 )
 
-from services.addresses import USER_PREFIX_BITS, host_labels, server_address, user_at
-from services.dns.directory import Directory
+from services.cdn.strategy import DnsConfig, Strategy, forecast
 from services.dns.messages import (
     CLIENT_SUBNET,
     EDNS_BYTES,
@@ -34,6 +34,7 @@ from services.dns.messages import (
     client_subnet,
     parse,
 )
+from services.wire.addresses import USER_PREFIX_BITS, host_labels, server_address, user_at
 
 _HEADER_BYTES = 12
 _PLAIN_UDP_BYTES = 512
@@ -41,48 +42,49 @@ _FIXED_TTL_S = 300
 _ZONE_LABELS = ZONE.split(".")
 
 
-class Asker(NamedTuple):
+class QueryContext(NamedTuple):
     user: int
-    arm: int
+    strategy: int
     at_s: float
     speed: float = 1.0
 
 
-def content_and_arm(labels: list[str], arm_labels: list[str], arm: int) -> tuple[int, int] | None:
+def content_and_strategy(
+    labels: list[str], strategy_labels: list[str], strategy: int
+) -> tuple[int, int] | None:
     """What the labels in front of the zone name stand for."""
-    if labels and labels[-1] in arm_labels:
-        *labels, arm_label = labels
-        arm = arm_labels.index(arm_label)
+    if labels and labels[-1] in strategy_labels:
+        *labels, strategy_label = labels
+        strategy = strategy_labels.index(strategy_label)
         if not labels:
-            return 0, arm
+            return 0, strategy
     if labels == ["www"]:
-        return 0, arm
+        return 0, strategy
     if len(labels) == 1 and re.fullmatch("c(0|[1-9][0-9]*)", labels[0]):
-        return int(labels[0][1:]), arm
+        return int(labels[0][1:]), strategy
     return None
 
 
 class Zone:
-    def __init__(self, directory: Directory) -> None:
-        self._directory = directory
-        self._arm_labels = host_labels(arm.name for arm in directory.arms)
-        _, self._content_count, _, self._user_count, _ = directory.ranks.shape
+    def __init__(self, strategies: Sequence[Strategy], config: DnsConfig, user_count: int) -> None:
+        self._strategies, self._config, self._user_count = strategies, config, user_count
+        self._strategy_labels = host_labels(strategy.name for strategy in strategies)
         self._turns: Counter[tuple[int, int, int]] = Counter()
 
-    def respond(self, message: bytes, asker: Asker, over_tcp: bool = False) -> bytes:
+    def respond(self, message: bytes, context: QueryContext, over_tcp: bool = False) -> bytes:
         """Empty where DNS calls for silence."""
         if len(message) < _HEADER_BYTES or message[2] & 0x80:
             return b""
         query = parse(message)
         try:
             if query is not None and len(query.questions) == 1:
-                return self._respond(query, asker, over_tcp)
+                return self._respond(query, context, over_tcp)
         except Exception:  # Some names that dnslib reads, it then refuses to write.
             pass
         header = DNSHeader(id=int.from_bytes(message[:2]), bitmap=0, qr=1, rcode=RCODE.FORMERR)
         return bytes(DNSRecord(header).pack())
 
-    def _respond(self, query: DNSRecord, asker: Asker, over_tcp: bool) -> bytes:
+    def _respond(self, query: DNSRecord, context: QueryContext, over_tcp: bool) -> bytes:
         asked = query.header
         header = DNSHeader(id=asked.id, bitmap=0, qr=1, opcode=asked.opcode, rd=asked.rd)
         reply = DNSRecord(header, q=query.q)
@@ -98,7 +100,7 @@ class Zone:
         if asked.opcode != OPCODE.QUERY:
             header.rcode = RCODE.NOTIMP
         else:
-            self._answer(reply, asker if located is None else asker._replace(user=located))
+            self._answer(reply, context if located is None else context._replace(user=located))
 
         if edns:
             scope_bits = 0 if located is None else USER_PREFIX_BITS
@@ -111,7 +113,7 @@ class Zone:
             packed = reply.pack()
         return bytes(packed)
 
-    def _answer(self, reply: DNSRecord, asker: Asker) -> None:
+    def _answer(self, reply: DNSRecord, context: QueryContext) -> None:
         question = reply.q
         labels = [label.decode("latin-1").lower() for label in question.qname.label]
         inside = labels[-len(_ZONE_LABELS) :] == _ZONE_LABELS
@@ -121,24 +123,24 @@ class Zone:
             return
         reply.header.aa = 1
         labels = labels[: -len(_ZONE_LABELS)]
-        named = content_and_arm(labels, self._arm_labels, asker.arm)
+        named = content_and_strategy(labels, self._strategy_labels, context.strategy)
         if not labels:
             self._add(reply, QTYPE.SOA, _soa())
             self._add(reply, QTYPE.NS, NS(f"ns.{ZONE}"))
         elif labels == ["ns"]:
             self._add(reply, QTYPE.A, A("127.0.0.1"))
-        elif named is None or named[0] >= self._content_count:
+        elif named is None or named[0] >= self._config.content_count:
             reply.header.rcode = RCODE.NXDOMAIN
         else:
-            self._redirect(reply, named[0], asker._replace(arm=named[1]))
+            self._redirect(reply, named[0], context._replace(strategy=named[1]))
         if not reply.rr and reply.header.rcode != RCODE.SERVFAIL:
             reply.add_auth(RR(ZONE, QTYPE.SOA, ttl=_FIXED_TTL_S, rdata=_soa()))
 
-    def _redirect(self, reply: DNSRecord, content: int, asker: Asker) -> None:
-        user, arm, at_s, speed = asker
-        answers = self._directory.forecast(arm, content, user, at_s)
+    def _redirect(self, reply: DNSRecord, content: int, context: QueryContext) -> None:
+        user, strategy, at_s, speed = context
+        answers = forecast(self._strategies[strategy], self._config, content, user, at_s)
         now = answers[0]
-        ttl_s = int(min(now.until_s - at_s, self._directory.duration_s) / speed)
+        ttl_s = int(min(now.until_s - at_s, self._config.duration_s) / speed)
         if reply.q.qtype == QTYPE.TXT:
             for answer in answers:
                 self._add(reply, QTYPE.TXT, TXT(answer_text(answer)), ttl_s)
@@ -146,8 +148,8 @@ class Zone:
             if not now.servers:
                 reply.header.rcode = RCODE.SERVFAIL
                 return
-            turn = self._turns[arm, content, user]
-            self._turns[arm, content, user] += 1
+            turn = self._turns[strategy, content, user]
+            self._turns[strategy, content, user] += 1
             self._add(reply, QTYPE.A, A(server_address(now.pick(turn))), ttl_s)
 
     @staticmethod

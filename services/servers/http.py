@@ -10,12 +10,12 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from services.addresses import server_at
-from services.catalog import Catalog, Item
-from services.deployment import Deployment, Endpoint
-from services.greeting import port_of, serve_tickets
-from services.outcomes import RequestFailed, Status
-from services.tickets import Lane, Ticket
+from services.cdn.catalog import Catalog, Item
+from services.status import RequestFailed, Status
+from services.wire.addresses import server_at
+from services.wire.deployment import Deployment, Endpoint
+from services.wire.header import ProxyHeader, TimeSlice
+from services.wire.listener import listen_for_headers, port_of
 
 _ONE_WRITE_BYTES = 2**16  # Head and body then reach the shaper together.
 # Python's own table alone, so that answers do not depend on the host's.
@@ -34,29 +34,29 @@ class Body(NamedTuple):
 
 
 class ContentServer:
-    """Serves as whichever node a connection's ticket names. Subclasses find the bytes."""
+    """Serves as whichever node a connection's header names. Subclasses find the bytes."""
+
+    deployment: Deployment
+    catalog: Catalog
 
     async def start(self, host: str, secret: str) -> Endpoint:
         self.secret = secret
-        self._server = await serve_tickets(host, secret, self._accept)
+        self._server = await listen_for_headers(host, secret, self._accept)
         return Endpoint(host, port_of(self._server))
 
-    async def prepare(self, deployment: Deployment, catalog: Catalog) -> None:
-        self.deployment, self.catalog = deployment, catalog
-
-    async def body(self, lane: Lane, node: int, item: Item) -> Body:
+    async def body(self, time_slice: TimeSlice, node: int, item: Item) -> Body:
         raise NotImplementedError
 
-    def _accept(self, ticket: Ticket) -> asyncio.Protocol:
-        return web.Server(partial(self._handle, ticket), access_log=None)()
+    def _accept(self, header: ProxyHeader) -> asyncio.Protocol:
+        return web.Server(partial(self._handle, header), access_log=None)()
 
-    async def _handle(self, ticket: Ticket, request: web.BaseRequest) -> web.StreamResponse:
-        node = server_at(ticket.target, self.deployment.node_count)
+    async def _handle(self, header: ProxyHeader, request: web.BaseRequest) -> web.StreamResponse:
+        node = server_at(header.target, self.deployment.node_count)
         assert node is not None
         names = self.deployment.names
         headers = {
             "X-Served-By": quote(names[node], safe="/ ()"),
-            "X-Served-To": quote(names[ticket.source], safe="/ ()"),
+            "X-Served-To": quote(names[header.source], safe="/ ()"),
         }
         if request.method not in ("GET", "HEAD"):
             return web.Response(status=405, headers=headers | {"Allow": "GET, HEAD"})
@@ -67,7 +67,7 @@ class ContentServer:
                 return web.Response(status=301, headers=headers | location)
             return web.Response(status=404, text="Not found\n", headers=headers)
         try:
-            body = await self.body(ticket.lane, node, item)
+            body = await self.body(header.time_slice, node, item)
         except RequestFailed as failure:
             unreachable = failure.status is Status.UNREACHABLE
             why = (

@@ -1,1 +1,1 @@
-"""The link model applied to real sockets, in real time."""
+"""The path model applied to real traffic, in real time."""

@@ -12,9 +12,9 @@ from pathlib import Path
 import yaml
 
 from emulator import RunOptions, load_scenario, run
-from emulator.experiment.build import build_experiment
+from emulator.inputs.build import build_inputs
 
-COMMAND = [sys.executable, "-P", "-m", "emulator.cli"]
+COMMAND = [sys.executable, "-P", "-m", "orbitcdn"]
 ROOT = Path(__file__).parents[2]
 
 # One geostationary satellite, so that every time can be worked out by hand. A link's round trip
@@ -68,8 +68,8 @@ def write(folder, base, **changes):
     return path
 
 
-def experiment(folder, base, **changes):
-    return build_experiment(load_scenario(write(folder, base, **changes)))
+def inputs(folder, base, **changes):
+    return build_inputs(load_scenario(write(folder, base, **changes)))
 
 
 def played(folder, base, mode="sim", sample_only=False, **changes):

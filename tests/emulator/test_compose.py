@@ -91,7 +91,7 @@ def test_up_runs_web_top50_and_everything_exits(stack):
     for (details,) in stack.containers().values():
         host = details["HostConfig"]
         assert not (host["Privileged"] or host["CapAdd"] or host["PortBindings"])
-        assert not any("docker.sock" in mount["Source"] for mount in details["Mounts"])
+        assert not any("docker.sock" in mount["Distribution"] for mount in details["Mounts"])
 
 
 def test_another_scenario_with_its_files_on_scaled_pools_agrees_with_a_local_run(stack, tmp_path):

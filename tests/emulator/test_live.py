@@ -8,7 +8,7 @@ import pytest
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, orbitcdn, played, rows, write
 
 
-def test_a_live_run_measures_what_its_twin_predicts(tmp_path):
+def test_a_live_run_measures_what_its_simulation_predicts(tmp_path):
     changes = {"time": {"step": "1min"}, "workload": {"contents": 2, "requests_per_slot": 100}}
     done = orbitcdn("run", write(tmp_path, SMALL_SHELL, **changes), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -63,7 +63,7 @@ def test_live_clients_retry_round_a_surprise_and_the_unreachable_are_counted(tmp
     )
 
 
-def test_live_video_shares_a_server_as_its_twin_does(tmp_path):
+def test_live_video_shares_a_server_as_its_simulation_does(tmp_path):
     video = {"sessions": 6, "ladder": ["1Mbps", "2Mbps"], "chunk": "500ms", "length": "3s"}
     folder, summary = played(
         tmp_path,

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emulator.results.folder import claim_folder, whole_file
+from emulator.files import claim_folder, whole_file
 from emulator.results.summary import judge_lateness
 from tests.emulator.helpers import ONE_SATELLITE, orbitcdn, rows, write
 
@@ -56,8 +56,11 @@ def test_hostile_names_stay_text_in_the_terminal_and_in_tables(tmp_path):
     ("client_ms", "median_ms", "trusted"), [(4, 100, True), (6, 100, False), (6, 1000, True)]
 )
 def test_any_late_process_costs_trust_unless_downloads_are_slow(client_ms, median_ms, trusted):
-    lateness = {"delivery": {"p99_ms": 2.0}, "client 1": {"p99_ms": client_ms}}
-    assert judge_lateness(lateness, {"m": {"web": {"median_ms": median_ms}}})["trusted"] is trusted
+    lateness = {
+        "delivery": {"p50_ms": 1, "p99_ms": 2.0},
+        "client 1": {"p50_ms": 1, "p99_ms": client_ms},
+    }
+    assert judge_lateness(lateness, median_ms).trusted is trusted
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator import load_scenario
-from emulator.experiment.build import build_experiment
+from emulator.inputs.build import build_inputs
 from emulator.scenario.loading import BUNDLED, bundled_names, resolved_yaml
 from tests.emulator.helpers import ROOT, orbitcdn
 from tools import scenario_reference
@@ -20,7 +20,7 @@ VIDEO = "workload:\n  kind: video\n  video:\n"
 
 def build(folder, text, *overrides, encoding="utf-8"):
     (folder / "s.yaml").write_bytes(text.encode(encoding))
-    return build_experiment(load_scenario(folder / "s.yaml", overrides))
+    return build_inputs(load_scenario(folder / "s.yaml", overrides))
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from emulator.live.groups import Job, group_jobs
-from emulator.planning import build_problem, plan_all
-from emulator.world.routes import Geography, NetworkRoutes
-from emulator.world.world import build_world
-from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, experiment, played, rows
+from emulator.inputs.routes import NetworkRoutes, Topology
+from emulator.live.busy_periods import Job, busy_periods
+from emulator.strategies.build import build_strategies
+from emulator.strategies.planning import build_problem, plan_all
+from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs, played, rows
 
 VIDEO = {"kind": "video", "object_size": None}
 
@@ -46,8 +46,8 @@ def test_the_sample_keeps_the_dns_caches_of_the_whole_demand(tmp_path):
     )
     assert (len(whole), len(sample)) == (540, 60)
     for row in sample:
-        twin = whole[int(row["request"])]
-        assert (row["dns_ms"], row["server"]) == (twin["dns_ms"], twin["server"])
+        same = whole[int(row["request"])]
+        assert (row["dns_ms"], row["server"]) == (same["dns_ms"], same["server"])
     assert 0 < sum(row["dns_ms"] != "0.000" for row in sample) < 20
 
 
@@ -79,11 +79,11 @@ def test_a_copy_that_is_late_makes_misses_and_competes_for_the_server(tmp_path):
 
 
 def test_routes_follow_the_sky_only_with_a_step(tmp_path):
-    built = experiment(tmp_path, SMALL_SHELL)
+    built = inputs(tmp_path, SMALL_SHELL)
     user, origin = built.network.users[0], built.network.origins[0]
 
     def access_satellites(step_s):
-        routes = NetworkRoutes(Geography(built.spec, (), step_s, 900, "gateway"), built.link_model)
+        routes = NetworkRoutes(Topology(built.spec, (), step_s, 900, "gateway"), built.path_model)
         return {routes.route(user, origin, at_s).hops[0].far for at_s in range(0, 900, 10)}
 
     assert len(access_satellites(900)) == 1 < len(access_satellites(15))
@@ -108,10 +108,10 @@ def test_the_three_policies_split_a_users_requests(tmp_path):
     shares = [
         sorted(
             Counter(
-                r["server"] for r in rows(folder / "requests.csv", method=arm, user="Lagos")
+                r["server"] for r in rows(folder / "requests.csv", method=strategy, user="Lagos")
             ).values()
         )
-        for arm in ("mtls", "mtls+round-robin", "mtls+weighted-round-robin")
+        for strategy in ("mtls", "mtls+round-robin", "mtls+weighted-round-robin")
     ]
     assert shares == [[210], [70, 70, 70], [30, 60, 120]]
 
@@ -138,9 +138,9 @@ def test_traffic_goes_round_a_fault_and_only_a_surprise_costs_retries(tmp_path, 
 
 def test_faults_strike_planes_gateways_and_seeded_shares(tmp_path):
     faults = [{"plane": 2}, {"gateway": "Gate"}, {"share": 0.25}]
-    plane, gateway, share = experiment(tmp_path, SMALL_SHELL, faults=faults).outages
+    plane, gateway, share = inputs(tmp_path, SMALL_SHELL, faults=faults).outages
     assert (plane.nodes, gateway.nodes, len(set(share.nodes))) == (tuple(range(24, 36)), (144,), 36)
-    assert experiment(tmp_path, SMALL_SHELL, faults=faults, seed=2).outages[2] != share
+    assert inputs(tmp_path, SMALL_SHELL, faults=faults, seed=2).outages[2] != share
 
 
 def test_video_figures_follow_from_the_chunks(tmp_path):
@@ -178,7 +178,7 @@ def test_a_session_that_loses_coverage_stalls_and_is_counted(tmp_path):
 
 def test_only_work_that_overlaps_in_scenario_time_plays_together():
     spans = [(0, 5), (4, 6), (5.9, 7), (20, 21), (100, 101)]
-    groups = group_jobs(0, [Job(start, end, False, n, 0) for n, (start, end) in enumerate(spans)])
+    groups = busy_periods(0, [Job(start, end, False, n, 0) for n, (start, end) in enumerate(spans)])
     assert [[job.number for job in group.jobs] for group in groups] == [[0, 1, 2], [3], [4]]
 
 
@@ -205,21 +205,19 @@ def test_dns_remembers_one_surprise_while_it_cannot_foresee_another(tmp_path):
         {"gateway": "Gate", "start": "150s", "duration": "50s"},
     ]
     sky = {"constellations": [{"geostationary": [0, 20], "name": "geo"}]}
-    built = experiment(
-        tmp_path, ONE_SATELLITE, faults=faults, gateways=SMALL_SHELL["gateways"], **sky
-    )
-    directory = build_world(built, plan_all(built, build_problem(built))).directory
+    built = inputs(tmp_path, ONE_SATELLITE, faults=faults, gateways=SMALL_SHELL["gateways"], **sky)
+    _, mtls = build_strategies(built, plan_all(built, build_problem(built)).plans)
     holder, origin = 0, built.network.origins[0]
-    assert directory.answer(1, 0, 0, 170.0, asked_s=50.0).servers == (holder,)
-    assert directory.answer(1, 0, 0, 170.0, asked_s=120.0).servers == (origin,)
+    assert mtls.redirect(0, 0, 170.0, asked_s=50.0).servers == (holder,)
+    assert mtls.redirect(0, 0, 170.0, asked_s=120.0).servers == (origin,)
 
 
 def test_under_a_moving_sky_replicas_lose_no_request_that_the_origin_could_serve(tmp_path):
     sky = [{"preset": "iridium", "min_elevation": 20}]
     changes = {"constellations": sky, "time": {"step": "15s"}, "dns": {"location": "origin"}}
     folder, _ = played(tmp_path, SMALL_SHELL, **changes)
-    built = experiment(tmp_path, SMALL_SHELL, **changes)
-    routes = NetworkRoutes(Geography(built.spec, (), 15, 900, "origin"), built.link_model)
+    built = inputs(tmp_path, SMALL_SHELL, **changes)
+    routes = NetworkRoutes(Topology(built.spec, (), 15, 900, "origin"), built.path_model)
     failed = rows(folder / "requests.csv", status="unreachable")
     assert failed
     for row in failed:
@@ -227,4 +225,4 @@ def test_under_a_moving_sky_replicas_lose_no_request_that_the_origin_could_serve
         paths = [
             routes.route(int(row["user_node"]), built.network.origins[0], t) for t in moments_s
         ]
-        assert any(path.hops is None for path in paths)
+        assert any(not path.hops for path in paths)

@@ -12,9 +12,9 @@ import pytest
 
 from emulator import eventloop
 from emulator.errors import RunFailed
-from emulator.live import crew as crew_module
-from emulator.live.crew import Crew
+from emulator.live import worker_pool
 from emulator.live.launchers import LocalLauncher
+from emulator.live.worker_pool import WorkerPool
 from tests.emulator.helpers import COMMAND, SMALL_SHELL, rows, wait_for, write
 
 
@@ -64,23 +64,23 @@ def test_a_stranger_cannot_join_and_a_frozen_worker_ends_the_run(monkeypatch):
             self.listener = super().listen(secret)
             return self.listener
 
-    monkeypatch.setattr(crew_module, "_PING_PATIENCE_S", 1.0)
+    monkeypatch.setattr(worker_pool, "_PING_PATIENCE_S", 1.0)
     launcher, others = Recording(), set(psutil.Process().children())
     hello = json.dumps(
         {"secret": "guess", "role": "client", "endpoint": ["127.0.0.1", 1], "pid": 1}
     )
     with (
-        Crew(launcher) as crew,
+        WorkerPool(launcher) as pool,
         socket.create_connection(launcher.listener.getsockname(), 10) as stranger,
     ):
         stranger.sendall(len(hello).to_bytes(4) + hello.encode())
-        crew.assemble(replicas=0, clients=0)
-        assert stranger.recv(10) == b"" and not crew.workers["client"]
+        pool.assemble(replicas=0, clients=0)
+        assert stranger.recv(10) == b"" and not pool.workers["client"]
 
         workers = set(psutil.Process().children()) - others
         next(w for w in workers if w.cmdline()[-1] == "dns").suspend()
         with pytest.raises(RunFailed, match=r"the dns service .* has not answered"):
-            crew.supervise(crew.one("dns").call("ping"))
+            pool.supervise(pool.one("dns").call("ping"))
     assert all(map(gone, workers))
 
 
@@ -103,17 +103,17 @@ class Answering:
 
 @pytest.mark.parametrize("answer_first", [True, False])
 async def test_work_that_ends_just_as_a_ping_is_answered_ends_the_run(monkeypatch, answer_first):
-    monkeypatch.setattr(crew_module, "_PING_INTERVAL_S", 0.01)
+    monkeypatch.setattr(worker_pool, "_PING_INTERVAL_S", 0.01)
     monkeypatch.setattr(eventloop, "SHUTDOWN_S", 60)  # The deadline must not be what ends it.
-    crew, worker = Crew(LocalLauncher()), Answering()
-    crew.workers["dns"].append(worker)
+    pool, worker = WorkerPool(LocalLauncher()), Answering()
+    pool.workers["dns"].append(worker)
 
     async def work():
         await worker.asked.wait()
         worker.answer() if answer_first else asyncio.get_running_loop().call_soon(worker.answer)
         return "done"
 
-    done, _ = await asyncio.wait([asyncio.create_task(crew._supervise(work()))], timeout=10)
+    done, _ = await asyncio.wait([asyncio.create_task(pool._supervise(work()))], timeout=10)
     assert [task.result() for task in done] == ["done"]
 
 
@@ -132,6 +132,6 @@ def test_a_task_that_ignores_its_cancel_cannot_hold_up_the_end(monkeypatch):
         tasks.append(asyncio.create_task(stubborn()))
 
     began_s = time.monotonic()
-    with Crew(LocalLauncher()) as crew:
-        crew.supervise(start())
+    with WorkerPool(LocalLauncher()) as pool:
+        pool.supervise(start())
     assert cancels and not tasks[0].done() and time.monotonic() - began_s < 20

@@ -10,7 +10,7 @@ from importlib.metadata import entry_points
 
 import typer
 
-PACKAGES = ("emulator", "placement", "placement.network", "services", "traces")
+PACKAGES = ("orbitcdn", "emulator", "placement", "placement.network", "services", "traces")
 
 
 def parameters(function):

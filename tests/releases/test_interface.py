@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from emulator.cli import app
+from orbitcdn.cli import app
 from tests.releases.interface import commands, describe, public_names
 
 RELEASES = [json.loads(p.read_text()) for p in Path(__file__).parent.glob("*/interface.json")]

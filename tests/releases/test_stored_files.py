@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import orbitcdn
 import placement
 from emulator import RunOptions, load_scenario, run
-from emulator.report import write_report
-from tests.emulator.helpers import orbitcdn_json
+from tests.emulator.helpers import orbitcdn_json, rows
 
 
 @pytest.fixture(
@@ -25,7 +25,7 @@ def read(path):
 
 @pytest.mark.parametrize("name", ["live", "sim", "video", "plan"])
 def test_a_run_folder_gives_its_report(stored, name):
-    page = write_report(stored / name).read_text("utf-8")
+    page = orbitcdn.report(stored / name).read_text("utf-8")
     for method in read(stored / name / "summary.json")["methods"].values():
         assert f">{method['cost']['total']:,.1f}<" in page
         if "web" in method:
@@ -34,9 +34,28 @@ def test_a_run_folder_gives_its_report(stored, name):
             assert f"{method['video']['qoe_mean']:.2f}" in page
 
 
+@pytest.mark.parametrize("name", ["live", "sim", "video", "plan"])
+def test_a_run_folder_loads_whole(stored, name):
+    result = orbitcdn.load(stored / name)
+    assert result.summary == read(stored / name / "summary.json")
+    assert result.plans == {path.stem: read(path) for path in (stored / name).glob("plans/*")}
+    tables = {"twin/requests": result.simulated_requests}
+    tables |= {table: getattr(result, table) for table in ("requests", "chunks", "copies")}
+    for table, frame in tables.items():
+        path = stored / name / f"{table}.csv"
+        lines = rows(path) if path.exists() else []
+        assert len(frame) == len(lines)
+        for loaded, line in zip(frame.iter_rows(named=True), lines, strict=True):
+            assert loaded == {
+                k: type(loaded[k])(v.lstrip("'")) if v else None for k, v in line.items()
+            }
+
+
 @pytest.mark.parametrize(("name", "points"), [("sweep", 4), ("study", 2)])
 def test_a_sweep_folder_gives_its_report(stored, name, points):
-    assert f"{points} of {points} points finished" in write_report(stored / name).read_text("utf-8")
+    assert f"{points} of {points} points finished" in orbitcdn.report(stored / name).read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(

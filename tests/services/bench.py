@@ -1,16 +1,17 @@
-"""A link model on a simulated clock, over routes that a test spells out."""
+"""A path model on a simulated clock, over routes that a test spells out."""
 
-from collections import Counter
 from math import inf
 
 from emulator.simulation.clock import Clock
-from services.links.fabric import Connection, Fabric
-from services.links.model import Hop, HopKind, Latency, LinkClass, LinkModel, Route
-from services.links.sources import Constant
-from services.links.stream import Stream
+from placement.kinds import LinkKind
+from services.paths.distributions import Constant
+from services.paths.model import Hop, Latency, LinkClass, PathModel, Route
+from services.paths.path import Path
+from services.transport.fabric import Fabric, Traffic
+from services.transport.tcp import Stream
 
 USER, SATELLITE, GATEWAY = 0, 1, 2
-BOUNCE = Hop(HopKind.USER, USER, SATELLITE), Hop(HopKind.FEEDER, SATELLITE, GATEWAY)
+BOUNCE = Hop(LinkKind.USER, USER, SATELLITE), Hop(LinkKind.FEEDER, SATELLITE, GATEWAY)
 
 
 def model(rtt_s, rate_bps, feeder_bps=1e12, **more):
@@ -18,7 +19,7 @@ def model(rtt_s, rate_bps, feeder_bps=1e12, **more):
     rate = Constant(rate_bps) if isinstance(rate_bps, float) else rate_bps
     plain = LinkClass(None, Constant(1e12))
     classes = LinkClass(latency, rate), LinkClass(latency, Constant(feeder_bps)), plain, plain
-    return LinkModel(classes, **more)
+    return PathModel(classes, **more)
 
 
 class Timetable:
@@ -41,10 +42,10 @@ class Download:
 
     def __init__(self, fabric, size, terminal=0, piece=2**40):
         self.arrivals, self.broken_s, self.piece, self.clock = [], None, piece, fabric.clock
-        connection = Connection(fabric, USER, terminal, GATEWAY)
-        self.stream = Stream(connection, self)
+        path = Path(fabric.paths, USER, terminal, GATEWAY)
+        self.stream = Stream(fabric, path, self)
         now_s = fabric.clock.now
-        asked_s = now_s + connection.handshake_s(now_s) + connection.one_way_s(now_s)
+        asked_s = now_s + fabric.handshake_s(path, now_s) + path.one_way_s(now_s)
         fabric.clock.call_at(asked_s, lambda _: self.stream.write(size))
 
     def piece_bytes(self, allowed, rate):
@@ -61,12 +62,12 @@ class Download:
         return self.arrivals[-1][0]
 
 
-def fabric(link_model, routes=None):
-    return Fabric(link_model, routes or Timetable(), Clock(), Counter())
+def fabric(path_model, routes=None, transport="tcp"):
+    return Fabric(path_model, routes or Timetable(), transport, Clock(), Traffic())
 
 
-def download_s(link_model, size, routes=None, **more):
-    links = fabric(link_model, routes)
+def download_s(path_model, size, routes=None, transport="tcp", **more):
+    links = fabric(path_model, routes, transport)
     download = Download(links, size, **more)
     links.clock.run()
     return download.ended_s

@@ -1,7 +1,7 @@
 import pytest
 
-from services.addresses import host_labels, server_address, server_at, user_address, user_at
 from services.lateness import Lateness
+from services.wire.addresses import host_labels, server_address, server_at, user_address, user_at
 
 
 def test_addresses_stay_in_loopback_and_lead_back():

@@ -6,10 +6,11 @@ import statistics
 
 import pytest
 
+from emulator.report import plan_view as plans
 from emulator.report import write_report
-from emulator.report.run import cities, plans
-from emulator.report.run.reading import read_run
-from emulator.report.run.verdict import rank
+from emulator.report.run_view import read_run
+from emulator.report.sections import cities
+from emulator.results.ranking import rank
 from tests.emulator.report.folders import WEB, edited, edited_rows, read_csv, sections
 from traces import InputError
 
@@ -79,14 +80,14 @@ def test_a_city_shows_only_the_percentiles_that_it_can_support(web_run):
 
 def test_qoe_intervals_are_the_summarys(video_run):
     run, text = read_run(video_run), sections(video_run)
-    ranking = rank("video", {arm.name: rows for arm, rows in run.measured})
+    ranking = rank("video", {strategy.name: rows for strategy, rows in run.measured})
     methods = summary_of(video_run)["methods"]
     for name, entry in methods.items():
         ends = entry["video"]["qoe_interval"]
         assert ranking.estimates[name].interval == pytest.approx(ends, abs=1e-5)
         assert f"{ends[0]:z.2f} to {ends[1]:z.2f}" in text["answer"]
-    arms = ["pch", "pch+round-robin", "pch+weighted-round-robin"]
-    row = " ".join(f"{methods[arm]['video']['qoe_mean']:.2f}" for arm in arms)
+    strategies = ["pch", "pch+round-robin", "pch+weighted-round-robin"]
+    row = " ".join(f"{methods[strategy]['video']['qoe_mean']:.2f}" for strategy in strategies)
     assert f"pch {row}" in text["downloads"].partition("Redirect policies")[2]
 
 
@@ -107,7 +108,7 @@ def test_a_run_in_which_everything_failed(make_run):
     assert "up to 48 of 48 requests reach no holder" in text["answer"]
 
 
-def test_a_live_run_stands_beside_its_twin(web_copy):
+def test_a_live_run_stands_beside_its_simulation(web_copy):
     (web_copy / "twin").mkdir()
     shutil.copy(web_copy / "requests.csv", web_copy / "twin")
     late = {"p50_ms": 1, "p99_ms": 9}
@@ -119,7 +120,7 @@ def test_a_live_run_stands_beside_its_twin(web_copy):
             entry["web"]["median_ms"] = 220
             twins = {"sample": 200, "whole": 190}
             entry["twin"] = {k: {"web": entry["web"] | {"median_ms": v}} for k, v in twins.items()}
-    text = sections(web_copy)["twin"]
+    text = sections(web_copy)["live"]
     assert "pch 220.0 +10.0% 200.0 190.0" in text
     assert "9 ms, over the limit of 5 ms. The machine was too busy" in text
 

@@ -1,18 +1,19 @@
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 
-from emulator.report.run.servers import peak_mbps
-from emulator.report.run.verdict import fewest_samples, rank
-from emulator.report.run.video import handovers
-from emulator.report.shell.charts import CDF_POINTS, cdf
-from emulator.report.shell.palette import method_styles
-from emulator.report.shell.tables import percent
+from emulator.report.html.cells import percent
+from emulator.report.html.charts import CDF_POINTS, cdf
+from emulator.report.html.palette import method_styles
+from emulator.report.sections.servers import peak_mbps
+from emulator.report.sections.video import handovers
 from emulator.results import bootstrap
+from emulator.results.ranking import fewest_samples, rank
 
 
 def rows(**columns):
-    return np.asarray(np.rec.fromarrays(np.broadcast_arrays(*columns.values()), names=[*columns]))
+    return pl.DataFrame(dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True)))
 
 
 def downloads(times_ms, slots=12, ok=True):
@@ -57,7 +58,9 @@ def test_identical_methods_tie():
 
 def test_methods_that_differ_only_by_chance_nearly_always_tie():
     random = np.random.default_rng(2)
-    verdicts = [rank("web", {arm: downloads(skies(random)) for arm in "ab"}) for _ in range(40)]
+    verdicts = [
+        rank("web", {strategy: downloads(skies(random)) for strategy in "ab"}) for _ in range(40)
+    ]
     # Drawing single requests in place of slots would find a winner in most of these.
     assert sum(len(ranking.leaders) == 1 for ranking in verdicts) <= 5
 
@@ -83,7 +86,9 @@ def test_a_run_cut_short_is_compared_on_the_requests_that_all_played():
 def test_failures_are_not_timed_and_small_samples_get_no_verdict():
     times_ms = np.r_[np.full(50, 1.0), np.full(10, 200.0)]
     tables = {"some": downloads(times_ms, 1, times_ms > 1), "dead": downloads(times_ms, 1, False)}
-    assert {arm: e.value for arm, e in rank("web", tables).estimates.items()} == {"some": 200}
+    assert {strategy: e.value for strategy, e in rank("web", tables).estimates.items()} == {
+        "some": 200
+    }
     few = rank("web", {"a": downloads(np.full(3, 9.0)), "b": downloads(np.full(3, 99.0))})
     assert (few.best, few.leaders) == ("a", [])
 
@@ -123,7 +128,7 @@ def test_neither_a_new_session_nor_a_failure_is_a_handover():
     chunks = rows(
         session=[0, 0, 0, 1, 1], server_node=[4, 4, 5, 6, -1], ok=[True, True, True, True, False]
     )
-    assert handovers(chunks).tolist() == [2]
+    assert handovers(chunks) == [2]
 
 
 def test_styles_are_distinct_and_do_not_depend_on_the_company():

@@ -5,18 +5,18 @@ import math
 import pytest
 
 from services import Video
-from services.catalog import Catalog, Item
-from services.client.player import Viewing, watch
-from services.client.port import Transfer
+from services.cdn.catalog import Catalog, Item
+from services.cdn.stack import Transfer
+from services.cdn.strategy import Answer
+from services.client.download import ClientConfig, download
+from services.client.player import SessionConfig, watch
 from services.client.video import hls_items
-from services.client.web import Habits, download
-from services.dns.directory import Answer
-from services.outcomes import RequestFailed, Status
+from services.status import RequestFailed, Status
 
 ITEM = Item("/c0", 1000)
 
 
-class ScriptedPort:
+class ScriptedStack:
     """DNS takes 0.1 s and names server n for the nth 300 s. A fetch takes 0.5 s if `works`."""
 
     def __init__(self, at_s=0.0, works=lambda at_s: True):
@@ -44,21 +44,23 @@ class ScriptedPort:
 async def test_dns_is_asked_every_ten_minutes_and_its_time_is_part_of_the_total():
     cache, results = {}, []
     for at_s in (10.0, 350.0, 609.0, 611.0):
-        results.append(await download(ScriptedPort(at_s), Habits(), cache, ITEM, 0))
+        results.append(await download(ScriptedStack(at_s), ClientConfig(), cache, ITEM, 0))
     assert [r.server for r in results] == [0, 1, 2, 2]
     assert [r.total_s for r in results] == pytest.approx([0.6, 0.5, 0.5, 0.6])
     assert [math.isnan(r.cached_s) for r in results] == [True, False, False, True]
 
 
 async def test_a_failure_is_retried_after_a_wait_and_a_new_query():
-    port = ScriptedPort(works=lambda at_s: at_s > 1)
-    result = await download(port, Habits(), {}, ITEM, 0)
+    port = ScriptedStack(works=lambda at_s: at_s > 1)
+    result = await download(port, ClientConfig(), {}, ITEM, 0)
     assert (result.status, result.attempts, port.lookups) == (Status.OK, 2, 2)
     assert (result.dns_s, result.total_s) == pytest.approx((0.2, 1.7))
 
 
 async def test_the_last_failure_is_the_status():
-    result = await download(ScriptedPort(works=lambda at_s: False), Habits(attempts=4), {}, ITEM, 0)
+    result = await download(
+        ScriptedStack(works=lambda at_s: False), ClientConfig(attempts=4), {}, ITEM, 0
+    )
     assert (result.status, result.attempts) == (Status.UNREACHABLE, 4)
 
 
@@ -66,20 +68,24 @@ async def session(port):
     video = Video((1e6,), 2.0, ((250_000,) * 6,))
     chunks = []
     await watch(
-        port, Viewing(video, Catalog.of([hls_items(video, 0)]), Habits()), 0, 0, chunks.append
+        port,
+        SessionConfig(video, Catalog.of([hls_items(video, 0)]), ClientConfig()),
+        0,
+        0,
+        chunks.append,
     )
     return chunks
 
 
 async def test_a_session_follows_dns_to_the_next_replica():
-    assert [chunk.server for chunk in await session(ScriptedPort(298.5))] == [0, 0, 0, 1, 1, 1]
+    assert [chunk.server for chunk in await session(ScriptedStack(298.5))] == [0, 0, 0, 1, 1, 1]
 
 
 async def test_a_gap_in_coverage_is_a_stall_and_a_long_one_ends_the_session():
-    chunks = await session(ScriptedPort(works=lambda at_s: not 1 < at_s < 10))
+    chunks = await session(ScriptedStack(works=lambda at_s: not 1 < at_s < 10))
     assert [chunk.status for chunk in chunks] == [Status.OK] * 6
-    assert chunks[2].stall_s == pytest.approx(chunks[2].download_s - 3.5) and chunks[2].stall_s > 5
+    assert chunks[2].stall_s == pytest.approx(chunks[2].total_s - 3.5) and chunks[2].stall_s > 5
 
-    *_, last = chunks = await session(ScriptedPort(works=lambda at_s: at_s < 1))
+    *_, last = chunks = await session(ScriptedStack(works=lambda at_s: at_s < 1))
     assert (len(chunks), last.status, last.size_bytes) == (3, Status.UNREACHABLE, 0)
     assert last.stall_s >= 30 and last.qoe == -last.stall_s

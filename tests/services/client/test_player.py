@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from services import Player, Video
-from services.client.rates import Situation, bola, buffer_based, cautious_throughput, robust_mpc
+from services.client.abr import PlayerState, bola, buffer_based, cautious_throughput, robust_mpc
 
 LADDER = (1e6, 2e6, 4e6)
 
@@ -31,15 +31,15 @@ def test_buffer_stall_and_qoe_by_hand():
     ("buffer_s", "level"), [(0, 0), (9.9, 0), (10, 1), (14.9, 1), (15, 2), (60, 2)]
 )
 def test_buffer_based_levels(buffer_s, level):
-    assert buffer_based(video(), Situation(1, buffer_s, 0, [])) == level
+    assert buffer_based(video(), PlayerState(1, buffer_s, 0, [])) == level
 
 
 def test_bola_switches_where_its_scores_cross():
     v = 56 / (math.log(4) + 5)
     # (5V − b) / 1 = ((5 + ln 2)V − b) / 2 gives b = (5 − ln 2)V, and likewise b = 5V.
     for crossing_s, level in (((5 - math.log(2)) * v, 0), (5 * v, 1)):
-        assert bola(video(), Situation(1, crossing_s - 0.01, 0, [])) == level
-        assert bola(video(), Situation(1, crossing_s + 0.01, 0, [])) == level + 1
+        assert bola(video(), PlayerState(1, crossing_s - 0.01, 0, [])) == level
+        assert bola(video(), PlayerState(1, crossing_s + 0.01, 0, [])) == level + 1
 
 
 def test_the_forecast_is_the_harmonic_mean_discounted_by_the_worst_error():
@@ -62,7 +62,7 @@ def test_robust_mpc_starts_the_best_plan_found_by_brute_force(chunk, buffer_s, l
         return total
 
     plans = list(itertools.product(range(3), repeat=min(5, 8 - chunk)))
-    chosen = robust_mpc(film, Situation(chunk, buffer_s, last, [throughput]))
+    chosen = robust_mpc(film, PlayerState(chunk, buffer_s, last, [throughput]))
     best_after = max(qoe(plan) for plan in plans if plan[0] == chosen)
     assert best_after == pytest.approx(max(map(qoe, plans)))
 

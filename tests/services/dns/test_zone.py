@@ -12,29 +12,26 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from services.addresses import host_labels
-from services.dns.directory import Answer, Arm, Directory
+from services.cdn.scheduled import Epochs, ScheduledStrategy
+from services.cdn.strategy import Answer, DnsConfig
 from services.dns.messages import forecast_query, read_forecast
-from services.dns.zone import Asker, Zone
-
-ARMS = (
-    Arm("mtls", 0, "closest"),
-    Arm("mtls+round-robin", 0, "round-robin"),
-    Arm("mtls+weighted-round-robin", 0, "weighted-round-robin"),
-)
+from services.dns.zone import QueryContext, Zone
 
 
-def directory(slots=3, slot_s=300.0, **more):
+def make_zone(slots=3, slot_s=300.0, surprises=None, refresh_s=600.0, loops=False):
     """User 0's holders in slot t are t, t + 10 and t + 20; user 1 has node 7; user 2 has none."""
-    ranks = [[[t, t + 10, t + 20], [7, -1, -1], [-1, -1, -1]] for t in range(slots)]
-    fields = {"surprises": ((),) * slots, "refresh_s": 600.0} | more
-    starts_s = tuple(slot_s * t for t in range(slots))
-    return Directory(ARMS, starts_s, slots * slot_s, np.array([[ranks]], np.int32), **fields)
+    ranks = np.array([[[[t, t + 10, t + 20], [7, -1, -1], [-1, -1, -1]] for t in range(slots)]])
+    epochs = Epochs(tuple(slot_s * t for t in range(slots)), surprises or ((),) * slots)
+    strategies = [
+        ScheduledStrategy(f"mtls+{p}".removesuffix("+closest"), "mtls", p, epochs, ranks, ())
+        for p in ("closest", "round-robin", "weighted-round-robin")
+    ]
+    return Zone(strategies, DnsConfig(1, slots * slot_s, refresh_s, loops), 3)
 
 
 def ask(name="www.cdn.test", kind="A", zone=None, at_s=0.0, user=0, speed=1.0, tcp=False, **more):
     query = dns.message.make_query(name, kind, **more)
-    wire = (zone or Zone(directory())).respond(query.to_wire(), Asker(user, 0, at_s, speed), tcp)
+    wire = (zone or make_zone()).respond(query.to_wire(), QueryContext(user, 0, at_s, speed), tcp)
     reply = dns.message.from_wire(wire)
     assert query.is_response(reply)
     return reply
@@ -95,39 +92,45 @@ def test_a_user_with_no_holder_a_newer_edns_and_another_opcode_get_errors():
     assert ask(use_edns=1).rcode() == dns.rcode.BADVERS
     notify = dns.message.make_query("cdn.test", "SOA")
     notify.set_opcode(dns.opcode.NOTIFY)
-    wire = Zone(directory()).respond(notify.to_wire(), Asker(0, 0, 0.0))
+    wire = make_zone().respond(notify.to_wire(), QueryContext(0, 0, 0.0))
     assert dns.message.from_wire(wire).rcode() == dns.rcode.NOTIMP
 
 
 def test_a_long_answer_is_truncated_unless_edns_or_tcp_has_room():
-    zone = Zone(directory(slots=40, slot_s=15.0))
+    zone = make_zone(slots=40, slot_s=15.0)
     assert ask(kind="TXT", zone=zone).flags & dns.flags.TC
     for roomy in ({"use_edns": 0, "payload": 4096}, {"tcp": True}):
         reply = ask(kind="TXT", zone=zone, **roomy)
         assert not reply.flags & dns.flags.TC and len(reply.answer[0]) == 40
 
 
-@pytest.mark.parametrize(("label", "shares"), [(1, [7, 7, 7]), (2, [12, 6, 3])])
+@pytest.mark.parametrize(
+    ("label", "shares"), [("round-robin", [7, 7, 7]), ("weighted-round-robin", [12, 6, 3])]
+)
 def test_traffic_is_split_over_the_nearest_three(label, shares):
-    zone, name = Zone(directory()), f"{host_labels(arm.name for arm in ARMS)[label]}.cdn.test"
+    zone, name = make_zone(), f"mtls-{label}.cdn.test"
     counts = Counter(address(ask(name, zone=zone)) for _ in range(21))
     assert [counts[f"127.1.0.{node + 1}"] for node in (0, 10, 20)] == shares
 
 
 def test_one_query_brings_ten_minutes_of_answers_with_weights():
-    reply = Zone(directory(slots=5)).respond(forecast_query(0), Asker(0, 2, 100.0))
+    reply = make_zone(slots=5).respond(forecast_query(0), QueryContext(0, 2, 100.0))
     expected = [Answer(300.0 * (t + 1), (t, t + 10, t + 20), (4, 2, 1)) for t in range(3)]
     assert read_forecast(reply, 100) == expected
 
 
+def forecast(zone, at_s):
+    return read_forecast(zone.respond(forecast_query(0), QueryContext(0, 0, at_s)), 200)
+
+
 def test_a_surprise_is_not_in_a_forecast_made_before_it():
-    surprised = directory(slots=100, surprises=((), ((300.0, 99),), *[()] * 98))
-    assert [a.servers for a in surprised.forecast(0, 0, 0, 200.0)] == [(0,), (99,), (2,)]
-    assert [a.servers for a in surprised.forecast(0, 0, 0, 301.0)] == [(1,), (2,), (3,)]
+    surprised = make_zone(slots=100, surprises=((), ((300.0, 99),), *[()] * 98))
+    assert [a.servers for a in forecast(surprised, 200.0)] == [(0,), (99,), (2,)]
+    assert [a.servers for a in forecast(surprised, 301.0)] == [(1,), (2,), (3,)]
 
 
-def test_a_looping_directory_starts_over():
-    assert directory(loops=True).answer(0, 0, 0, 1250.0, 1250.0)[:2] == (1500.0, (1,))
+def test_a_looping_scenario_starts_over():
+    assert forecast(make_zone(loops=True), 1250.0)[0][:2] == (1500.0, (1,))
 
 
 @settings(max_examples=500)
@@ -139,11 +142,11 @@ def test_mangled_queries_get_silence_or_a_reply_with_their_id(length, edits):
     wire = bytearray(query.to_wire()[: 60 - length // 2 if length % 2 else None])
     for at, value in edits:
         wire[at % len(wire)] = value
-    reply = Zone(directory()).respond(bytes(wire), Asker(0, 0, 0.0))
+    reply = make_zone().respond(bytes(wire), QueryContext(0, 0, 0.0))
     assert reply == b"" if wire[2] & 0x80 else reply[:2] == wire[:2] and reply[2] & 0x80
 
 
 def test_a_name_that_points_at_itself_is_a_format_error():
     wire = b"\0\7\0\0\0\1\0\0\0\0\0\0" + b"\xc0\x0c\0\1\0\1"
-    reply = Zone(directory()).respond(wire, Asker(0, 0, 0.0))
+    reply = make_zone().respond(wire, QueryContext(0, 0, 0.0))
     assert dns.message.from_wire(reply).rcode() == dns.rcode.FORMERR

@@ -7,15 +7,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from services.catalog import Catalog, Item, original_bytes
-from services.client.sockets import SocketPort
-from services.deployment import Deployment
-from services.outcomes import RequestFailed, Status
-from services.servers.holdings import Order
+from services.cdn.catalog import Catalog, Item, original_bytes
+from services.cdn.strategy import CopyOrder, Miss
+from services.client.sockets import SocketStack
 from services.servers.origin import Origin
 from services.servers.replica import ReplicaPool
-from services.shaper.service import Shaper
-from services.tickets import Lane, Ticket
+from services.shaper.stream.service import Shaper
+from services.status import RequestFailed, Status
+from services.wire.deployment import Deployment
+from services.wire.header import ProxyHeader, TimeSlice
 from tests.services.bench import Timetable, model
 
 FIRST, SECOND, ORIGIN, USER = range(4)
@@ -24,8 +24,8 @@ CATALOG = Catalog.of([[Item("/a", 300_000), Item("/b", 70_000)]]).hashed()
 A, B = CATALOG.contents[0].items
 
 
-def lane(at_s):
-    return Lane(0, 0, at_s - time.monotonic())
+def time_slice(at_s):
+    return TimeSlice(0, 0, at_s - time.monotonic())
 
 
 @pytest.fixture
@@ -34,13 +34,16 @@ async def cdn():
     gate, source, replica = [await s.start("127.0.0.1", SECRET) for s in (shaper, origin, pool)]
     names = "first", "second", "origin", "user"
     deployment = Deployment(names, 3, (ORIGIN,), ("m",), gate, gate, source, (replica,))
-    shaper.configure(deployment, model(0.002, 1e9), Timetable())
-    for server in (origin, pool):
-        await server.prepare(deployment, CATALOG)
+    shaper.configure(deployment, model(0.002, 1e9), Timetable(), "tcp")
+    await origin.prepare(deployment, CATALOG)
+    strategy = SimpleNamespace(on_miss=lambda node, item, at_s: Miss((ORIGIN,), keep=False))
+    await pool.prepare(deployment, CATALOG, [strategy])
 
     async def get(server, item, at_s):
-        body, ticket = bytearray(), Ticket(lane(at_s), USER, 0, "")
-        with SocketPort(deployment, SECRET, ticket, keep=lambda _, data: body.extend(data)) as port:
+        body, header = bytearray(), ProxyHeader(time_slice(at_s), USER, 0, "")
+        with SocketStack(
+            deployment, SECRET, header, keep=lambda _, data: body.extend(data)
+        ) as port:
             return (await port.fetch(server, item)).hit, bytes(body)
 
     return SimpleNamespace(shaper=shaper, origin=origin, pool=pool, get=get, deployment=deployment)
@@ -50,17 +53,19 @@ async def test_a_replica_starts_empty_pulls_from_its_source_and_drops(cdn):
     whole = b"".join(original_bytes(B, 0, B.size_bytes))
     assert await cdn.get(FIRST, B, 0.0) == (False, whole)
 
-    await cdn.pool.pull(lane(50.0), Order(0, FIRST, ORIGIN, 50.0, 100.0, 200.0))
+    await cdn.pool.copy(time_slice(50.0), CopyOrder(0, FIRST, ORIGIN, 50.0, 100.0, 200.0))
     assert await cdn.get(FIRST, B, 100.0) == (True, whole)
     assert [
         (await cdn.get(*asked))[0] for asked in ((SECOND, B, 100), (FIRST, B, 40), (FIRST, B, 201))
     ] == [False] * 3
 
-    before = cdn.shaper.traffic[0]
-    pulled = await cdn.pool.pull(lane(150.0), Order(0, SECOND, FIRST, 150.0, 200.0, 300.0))
+    before = cdn.shaper.traffic[0].link_bytes
+    pulled = await cdn.pool.copy(
+        time_slice(150.0), CopyOrder(0, SECOND, FIRST, 150.0, 200.0, 300.0)
+    )
     assert pulled[:2] == (Status.OK, FIRST)
     # Every byte crossed the two links once, though this process already had them all.
-    assert cdn.shaper.traffic[0] - before == pytest.approx(2 * 370_000, abs=2000)
+    assert cdn.shaper.traffic[0].link_bytes - before == pytest.approx(2 * 370_000, abs=2000)
 
     await cdn.pool.drop(0, 200.0)
     assert [(await cdn.get(node, A, at_s))[0] for node, at_s in ((FIRST, 100), (SECOND, 250))] == [
@@ -75,14 +80,14 @@ async def test_a_body_with_the_wrong_hash_is_refused_by_clients_and_replicas(cdn
     with pytest.raises(RequestFailed) as failure:
         await cdn.get(ORIGIN, A, 0.0)
     assert failure.value.status is Status.CORRUPT
-    pulled = await cdn.pool.pull(lane(0.0), Order(0, FIRST, ORIGIN, 0.0, 1.0, 99.0))
+    pulled = await cdn.pool.copy(time_slice(0.0), CopyOrder(0, FIRST, ORIGIN, 0.0, 1.0, 99.0))
     assert pulled.status is Status.CORRUPT
     assert (await cdn.get(FIRST, B, 50.0))[0] is False
 
 
 @pytest.mark.parametrize("service", ["shaper", "origin"])
 @pytest.mark.parametrize(
-    "opening", [b"", Ticket(Lane(0, 0, 0), USER, 0, "127.1.0.3").encode("a-guess")]
+    "opening", [b"", ProxyHeader(TimeSlice(0, 0, 0), USER, 0, "127.1.0.3").encode("a-guess")]
 )
 async def test_nothing_answers_without_the_secret(cdn, service, opening):
     reader, writer = await asyncio.open_connection(*getattr(cdn.deployment, service)[:2])

@@ -9,10 +9,10 @@ import time
 
 import pytest
 
-from services.greeting import port_of
-from services.links.sources import Constant, LogNormal
-from services.shaper.link import UNLIMITED, link_model, open_link
-from services.shaper.timeline import Timeline
+from services.paths.distributions import Constant, LogNormal
+from services.shaper.stream.single_link import UNLIMITED, open_link, single_link_model
+from services.shaper.stream.timeline import Timeline
+from services.wire.listener import port_of
 
 
 async def send_what_is_asked(reader, writer):
@@ -26,8 +26,8 @@ async def send_what_is_asked(reader, writer):
 @contextlib.asynccontextmanager
 async def shaped(rtt_s, rate_bps=UNLIMITED, transport="tcp", serve=send_what_is_asked):
     server = await asyncio.start_server(serve, "127.0.0.1", 0)
-    model = link_model(rtt_s, rate_bps, transport)
-    link = await open_link(model, ("127.0.0.1", 0), ("127.0.0.1", port_of(server)))
+    model = single_link_model(rtt_s, rate_bps)
+    link = await open_link(model, transport, ("127.0.0.1", 0), ("127.0.0.1", port_of(server)))
     async with asyncio.timeout(30):
         yield port_of(link)
     link.close()
@@ -102,11 +102,11 @@ async def test_uploads_are_shaped_and_a_half_closed_client_still_gets_its_answer
 
 
 async def test_a_server_that_speaks_first_and_closes_is_heard_after_two_round_trips():
-    async def greet(reader, writer):
+    async def destination_of(reader, writer):
         writer.write(b"hello")
         writer.close()
 
-    async with shaped(Constant(0.1), serve=greet) as port:
+    async with shaped(Constant(0.1), serve=destination_of) as port:
         began_s = time.monotonic()
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
         assert await reader.read() == b"hello"
@@ -135,8 +135,8 @@ async def test_a_server_that_is_down_is_a_reset_and_is_reported():
     errors = []
     with socket.socket() as bound:  # Holds a port on which nothing listens.
         bound.bind(("127.0.0.1", 0))
-        model = link_model(Constant(0.01), UNLIMITED, "tcp")
-        link = await open_link(model, ("127.0.0.1", 0), bound.getsockname(), errors.append)
+        model = single_link_model(Constant(0.01), UNLIMITED)
+        link = await open_link(model, "tcp", ("127.0.0.1", 0), bound.getsockname(), errors.append)
         with pytest.raises(ConnectionError):
             await asyncio.wait_for(fetch(port_of(link), 10), 5)
     link.close()
@@ -165,7 +165,7 @@ async def test_a_servers_reset_does_not_pass_for_the_end_of_a_body():
 
 async def test_a_relay_ends_when_both_sides_reset_with_bytes_under_way(monkeypatch):
     timeline = Timeline()
-    monkeypatch.setattr("services.shaper.link.Timeline", lambda: timeline)
+    monkeypatch.setattr("services.shaper.stream.single_link.Timeline", lambda: timeline)
 
     async def answer_and_reset(reader, writer):
         await reader.read(1)

@@ -1,1 +1,0 @@
-"""A scenario with its files read: plain values that planning and playing start from."""

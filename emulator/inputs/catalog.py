@@ -1,0 +1,91 @@
+"""The scenario's video and catalog."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean
+
+import traces
+from emulator.scenario import limits
+from emulator.scenario.values import BadKey
+from emulator.scenario.workload import DEFAULT_OBJECT_BYTES, VideoSettings, Workload
+from services.cdn.catalog import Catalog, Item
+from services.client.video import Video, hls_items
+
+_DEFAULT_LENGTH_S = 60.0
+_SIZE_FILE_BYTES = 2**24
+_RATE_TOLERANCE = 3  # Real chunks vary, but a level's mean stays near its bitrate.
+
+
+def build_video(settings: VideoSettings) -> Video:
+    ladder, chunk_s = settings.ladder, settings.chunk
+    key, sizes = "chunk_sizes", settings.chunk_sizes
+    if settings.chunk_size_files is not None:
+        key, sizes = "chunk_size_files", tuple(map(_read_sizes, settings.chunk_size_files))
+    count = math.ceil((settings.length or _DEFAULT_LENGTH_S) / chunk_s - 1e-9)
+    if sizes is None:
+        limits.check("chunks", count * len(ladder), limits.CATALOG_ITEMS)
+        sizes = tuple((math.ceil(rate * chunk_s / 8),) * count for rate in ladder)
+    else:
+        _check_sizes(sizes, settings, key)
+        if settings.length is not None:
+            if count > len(sizes[0]):
+                raise BadKey(f"it takes {count} chunks, and {key} has {len(sizes[0])}", "length")
+            sizes = tuple(level[:count] for level in sizes)
+    levels = sorted(zip(ladder, sizes, strict=True))
+    return Video(
+        ladder_bps=tuple(rate for rate, _ in levels),
+        chunk_s=chunk_s,
+        chunk_bytes=tuple(level for _, level in levels),
+        rule=settings.abr,
+        buffer_cap_s=settings.buffer,
+        stall_penalty=settings.stall_penalty,
+        patience_s=settings.patience,
+    )
+
+
+def _read_sizes(path: Path) -> tuple[int, ...]:
+    sizes = []
+    for number, line in enumerate(traces.read_text(path, _SIZE_FILE_BYTES).splitlines(), 1):
+        if line.strip():
+            try:
+                sizes.append(traces.parse_size_bytes(line.strip()))
+                if not sizes[-1]:
+                    raise ValueError("a chunk cannot be empty")
+            except ValueError as error:
+                raise BadKey(f"{path}, line {number}: {error}", "chunk_size_files") from None
+    return tuple(sizes)
+
+
+def _check_sizes(sizes: tuple[tuple[int, ...], ...], settings: VideoSettings, key: str) -> None:
+    if len(sizes) != len(settings.ladder):
+        cause = (
+            f"{len(sizes)} lists of sizes for {len(settings.ladder)} bitrates; give one for each"
+        )
+        raise BadKey(cause, key)
+    for level, (rate, level_sizes) in enumerate(zip(settings.ladder, sizes, strict=True)):
+        if not level_sizes or len(level_sizes) != len(sizes[0]):
+            cause = f"{len(level_sizes)} sizes here and {len(sizes[0])} for the first bitrate"
+            raise BadKey(f"{cause}; give each the same number, at least one", key, level)
+        mean_bps = 8 * fmean(level_sizes) / settings.chunk
+        if not rate / _RATE_TOLERANCE <= mean_bps <= rate * _RATE_TOLERANCE:
+            raise BadKey(
+                f"these sizes average {mean_bps / 1e6:.3g} Mbit/s, and the ladder says "
+                f"{rate / 1e6:g}; check their order, that they are bytes, and the chunk length",
+                key,
+                level,
+            )
+
+
+def build_catalog(workload: Workload, video: Video | None, logged: Sequence[int | None]) -> Catalog:
+    """`logged` has an entry for each content: its size, where a request log gives one."""
+    if video is not None:
+        chunks = len(logged) * len(video.ladder_bps) * video.chunk_count
+        limits.check("chunks", chunks, limits.CATALOG_ITEMS)
+        return Catalog.of(hls_items(video, content) for content in range(len(logged)))
+    given = workload.object_size
+    sizes = [
+        given[content % len(given)] if given else size or DEFAULT_OBJECT_BYTES
+        for content, size in enumerate(logged)
+    ]
+    return Catalog.of([Item(f"/c{content}", size)] for content, size in enumerate(sizes))

@@ -1,0 +1,43 @@
+"""The path model's delays for all the links of a snapshot at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.arrays import Floats
+from placement.network import Snapshot
+from services.paths.model import Latency, PathModel, Purpose
+
+
+def expected_s(model: PathModel, snapshot: Snapshot) -> Floats:
+    """One way. Traffic takes the path with the least of this."""
+    return _one_way_s(model, snapshot, lambda latency, links: latency.rtt_s.mean)
+
+
+def sampled_ms(model: PathModel, snapshot: Snapshot, slot: int) -> Floats:
+    """One way, with a seeded draw for each link and slot: the `sampled` metric."""
+    draws = model.draws
+
+    def drawn_s(latency: Latency, links: NDArray[np.bool_]) -> Floats:
+        ends = zip(snapshot.a[links].tolist(), snapshot.b[links].tolist(), strict=True)
+        keys = [draws.key(Purpose.LINK_DELAY, a, b, slot) for a, b in ends]
+        # A file ignores the score, so it is read at a moment that the key picks.
+        return np.array([latency.rtt_s.value(draws.level(k, 0), (k >> 24) / 1e3) for k in keys])
+
+    return 1e3 * _one_way_s(model, snapshot, drawn_s)
+
+
+def _one_way_s(
+    model: PathModel,
+    snapshot: Snapshot,
+    rtt_s: Callable[[Latency, NDArray[np.bool_]], Floats | float],
+) -> Floats:
+    delays_s = snapshot.light_s.copy()
+    for kind, link_class in enumerate(model.classes):
+        if (latency := link_class.latency) is not None:
+            links = snapshot.kind == kind
+            delays_s[links] = latency.one_way_s(
+                rtt_s(latency, links), delays_s[links], snapshot.extra_light_s[links], np.maximum
+            )
+    return delays_s

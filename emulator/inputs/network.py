@@ -1,0 +1,186 @@
+"""The scenario's network: constellations, sites and faults."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+import traces
+from emulator.inputs.notices import Notices
+from emulator.inputs.seeds import generator
+from emulator.inputs.sites import read_places
+from emulator.scenario import limits
+from emulator.scenario.loading import Scenario
+from emulator.scenario.sky import ConstellationSettings, Fault
+from emulator.scenario.values import BadKey, choose_from
+from placement.network import (
+    PRESETS,
+    Constellation,
+    ElementSets,
+    Geostationary,
+    Network,
+    NetworkSpec,
+    NodeKind,
+    Outage,
+    Site,
+    Walker,
+    screen_elements,
+)
+from traces import Place
+
+_DEFAULT_START = datetime(2023, 1, 1, tzinfo=UTC)
+_STALE_ELEMENTS = timedelta(days=7)
+_ROLES = ("users", "origins", "gateways", "servers")
+
+
+def build_spec(scenario: Scenario, notices: Notices) -> tuple[NetworkSpec, list[Place]]:
+    """The network, and its users with their populations."""
+    settings = scenario.settings
+    places = {role: read_places(scenario, role, notices) for role in _ROLES}
+    for role in ("users", "origins"):
+        if not places[role]:
+            raise scenario.document.error((role,), "this is empty; list at least one site")
+    ground = sum(len(places[role]) for role in _ROLES[1:])
+    with scenario.blame("users"):
+        limits.check("users", len(places["users"]), limits.USERS)
+    with scenario.blame("gateways"):
+        limits.check("gateways, servers and origins", ground, limits.GROUND_SITES)
+
+    start, constellations = _constellations(scenario, notices)
+    satellites = sum(constellation.satellite_count for constellation in constellations)
+    with scenario.blame("constellations"):
+        limits.check("satellites", satellites, limits.SATELLITES)
+    with scenario.blame("time"):
+        node_slots = (satellites + ground) * settings.time.slots
+        limits.check("nodes × slots", node_slots, limits.NODE_SLOTS)
+        limits.check("users × nodes × slots", node_slots * len(places["users"]), limits.QUERY_COSTS)
+
+    sites = {}
+    for role in _ROLES:
+        sites[role] = tuple(Site(p.name, p.lat_deg, p.lon_deg) for p in places[role])
+        if repeats := len(sites[role]) - len({site.name for site in sites[role]}):
+            notices.warnings.append(f"{repeats} of the {role} repeat a name, and get #2, #3, ….")
+    spec = NetworkSpec(
+        start,
+        constellations,
+        backbone=settings.backbone,
+        fibre_stretch=settings.fibre_stretch,
+        **sites,
+    )
+    return spec, places["users"]
+
+
+def _constellations(
+    scenario: Scenario, notices: Notices
+) -> tuple[datetime, tuple[Constellation, ...]]:
+    start = scenario.settings.time.start
+    constellations = []
+    for index, entry in enumerate(scenario.settings.constellations):
+        with scenario.blame("constellations", index):
+            if entry.elements is None:
+                base = _designed(entry)
+            else:
+                start, base = _real(entry, start, scenario.settings.time.duration, notices)
+            changes: dict[str, Any] = {
+                "name": entry.name,
+                "min_elevation_deg": entry.min_elevation,
+                "max_range_km": entry.max_range,
+                "isl": entry.isl,
+                "max_isl_range_km": entry.max_isl_range,
+                "storage_ratio": entry.storage_ratio,
+            }
+            constellations.append(
+                replace(base, **{k: v for k, v in changes.items() if v is not None})
+            )
+    return start or _DEFAULT_START, tuple(constellations)
+
+
+def _designed(entry: ConstellationSettings) -> Constellation:
+    if (shell := entry.walker) is not None:
+        walker = Walker(
+            shell.planes,
+            shell.per_plane,
+            shell.altitude,
+            shell.inclination,
+            stagger=shell.stagger,
+            plane_spacing_deg=shell.plane_spacing,
+        )
+        if shell.phasing is not None:
+            walker = replace(walker, phasing=shell.phasing)
+        return Constellation("walker", (walker,))
+    if entry.geostationary is not None:
+        return Constellation("geo", (Geostationary(entry.geostationary),), isl="none")
+    preset = PRESETS.get((entry.preset or "").lower())
+    if preset is None:
+        raise BadKey(
+            f"unknown preset {entry.preset!r}; {choose_from(entry.preset, PRESETS)}", "preset"
+        )
+    if entry.phasing is None:
+        return preset
+    shells = tuple(
+        replace(shell, phasing=entry.phasing, stagger=False) if isinstance(shell, Walker) else shell
+        for shell in preset.shells
+    )
+    return replace(preset, shells=shells)
+
+
+def _real(
+    entry: ConstellationSettings, start: datetime | None, duration_s: float, notices: Notices
+) -> tuple[datetime, Constellation]:
+    assert entry.elements is not None
+    file_name = entry.elements.name
+    orbits = traces.read_orbits(
+        entry.elements,
+        name=entry.name_filter,
+        altitude_km=entry.altitude,
+        inclination_deg=entry.inclination,
+    )
+    limits.check("satellites", len(orbits.elements), limits.SATELLITES)
+    notices.account_for(file_name, orbits.tally)
+    start = start or orbits.epoch.replace(microsecond=0)
+    if abs(start - orbits.epoch) > _STALE_ELEMENTS:
+        notices.warnings.append(
+            f"{file_name}: the start is {abs(start - orbits.epoch).days} days from the elements' "
+            f"epoch ({orbits.epoch:%Y-%m-%d}), so positions are unreliable. Remove time.start."
+        )
+    kept, set_aside = screen_elements(orbits.elements, start, duration_s)
+    notices.warnings += [f"{file_name}: {n} set aside: {why}." for why, n in set_aside.items() if n]
+    if not kept:
+        raise BadKey(f"no satellite is in orbit on {start:%Y-%m-%d}; check time.start", "elements")
+    return start, Constellation(file_name.partition(".")[0] or "elements", (ElementSets(kept),))
+
+
+def build_outages(scenario: Scenario, network: Network) -> tuple[Outage, ...]:
+    settings, outages = scenario.settings, []
+    for index, fault in enumerate(settings.faults):
+        with scenario.blame("faults", index):
+            if fault.start >= settings.time.duration:
+                raise BadKey(f"the scenario ends at {settings.time.duration:g} s", "start")
+            nodes = _struck(fault, network, generator(settings.seed, "fault", index))
+        # An open-ended fault also covers sessions that play on past the scenario's end.
+        end_s = fault.start + (fault.duration or 1e12)
+        outages.append(Outage(tuple(sorted(map(int, nodes))), fault.start, end_s, fault.known))
+    return tuple(outages)
+
+
+def _struck(fault: Fault, network: Network, random: np.random.Generator) -> list[int]:
+    for key, kind in (("satellite", NodeKind.SATELLITE), ("gateway", NodeKind.GATEWAY)):
+        if (name := getattr(fault, key)) is not None:
+            nodes = {network.names[n]: int(n) for n in np.flatnonzero(network.kinds == kind)}
+            # A gateway that shares its name with a user or an origin carries a number.
+            for spelling in (name, f"{name} #2", f"{name} #3"):
+                if spelling in nodes:
+                    return [nodes[spelling]]
+            advice = choose_from(name, nodes) if nodes else "the scenario has none"
+            raise BadKey(f"there is no {key} {name!r}; {advice}", key)
+    names = [constellation.name for constellation in network.spec.constellations]
+    if fault.constellation not in (None, *names):
+        raise BadKey(f"unknown name; {choose_from(fault.constellation, names)}", "constellation")
+    members = network.constellation == names.index(fault.constellation or names[0])
+    if fault.share is not None:
+        pool = np.flatnonzero(members if fault.constellation else network.constellation >= 0)
+        return list(random.choice(pool, max(round(fault.share * len(pool)), 1), replace=False))
+    if not (in_plane := members & (network.plane == fault.plane)).any():
+        raise BadKey(f"the planes run from 0 to {network.plane[members].max()}", "plane")
+    return list(np.flatnonzero(in_plane))

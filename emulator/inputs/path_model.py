@@ -1,0 +1,49 @@
+"""The scenario's path model."""
+
+from emulator.inputs.distributions import rate_distribution, rtt_distribution
+from emulator.inputs.notices import Notices
+from emulator.scenario.links import BandwidthSettings, LatencySettings
+from emulator.scenario.loading import Scenario
+from placement.network import Network
+from services.paths.distributions import Constant
+from services.paths.model import Latency, LinkClass, PathModel
+from services.paths.profiles import PROFILES
+
+
+def build_path_model(scenario: Scenario, network: Network, notices: Notices) -> PathModel:
+    links = scenario.settings.links
+    ground = LatencySettings(profile=links.profile)
+    terminal = links.user.bandwidth or BandwidthSettings(profile=links.profile)
+
+    def link_class(
+        name: str, default_latency: LatencySettings | None, default_rate: BandwidthSettings | float
+    ) -> LinkClass:
+        given = getattr(links, name)
+        with scenario.blame("links", name, "latency"):
+            chosen = given.latency or default_latency
+            latency = None if chosen is None else _latency(chosen, notices)
+        with scenario.blame("links", name, "bandwidth"):
+            rate = given.bandwidth or default_rate
+            source = Constant(rate) if isinstance(rate, float) else rate_distribution(rate, notices)
+        return LinkClass(latency, source)
+
+    return PathModel(
+        classes=(
+            link_class("user", ground, terminal),
+            link_class("feeder", ground, 10e9),
+            link_class("isl", None, 10e9),
+            link_class("fibre", None, 20e9),
+        ),
+        origin_rate_bps=PROFILES[terminal.profile].origin_rate_bps if terminal.profile else None,
+        server_rate_bps=links.server_capacity,
+        origins=tuple(network.origins.tolist()),
+        seed=scenario.settings.seed,
+        start_epoch_s=network.spec.start.timestamp(),
+    )
+
+
+def _latency(settings: LatencySettings, notices: Notices) -> Latency | None:
+    if settings.mean == 0:
+        return None
+    spans = settings.spans or ("gateway" if settings.profile else "link")
+    return Latency(rtt_distribution(settings, notices), spans)

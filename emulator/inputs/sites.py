@@ -1,0 +1,50 @@
+"""The scenario's users, origins, gateways and servers."""
+
+from dataclasses import replace
+
+import traces
+from emulator.inputs.notices import Notices
+from emulator.scenario.loading import Scenario
+from emulator.scenario.sky import Grid, Sites
+from traces import Place
+
+_GEONAMES = "Places and populations: GeoNames (geonames.org), CC BY 4.0"
+_CENSUS = "US state populations: the 2020 United States census"
+
+
+def read_places(scenario: Scenario, role: str, notices: Notices) -> list[Place]:
+    places: list[Place] = []
+    for index, entry in enumerate(getattr(scenario.settings, role)):
+        with scenario.blame(role, index):
+            places += _entry_places(entry, notices)[: entry.first]
+    return places
+
+
+def _entry_places(entry: Sites, notices: Notices) -> list[Place]:
+    if entry.lat is not None and entry.lon is not None:
+        name = entry.name or f"{entry.lat:g} {entry.lon:g}"
+        return [Place(name, entry.lat, entry.lon, entry.population)]
+    if entry.grid is not None:
+        return _cells(entry.grid)
+    if entry.file is not None:
+        sites = traces.read_sites(entry.file)
+        notices.account_for(entry.file.name, sites.tally)
+        return list(sites.places)
+    notices.credit(_GEONAMES)
+    if entry.set is not None:
+        if entry.set == "us-states":
+            notices.credit(_CENSUS)
+        return list(traces.bundled_sites(entry.set))
+    city = traces.find_city(entry.city_name or "")
+    return [city if entry.population is None else replace(city, population=entry.population)]
+
+
+def _cells(grid: Grid) -> list[Place]:
+    def centres(bounds: tuple[float, ...], count: int) -> list[float]:
+        return [bounds[0] + (i + 0.5) * (bounds[1] - bounds[0]) / count for i in range(count)]
+
+    return [
+        Place(f"cell {row}-{column}", lat_deg, lon_deg)
+        for row, lat_deg in enumerate(centres(grid.lat, grid.rows))
+        for column, lon_deg in enumerate(centres(grid.lon, grid.columns))
+    ]

@@ -1,0 +1,95 @@
+"""A live run, from starting the services to the last download."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from emulator.inputs.arrivals import Arrivals
+from emulator.inputs.build import Inputs
+from emulator.live.deploy import begin, deploy
+from emulator.live.playback import Playback
+from emulator.live.worker_pool import WorkerPool
+from emulator.measurements import Measurements
+from emulator.progress import Advance, Progress
+from emulator.simulation.events import Simulation
+from services.cdn.strategy import Strategy
+
+_CHECKPOINT_INTERVAL_S = 5.0
+Lateness = dict[str, dict[str, float]]  # Of each "delivery" by the shaper, and of each process.
+
+
+class LiveRun(NamedTuple):
+    measured: Measurements
+    lateness: Lateness
+
+
+class LiveMeasurement:
+    """Plays on the pool's processes the arrivals of a simulation."""
+
+    def __init__(self, pool: WorkerPool, inputs: Inputs, strategies: Sequence[Strategy]) -> None:
+        self._pool, self._inputs, self._strategies = pool, inputs, strategies
+        self._lateness: Lateness = {}
+        self._checkpoint_due = threading.Event()
+
+    def run(
+        self,
+        arrivals: Arrivals,
+        simulation: Simulation,
+        progress: Progress,
+        checkpoint: Callable[[LiveRun], None],
+    ) -> LiveRun:
+        """Measure. `checkpoint` is given the results every few seconds, and before any error."""
+        pool, inputs, strategies = self._pool, self._inputs, self._strategies
+        with progress("Starting the services", 1):
+            catalog, live = inputs.catalog.hashed(), inputs.settings.live
+            pool.assemble(live.replica_processes, live.client_processes)
+            self._deployment = pool.supervise(deploy(pool, inputs, strategies, catalog))
+            pool.supervise(pool.one("shaper").call("find_routes", queries=simulation.routes))
+            self._playback = Playback(pool, inputs, strategies, arrivals, simulation.measured)
+            pool.supervise(begin(pool))
+
+        def checkpoint_if_due() -> None:
+            if self._checkpoint_due.is_set():
+                self._checkpoint_due.clear()
+                checkpoint(self._so_far())
+
+        steps = len(strategies) * len(arrivals) * (inputs.video.chunk_count if inputs.video else 1)
+        try:
+            with progress("Measuring live", steps) as advance:
+                pool.supervise(self._play(advance), checkpoint_if_due)
+        except BaseException:
+            checkpoint(self._so_far())
+            raise
+        return self._so_far()
+
+    def _so_far(self) -> LiveRun:
+        recorders = zip(self._strategies, self._playback.recorders, strict=True)
+        return LiveRun({s.name: r.measurement() for s, r in recorders}, self._lateness)
+
+    async def _play(self, advance: Advance) -> None:
+        playing = asyncio.create_task(self._playback.play(self._deployment, advance))
+        try:
+            while not (await asyncio.wait([playing], timeout=_CHECKPOINT_INTERVAL_S))[0]:
+                await self._collect_counters()
+                self._checkpoint_due.set()
+            playing.result()
+        except ExceptionGroup as group:
+            raise _first(group) from None
+        finally:
+            playing.cancel()
+        await self._collect_counters()
+
+    async def _collect_counters(self) -> None:
+        delivery, traffic = await self._pool.one("shaper").call("counters")
+        for strategy, link_bytes in traffic:
+            self._playback.recorders[strategy].traffic.link_bytes = link_bytes
+        lateness = {"delivery": delivery}
+        for role, workers in self._pool.workers.items():
+            for number, worker in enumerate(workers, 1):
+                lateness[f"{role} {number}"] = await worker.call("wake_ups")
+        self._lateness = lateness
+
+
+def _first(error: Exception) -> Exception:
+    return _first(error.exceptions[0]) if isinstance(error, ExceptionGroup) else error

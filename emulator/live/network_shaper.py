@@ -1,0 +1,63 @@
+"""The shaper, given the routes of a real network."""
+
+import asyncio
+from typing import NamedTuple
+
+from emulator.inputs.routes import NetworkRoutes, RouteQuery, Topology
+from services.cdn.catalog import Catalog
+from services.paths.model import PathModel
+from services.shaper.stream.frontend import Frontend
+from services.shaper.stream.service import Shaper
+from services.transport.fabric import Transport
+from services.wire.deployment import Deployment
+from services.wire.header import TimeSlice
+
+
+class ListenAddress(NamedTuple):
+    """Where outside clients come in. A port of None is the usual one if free, else any."""
+
+    host: str
+    http_port: int | None
+    dns_port: int | None
+
+
+class NetworkShaper(Shaper):
+    async def prepare(
+        self,
+        deployment: Deployment,
+        topology: Topology,
+        model: PathModel,
+        transport: Transport,
+        loop_speed: float | None,
+    ) -> None:
+        self._network_routes = NetworkRoutes(topology, model, loop_speed)
+        self.configure(deployment, model, self._network_routes, transport)
+
+    async def find_routes(self, queries: list[RouteQuery]) -> None:
+        """Find these routes now, since finding one in mid-run would make deliveries late."""
+        for query in queries:
+            self._network_routes.route(*query)
+            await asyncio.sleep(0)
+
+    async def counters(self) -> tuple[dict[str, float], list[tuple[int, int]]]:
+        traffic = [(strategy, sent.link_bytes) for strategy, sent in self.traffic.items()]
+        return self.timeline.lateness.summary(), traffic
+
+    async def listen_for_outsiders(
+        self, catalog: Catalog, time_slice: TimeSlice, listen: ListenAddress
+    ) -> ListenAddress:
+        self._frontend = frontend = Frontend(self, catalog, time_slice)
+        ports = []
+        for open_port, given, usual in (
+            (frontend.open_http, listen.http_port, 8080),
+            (frontend.open_dns, listen.dns_port, 8053),
+        ):
+            try:
+                ports.append(await open_port(listen.host, usual if given is None else given))
+            except OSError as error:
+                if given is not None:
+                    raise OSError(
+                        f"cannot listen on {listen.host}:{given}: {error.strerror}"
+                    ) from None
+                ports.append(await open_port(listen.host, 0))
+        return ListenAddress(listen.host, *ports)

@@ -1,0 +1,87 @@
+"""What was measured of a strategy, live or simulated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from emulator.inputs.arrivals import Arrivals
+from emulator.inputs.build import Inputs
+from services.cdn.replicas import CopyResult
+from services.cdn.strategy import CopyOrder, Strategy
+from services.client.download import Download
+from services.client.player import Chunk
+from services.status import Status
+from services.transport.fabric import Traffic
+
+OK = pl.col("status") == int(Status.OK)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Times are in seconds, and nodes, users and contents are numbers.
+
+    `requests` has a row for each Download or Chunk, with its fields. Both kinds also have
+    `arrival`, `user`, `content`, `start_s`, `total_s` and `size_bytes`.
+    """
+
+    requests: pl.DataFrame
+    copies: pl.DataFrame  # Each CopyOrder that was carried out, by `number`, with its CopyResult.
+    copies_planned: int
+    link_bytes: int  # A byte counts once for each link that it crossed.
+
+
+Measurements = dict[str, Measurement]  # By strategy.
+
+
+class Recorder:
+    """Collects one strategy's results as they come. A row is a place in the played arrivals."""
+
+    def __init__(self, inputs: Inputs, strategy: Strategy, arrivals: Arrivals) -> None:
+        self._arrivals, self._orders = arrivals, strategy.copy_orders
+        self._is_video = inputs.video is not None
+        self._sizes = np.array([content.bundle.size_bytes for content in inputs.catalog.contents])
+        rows = 0 if self._is_video else len(arrivals)
+        self.downloads = np.full((rows, len(Download._fields)), np.nan)
+        self.chunks: list[tuple[int, Chunk]] = []  # With their row.
+        self.copies: dict[int, CopyResult] = {}  # By the order's number.
+        self.traffic = Traffic()
+
+    def measurement(self) -> Measurement:
+        """What has come so far."""
+        done = sorted(self.copies.copy().items())
+        orders = _frame([self._orders[number] for number, _ in done], CopyOrder)
+        copies = orders.rename({"source": "planned_source"}).with_columns(
+            *_frame([result for _, result in done], CopyResult),
+            number=pl.Series([number for number, _ in done], dtype=pl.Int64),
+        )
+        planned = sum(not order.repair for order in self._orders)
+        return Measurement(self._requests(), copies, planned, self.traffic.link_bytes)
+
+    def _requests(self) -> pl.DataFrame:
+        arrivals = self._arrivals
+        if self._is_video:
+            chunks = sorted(self.chunks)
+            rows = np.array([row for row, _ in chunks], np.int64)
+            frame = _frame([chunk for _, chunk in chunks], Chunk)
+        else:
+            rows = np.flatnonzero(~np.isnan(self.downloads[:, -1]))
+            frame = _frame(self.downloads[rows], Download).with_columns(
+                start_s=arrivals.start_s[rows],
+                size_bytes=OK * pl.Series(self._sizes[arrivals.content[rows]]),
+            )
+        return frame.with_columns(
+            arrival=arrivals.number[rows], user=arrivals.user[rows], content=arrivals.content[rows]
+        )
+
+
+def _frame(records: Sequence[Any] | np.ndarray[Any, Any], kind: Any) -> pl.DataFrame:
+    """Named tuples of numbers as a frame, with a column of the right type for each field."""
+    types = {float: pl.Float64, bool: pl.Boolean}
+    columns = np.asarray(records, float).reshape(-1, len(kind._fields)).T
+    return pl.DataFrame(
+        pl.Series(name, column).cast(types.get(kind.__annotations__[name], pl.Int64))
+        for name, column in zip(kind._fields, columns, strict=True)
+    )

@@ -1,0 +1,222 @@
+"""The stages of a run, in order. However it ends, its folder says what happened."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import placement
+from emulator.errors import RunFailed
+from emulator.files import claimed_folder, safe_name, whole_file
+from emulator.inputs.arrivals import sample_rows
+from emulator.inputs.build import Inputs, build_inputs
+from emulator.live.deploy import check_fits_in_memory
+from emulator.live.launchers import LocalLauncher
+from emulator.live.measure import LiveMeasurement, LiveRun
+from emulator.live.worker_pool import WorkerPool
+from emulator.measurements import Measurements
+from emulator.progress import Progress, silent
+from emulator.report import write_report
+from emulator.results import summary as summaries
+from emulator.results.folder import RunWriter
+from emulator.results.schema import Mode, Summary
+from emulator.results.stored import SIMULATION_FOLDER
+from emulator.scenario.loading import Scenario
+from emulator.simulation.events import Simulation, simulate
+from emulator.strategies.build import build_strategies
+from emulator.strategies.planning import Plans, Solve, build_problem, plan_all
+from services.cdn.scheduled import ScheduledStrategy
+from traces import InputError
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How a scenario is to be run.
+
+    Attributes:
+        mode: `live` for real processes, `sim` for the simulation, `plan` for plans alone.
+        out: The run's folder, by default `results/<name>`. One that is taken gets `-2`.
+        sample_only: In `sim` mode, play only the requests that a live run would.
+        export: A `.npz` file to write the placement problem to.
+        progress: Called with each stage's label and number of steps. It returns a context
+            manager, whose value is then called with the number of steps just done.
+        solve: What plans, with the arguments of `placement.solve`.
+        crew: The workers of a live run. By default local processes are started.
+        threads: For planning. By default one for each core.
+    """
+
+    mode: Mode = "live"
+    out: Path | None = None
+    sample_only: bool = False
+    export: Path | None = None
+    progress: Progress = silent
+    solve: Solve = placement.solve
+    crew: WorkerPool | None = None
+    threads: int | None = None
+
+
+class RunResult(NamedTuple):
+    """Where a run's results are, and what they come to.
+
+    Attributes:
+        folder: The run's folder, which `orbitcdn.load` opens.
+        summary: The contents of its `summary.json`.
+    """
+
+    folder: Path
+    summary: dict[str, Any]
+
+
+class Planned(NamedTuple):
+    plans: Plans
+    strategies: Sequence[ScheduledStrategy]
+    summary: Summary
+
+
+def run(scenario: Scenario, options: RunOptions) -> RunResult:
+    """Plan a scenario, measure it and write its folder. `orbitcdn.run` is the shorter way.
+
+    Args:
+        scenario: From `load_scenario`.
+        options: The mode, the folder and the rest.
+
+    Returns:
+        The folder and the summary.
+
+    Raises:
+        InputError: The scenario, a file that it names or the folder will not do.
+        RunFailed: It stopped short. What was measured is kept, and marked incomplete.
+
+    Example:
+        >>> from emulator import RunOptions, load_scenario, run
+        >>> scenario = load_scenario("starter", ["placement={methods: none, bound: false}"])
+        >>> run(scenario, RunOptions(mode="sim")).summary["methods"]["none"]["web"]["requests"]
+        600
+    """
+    return run_inputs(build_inputs(scenario), options)
+
+
+def run_inputs(inputs: Inputs, options: RunOptions) -> RunResult:
+    check_runnable(inputs, options.mode)
+    if options.export is not None:
+        _check_export(options.export)
+    # Claimed before planning, so that a folder that cannot be written costs no waiting.
+    with claimed_folder(options.out or Path("results", safe_name(inputs.scenario.name))) as folder:
+        planned = plan(inputs, options)
+        writer, summary, measured = (
+            RunWriter(folder, inputs, planned.summary),
+            planned.summary,
+            None,
+        )
+        with _keeping_partial_results(folder, writer):
+            writer.write_plans(planned.plans, planned.strategies)
+            writer.save(summary)
+            if options.mode != "plan":
+                summary, measured = _measure(inputs, planned, options, writer)
+            with options.progress("Writing the results", 1):
+                writer.save(summary := summaries.completed(summary), measured)
+                write_report(folder)
+    return RunResult(folder, summary.as_json())
+
+
+def evaluate(inputs: Inputs, options: RunOptions) -> Summary:
+    """Plan, and in `sim` mode simulate, without touching a file."""
+    planned = plan(inputs, options)
+    if options.mode == "plan":
+        return summaries.completed(planned.summary)
+    summary, whole = _simulate_demand(inputs, planned, options.progress, lambda measured: None)
+    return summaries.completed(summaries.with_measurements(summary, whole.measured))
+
+
+def check_runnable(inputs: Inputs, mode: Mode) -> None:
+    if mode == "live":
+        check_fits_in_memory(inputs)
+    if mode != "plan" and not len(inputs.arrivals):
+        cause = "the demand comes to less than one request; raise requests_per_slot"
+        raise inputs.scenario.document.error(("workload",), cause)
+
+
+def _check_export(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"--export {path}: there is no folder {path.parent}")
+    if path.exists() and not (path.suffix == ".npz" and path.is_file()):
+        raise InputError(f"--export {path}: it exists and is no .npz file; name another")
+
+
+def plan(inputs: Inputs, options: RunOptions) -> Planned:
+    with options.progress("Routing", 1), inputs.scenario.blame("placement"):
+        problem = build_problem(inputs)
+    if options.export is not None:
+        with whole_file(options.export) as file:
+            placement.save_problem(problem, file)
+    plans = plan_all(inputs, problem, options.progress, options.solve, options.threads)
+    strategies = build_strategies(inputs, plans.plans)
+    summary = summaries.summarise_plans(inputs, plans, strategies, options.mode)
+    return Planned(plans, strategies, summary)
+
+
+def _simulate_demand(
+    inputs: Inputs,
+    planned: Planned,
+    progress: Progress,
+    interrupted: Callable[[Measurements], None],
+) -> tuple[Summary, Simulation]:
+    """The whole demand, and a summary with what its faults did."""
+    (plans, strategies, summary), arrivals = planned, inputs.arrivals
+    with progress("Simulating the whole demand", len(arrivals)) as advance:
+        whole = simulate(inputs, strategies, arrivals, advance, interrupted=interrupted)
+    if inputs.outages:
+        with progress("Simulating it without the faults", len(arrivals)) as advance:
+            mended = replace(inputs, outages=())
+            healthy = simulate(mended, build_strategies(mended, plans.plans), arrivals, advance)
+        summary = summaries.with_faults(summary, whole.measured, healthy.measured, inputs.outages)
+    return summary, whole
+
+
+def _measure(
+    inputs: Inputs, planned: Planned, options: RunOptions, writer: RunWriter
+) -> tuple[Summary, Measurements]:
+    def keep(measured: Measurements) -> None:
+        if options.mode == "sim":
+            writer.save(summaries.with_measurements(planned.summary, measured), measured)
+
+    summary, whole = _simulate_demand(inputs, planned, options.progress, keep)
+    arrivals, sample = inputs.arrivals, whole
+    if options.mode == "live" or options.sample_only:
+        arrivals = arrivals.take(sample_rows(arrivals, inputs.settings))
+    if len(arrivals) < len(inputs.arrivals):
+        with options.progress("Simulating the live sample", len(arrivals)) as advance:
+            sample = simulate(inputs, planned.strategies, arrivals, advance, whole.measured)
+    if options.mode == "sim":
+        return summaries.with_measurements(summary, sample.measured), sample.measured
+
+    summary = summaries.with_simulations(summary, whole.measured, sample.measured)
+    writer.write_tables(whole.measured, SIMULATION_FOLDER)
+    writer.save(summary)
+
+    def results(live: LiveRun) -> tuple[Summary, Measurements]:
+        measured = summaries.with_measurements(summary, live.measured)
+        return summaries.with_lateness(measured, live.lateness), live.measured
+
+    given = options.crew
+    with contextlib.nullcontext(given) if given else WorkerPool(LocalLauncher()) as pool:
+        live = LiveMeasurement(pool, inputs, planned.strategies).run(
+            arrivals, sample, options.progress, lambda so_far: writer.save(*results(so_far))
+        )
+    return results(live)
+
+
+@contextlib.contextmanager
+def _keeping_partial_results(folder: Path, writer: RunWriter) -> Iterator[None]:
+    try:
+        yield
+    except (RunFailed, OSError, KeyboardInterrupt) as error:
+        cause = str(error) or "interrupted"
+        with contextlib.suppress(OSError):  # A full disk may still have room for the reason.
+            writer.abandon(cause)
+            write_report(folder)
+        kept = f"What was measured is in {folder}, marked incomplete."
+        raise RunFailed(
+            f"{cause}. {kept}" if (folder / "summary.json").exists() else cause
+        ) from None

@@ -1,0 +1,59 @@
+"""Figures as text, and tables of them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from markupsafe import Markup
+
+from emulator.report.html.blocks import Cell, Table
+
+T = TypeVar("T")
+Column = tuple[str, Callable[[T], Cell]]  # A heading, and what a row shows under it.
+MISSING = Cell("–", tone="missing")
+
+
+def amount(value: float) -> str:
+    """Whole from 1,000 up, and three or four digits below."""
+    if abs(value) >= 1000 or value == 0:
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if abs(value) >= 10 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never rounds to 0% or 100% a share that is neither."""
+    for decimals in range(0 if abs(share) >= 0.1 else 1, 7):
+        if share in (0, 1) or abs(round(100 * share, decimals)) not in (0, 100):
+            break
+    return f"{share:,.{decimals}%}" if share else "0%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> Markup:
+    """`a, b and c`."""
+    head = Markup(", ").join(items[:-1])
+    return Markup(" and ").join([head, items[-1]] if head else items)
+
+
+def figure(value: float | None, form: str | Callable[[float], str] = amount) -> Cell:
+    if value is None:
+        return MISSING
+    return Cell(form.format(value) if isinstance(form, str) else form(value), float(f"{value:.9g}"))
+
+
+def trouble(count: float | None, detail: str = "") -> Cell:
+    """A count that should be zero, and stands out if it is not."""
+    if not count:
+        return figure(count)
+    return Cell(f"{count:,.0f}" if count % 1 == 0 else amount(count), count, detail, "bad")
+
+
+def table(rows: Iterable[T], columns: Sequence[Column[T]], note: str = "") -> Table:
+    """Leaves out the columns that no row has a figure for."""
+    items = list(rows)
+    filled = [(heading, [show(item) for item in items]) for heading, show in columns]
+    kept = [(heading, cells) for heading, cells in filled if any(c is not MISSING for c in cells)]
+    lines = list(zip(*(cells for _, cells in kept), strict=True))
+    return Table([heading for heading, _ in kept], lines, note)

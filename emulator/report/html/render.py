@@ -1,0 +1,60 @@
+"""Renders a page as one HTML file, with its style, scripts and data inside."""
+
+import json
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from emulator.files import write_text
+from emulator.report.html.blocks import Page
+
+ASSETS = Path(__file__).parent.parent / "assets"
+
+
+def embed_json(value: object) -> Markup:
+    """JSON for a script element: without `<`, nothing in it can end the element."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))
+
+
+def _verbatim(path: Path) -> Markup:
+    return Markup(path.read_text(encoding="utf-8"))
+
+
+def _plotly_js() -> Markup:
+    # Only the script is needed, so the package is found but not imported.
+    spec = find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return _verbatim(Path(spec.origin).parent / "package_data" / "plotly.min.js")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(json=embed_json, kind=lambda block: type(block).__name__)
+    environment.globals.update(asset=lambda name: _verbatim(ASSETS / name), plotly_js=_plotly_js)
+    return environment
+
+
+def write_page(folder: Path, page: Page) -> Path:
+    sections = [section for section in page.sections if section.blocks]
+    text = _environment().get_template("page.html").generate(page=page, sections=sections)
+    write_text(folder / "report.html", text)
+    return folder / "report.html"
+
+
+@cache
+def coastlines() -> dict[str, Any]:
+    """`credit`, and `rings` in tenths of a degree."""
+    loaded: dict[str, Any] = json.loads((ASSETS / "coastlines.json").read_bytes())
+    return loaded

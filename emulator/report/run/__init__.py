@@ -1,1 +1,0 @@
-"""The report of one run: reading its folder, the verdict, and a module for each section."""

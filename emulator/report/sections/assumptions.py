@@ -1,0 +1,95 @@
+"""What the figures rest on: assumptions, the scenario, versions and credits."""
+
+from emulator.report.html.blocks import Block, Facts, Heading, Listing, Section, Text
+from emulator.report.html.cells import amount, counted
+from emulator.report.html.render import coastlines
+from emulator.report.run_view import RunView
+from emulator.results.schema import Setting
+
+_MAX_SCENARIO_CHARS = 100_000
+_METRICS = {
+    "hops": "the links that it crosses",
+    "latency": "the light time of its path",
+    "sampled": "a seeded draw of its links' latencies",
+}
+_TRANSPORTS = {
+    "tcp": "A download pays for TCP's handshake and slow start. Loss is not modelled.",
+    "ideal": "A download takes one round trip plus its size over the rate.",
+}
+_MODES = {
+    "plan": "Planned only. No request was played.",
+    "sim": "A discrete-event simulation, in which every method meets the same link conditions.",
+    "live": "Real processes and sockets on emulated links, whose delays and rates are not scaled.",
+}
+
+
+def assumptions_section(run: RunView) -> Section:
+    summary = run.summary
+    blocks: list[Block] = [Facts(_assumptions(run))]
+    if summary.notes:
+        blocks += [Heading("Notes on this run"), *map(Text, summary.notes)]
+    versions = ", ".join(f"{name} {version}" for name, version in summary.versions.items())
+    start = summary.setting.start.replace("T", " ")
+    facts = [("Seed", str(summary.seed)), ("Start", start), ("Versions", versions)]
+    blocks += [Heading("To repeat it"), Facts(facts)]
+    if (text := run.scenario_yaml) is not None:
+        title = "scenario.yaml, with every default filled in"
+        if len(text) > _MAX_SCENARIO_CHARS:
+            title += f" (its first {_MAX_SCENARIO_CHARS:,} characters)"
+        blocks.append(Listing(title, text[:_MAX_SCENARIO_CHARS]))
+    credits = [*summary.credits, coastlines()["credit"], "Charts: plotly.js (MIT licence)."]
+    blocks += [Heading("Credits"), *(Text(credit, "note") for credit in credits)]
+    return Section("model", "Assumptions", blocks)
+
+
+def _assumptions(run: RunView) -> list[tuple[str, str]]:
+    setting, sky = run.summary.setting, run.sky
+    names = f" ({', '.join(sky.constellations)})" if sky else ""
+    ground = "No fibre joins the ground sites"
+    if setting.backbone != "none":
+        ground = f"Fibre joins gateways, origins and {counted(setting.servers, 'server')}"
+    seen = "know the true demand in advance"
+    if setting.planned_on != "oracle":
+        seen = "see only past demand, and are charged for the true demand"
+    capacity_bps = setting.server_capacity_bps
+    capacity = f" A server sends at most {capacity_bps / 1e6:g} Mbit/s." if capacity_bps else ""
+    query = _METRICS.get(setting.metric, setting.metric)
+    policies = ", ".join(dict.fromkeys(view.entry.redirect for view in run.strategies))
+    facts = [
+        ("Measurement", _MODES[run.summary.mode]),
+        (
+            "Network",
+            f"{counted(setting.satellites, 'satellite')}{names} and "
+            f"{counted(setting.gateways, 'gateway')}. {ground}. Users never relay.",
+        ),
+        ("Motion", _motion(setting)),
+        (
+            "Demand",
+            f"{setting.demand:,.0f} requests from {counted(setting.users, 'site')} for "
+            f"{counted(setting.contents, 'content')}. Planners {seen}.",
+        ),
+        (
+            "Cost",
+            f"Queries, copies and storage. A query costs {query}"
+            "; the scenario sets the other two as multiples of that. A request that reaches no "
+            f"holder is charged {amount(run.summary.unserved_penalty)}. Only origins hold content "
+            "before the first slot.",
+        ),
+        (
+            "Links",
+            f"The profile is {setting.profile}, wherever the scenario sets no figure of its own. "
+            f"{_TRANSPORTS.get(setting.transport, '')}{capacity}",
+        ),
+        ("DNS", f"Redirects by the plan ({policies}). A download's time includes its look-up."),
+    ]
+    if setting.ladder_mbps:
+        ladder = ", ".join(f"{mbps:g}" for mbps in setting.ladder_mbps)
+        facts.append(("Player", f"{setting.abr}, choosing among {ladder} Mbit/s."))
+    return facts
+
+
+def _motion(setting: Setting) -> str:
+    plans = f"A plan holds for a slot of {setting.slot_s:g} s."
+    if setting.step_s < setting.slot_s:
+        return f"{plans} Routes follow the satellites every {setting.step_s:g} s."
+    return f"{plans} Traffic meets the sky of the slot's start, which flatters satellite replicas."

@@ -1,0 +1,112 @@
+"""How long downloads took, and where the time went."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from emulator.report.html import charts
+from emulator.report.html.blocks import Block, Chart, Heading, Row, Section, Table
+from emulator.report.html.cells import Column, percent, table, trouble
+from emulator.report.run_view import RunView, StrategyView
+from emulator.report.sections.columns import METHOD, part, played, whole
+from placement.arrays import Floats
+
+_WEB_PHASES = {
+    "DNS": "dns_ms",
+    "Connect": "connect_ms",
+    "First byte": "first_byte_ms",
+    "Transfer": "transfer_ms",
+}
+_RETRIES = "Retries, other"
+_ROUNDING_MS = 0.5  # Also covers the moment that a live client takes between phases.
+
+
+def times_ms(run: RunView, rows: pl.DataFrame) -> Floats:
+    """Of the downloads that succeeded."""
+    times = 1e3 * rows["download_s"] if run.is_video else rows["total_ms"]
+    return times.filter(rows["ok"]).to_numpy()
+
+
+def downloads_section(run: RunView) -> Section:
+    served = [(view, rows) for view, rows in run.measured if rows["ok"].any()]
+    blocks: list[Block] = []
+    if served:
+        title = "Chunk download time" if run.is_video else "Download time"
+        blocks.append(Row([time_cdf(run, title, served), _phases(run, served)]))
+    if run.measured:
+        blocks += [_details(run)]
+        if len(run.strategies) > len(run.methods):
+            blocks += [Heading("Redirect policies"), policies_table(run)]
+    return Section("downloads", "Downloads", blocks)
+
+
+def time_cdf(
+    run: RunView, title: str, tables: Sequence[tuple[StrategyView, pl.DataFrame]]
+) -> Chart:
+    """Each table needs a download that succeeded."""
+    traces = [charts.cdf(a.name, a.style, times_ms(run, rows), len(rows)) for a, rows in tables]
+    low_ms, high_ms = min(t["x"][0] for t in traces), max(t["x"][-1] for t in traces)
+    layout = {
+        "xaxis": charts.wide_axis("Time, DNS included (ms)", low_ms, high_ms),
+        "yaxis": charts.axis("Share of requests done", tickformat=".0%", range=[0, 1.02]),
+    }
+    note = "Further left is faster. Click a name to hide it."
+    if not all(rows["ok"].all() for _, rows in tables):
+        note += " Failed requests keep a curve short of 100%."
+    if any(rows["ok"].sum() > charts.CDF_POINTS for _, rows in tables):
+        note += f" Curves are thinned to {charts.CDF_POINTS} quantiles, both extremes included."
+    return Chart(title, traces, layout, note)
+
+
+def _phases(run: RunView, served: Sequence[tuple[StrategyView, pl.DataFrame]]) -> Chart:
+    phases = {"DNS": "dns_ms"} if run.is_video else _WEB_PHASES
+    parts_ms = {
+        name: np.array([rows[column].filter(rows["ok"]).mean() for _, rows in served])
+        for name, column in phases.items()
+    }
+    rest_ms = np.array([times_ms(run, rows).mean() for _, rows in served]) - sum(parts_ms.values())
+    parts_ms["Fetching" if run.is_video else _RETRIES] = rest_ms * (rest_ms > _ROUNDING_MS)
+    names = [view.name for view, _ in served]
+    unit = "Mean time (ms)"
+    chart = charts.stacked_bars("Where the time goes", names, parts_ms, unit, _RETRIES)
+    return replace(chart, note="Over the downloads that succeeded.")
+
+
+def _details(run: RunView) -> Table:
+    columns: list[Column[StrategyView]] = [
+        METHOD,
+        ("Mean, ms", played("mean_ms")),
+        ("DNS share", played("dns_share", percent)),
+        ("Availability", played("availability", percent)),
+        ("Retried", played("retried", "{:,}")),
+        ("Cache misses", played("misses", "{:,}")),
+        ("Traffic, GB", played("traffic_gb")),
+        ("Copies made", part("copies", "made", whole)),
+        ("Copies late", part("copies", "late", trouble)),
+        ("Copies failed", part("copies", "failed", trouble)),
+    ]
+    return table(
+        run.strategies, columns, "Traffic counts every link crossed, and includes the copies."
+    )
+
+
+def policies_table(run: RunView) -> Table:
+    strategies = {(view.entry.method, view.entry.redirect): view for view in run.strategies}
+    policies = list(dict.fromkeys(policy for _, policy in strategies))
+    figures = {"median, ms": played("median_ms"), "p95, ms": played("p95_ms")}
+    if run.is_video:
+        figures = {"QoE": played("qoe_mean", "{:.2f}"), "traffic, GB": played("traffic_gb")}
+
+    def column(policy: str, heading: str) -> Column[StrategyView]:
+        return (
+            f"{policy}\n{heading}",
+            lambda view: figures[heading](strategies.get((view.name, policy), view)),
+        )
+
+    columns = [column(policy, heading) for heading in figures for policy in policies]
+    note = (
+        "Round robin shares a user's requests among the nearest three holders; weighted, as 4:2:1."
+    )
+    return table(run.methods, [METHOD, *columns], note)

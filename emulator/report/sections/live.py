@@ -1,0 +1,94 @@
+"""A live run beside its simulation, and how late it ran."""
+
+from dataclasses import replace
+
+from emulator.report.html.blocks import Block, Cell, Heading, Row, Section, Text
+from emulator.report.html.cells import Column, figure, table
+from emulator.report.run_view import RunView, StrategyView
+from emulator.report.sections.columns import METHOD, played, played_value
+from emulator.report.sections.downloads import time_cdf
+from emulator.results.schema import Lateness, RunLateness
+
+
+def live_section(run: RunView) -> Section:
+    blocks: list[Block] = []
+    if any(view.entry.simulated.whole.played for view in run.strategies):
+        figures = [("median_ms", "median, ms"), ("p95_ms", "p95, ms")]
+        if run.is_video:
+            figures = [("qoe_mean", "QoE"), figures[0]]
+        columns = [column for key, name in figures for column in _side_by_side(key, name)]
+        size: Column[StrategyView] = (
+            "Whole demand\nrequests",
+            played("requests", "{:,}", simulated="whole"),
+        )
+        note = (
+            "The simulation played the live run's requests, and also the whole "
+            "demand, of which a live web run plays a sample. Small print is live against simulated."
+        )
+        blocks += [*_curves(run), table(run.strategies, [METHOD, *columns, size], note)]
+    if run.summary.lateness is not None:
+        blocks += _lateness(run.summary.lateness)
+    return Section("live", "Live and simulated", blocks)
+
+
+def _side_by_side(key: str, name: str) -> list[Column[StrategyView]]:
+    def live(view: StrategyView) -> Cell:
+        value, simulated = (
+            played_value(view.entry, key),
+            played_value(view.entry.simulated.sample, key),
+        )
+        if value is None or not simulated:
+            return figure(value)
+        gap = f"{value - simulated:+.2f}" if key == "qoe_mean" else f"{value / simulated - 1:+.1%}"
+        return figure(value)._replace(detail=gap)
+
+    return [
+        (f"Live\n{name}", live),
+        (f"Simulated\n{name}", played(key, simulated="sample")),
+        (f"Whole demand\n{name}", played(key, simulated="whole")),
+    ]
+
+
+def _curves(run: RunView) -> list[Block]:
+    sides = {
+        "Live": run.measured,
+        "Simulated, whole demand": [
+            (a, a.simulated_rows) for a in run.strategies if a.simulated_rows is not None
+        ],
+    }
+    drawn = [
+        time_cdf(run, title, served)
+        for title, tables in sides.items()
+        if (served := [(view, rows) for view, rows in tables if rows["ok"].any()])
+    ]
+    # The same unseen points on both sides give them the same scale.
+    ends = [x for chart in drawn for trace in chart.traces for x in (trace["x"][0], trace["x"][-1])]
+    if not ends:
+        return []
+    span = {"x": [min(ends), max(ends)], "y": [0, 0], "opacity": 0, "showlegend": False}
+    span |= {"hoverinfo": "skip"}
+    return [Row([replace(c, traces=[*c.traces, span], layout=drawn[-1].layout) for c in drawn])]
+
+
+def _lateness(lateness: RunLateness) -> list[Block]:
+    verdict = "within" if lateness.trusted else "over"
+    text = (
+        "Lateness is how long after its planned time an event happened. The worst p99 is "
+        f"{lateness.worst_p99_ms:g} ms, {verdict} the limit of {lateness.limit_ms:g} ms."
+    )
+    if not lateness.trusted:
+        text += " The machine was too busy: rely on the simulated figures."
+
+    def p99(row: tuple[str, Lateness]) -> Cell:
+        cell = figure(row[1].p99_ms, "{:.2f}")
+        return cell._replace(tone="bad") if row[1].p99_ms > lateness.limit_ms else cell
+
+    rows: list[tuple[str, Lateness]] = [("Deliveries by the shaper", lateness)]
+    rows += [(f"Wake-ups of {name}", figures) for name, figures in lateness.wake_ups.items()]
+    columns: list[Column[tuple[str, Lateness]]] = [
+        ("Events", lambda row: Cell(row[0])),
+        ("Median, ms", lambda row: figure(row[1].p50_ms, "{:.2f}")),
+        ("p99, ms", p99),
+    ]
+    role = Text(text) if lateness.trusted else Text(text, "warning")
+    return [Heading("Lateness"), role, table(rows, columns)]

@@ -1,0 +1,163 @@
+"""What viewers felt: QoE by method, and single sessions chunk by chunk."""
+
+import numpy as np
+import polars as pl
+
+from emulator.report.html import charts
+from emulator.report.html.blocks import Block, Chart, Heading, Picker, Row, Section
+from emulator.report.html.cells import Column, table
+from emulator.report.run_view import RunView, StrategyView
+from emulator.report.sections.answer import interval_of
+from emulator.report.sections.columns import METHOD, played
+from emulator.results.ranking import Ranking
+from emulator.results.schema import Sky
+
+_MAX_TIMELINE_CHUNKS = 3000  # Over all strategies.
+VIDEO_COLUMNS: list[Column[StrategyView]] = [
+    METHOD,
+    ("Mean QoE", played("qoe_mean", "{:.2f}")),
+    ("Bitrate, Mbit/s", played("bitrate_mbps", "{:.2f}")),
+    ("Start-up, s", played("startup_s", "{:.2f}")),
+    ("Stall, s", played("stall_s", "{:.2f}")),
+    ("Switches", played("switches", "{:.1f}")),
+    ("Interrupted", played("interrupted", "{:,}")),
+]
+
+
+def video_section(run: RunView, ranking: Ranking) -> Section:
+    if not (run.is_video and ranking.estimates):
+        return Section("video", "Video", [])
+    note = (
+        "A chunk's QoE is its bitrate in Mbit/s, less a penalty for stalling and less the change "
+        "of bitrate. Stall and switches are means for a session. Interrupted sessions had to retry."
+    )
+    blocks: list[Block] = [
+        Row([_means(run, ranking), _spread(run)]),
+        table(run.strategies, VIDEO_COLUMNS, note),
+    ]
+    if run.sky is not None:
+        blocks += [Heading("One session"), _timelines(run, run.sky, ranking)]
+    return Section("video", "Video", blocks)
+
+
+def _means(run: RunView, ranking: Ranking) -> Chart:
+    strategies = {view.name: view for view in run.strategies}
+    traces = [
+        charts.point(
+            name,
+            strategies[name].style,
+            estimate.value,
+            row,
+            error_x=interval_of(run, ranking, strategies[name]),
+        )
+        | {"hoverinfo": "x+name"}
+        for row, (name, estimate) in enumerate(ranking.estimates.items())
+    ]
+    layout = {
+        "xaxis": charts.axis("Mean QoE of a chunk"),
+        "yaxis": charts.name_axis(list(ranking.estimates)),
+        "showlegend": False,
+    }
+    height_px = charts.rows_height_px(len(traces))
+    return Chart("QoE by method", traces, layout, "Bars are 95% intervals.", height_px)
+
+
+def _session_qoe(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each session's mean, the worst first."""
+    return rows.group_by("session").agg(pl.mean("qoe")).sort("qoe", "session")
+
+
+def _spread(run: RunView) -> Chart:
+    means = [(view, _session_qoe(rows)["qoe"]) for view, rows in run.measured]
+    layout = {
+        "xaxis": charts.axis("A session's mean QoE"),
+        "yaxis": charts.axis("Share of sessions at or below", tickformat=".0%", range=[0, 1.02]),
+    }
+    note = "Further right is better."
+    if any(len(qoe) > charts.CDF_POINTS for _, qoe in means):
+        note += f" Curves are thinned to {charts.CDF_POINTS} quantiles."
+    traces = [charts.cdf(view.name, view.style, qoe, len(qoe)) for view, qoe in means]
+    return Chart("QoE by session", traces, layout, note)
+
+
+def handovers(rows: pl.DataFrame) -> list[int]:
+    """The rows whose chunk came from another server than the one before it in the session."""
+    moved = (pl.col("server_node").diff() != 0) & (pl.col("session").diff() == 0) & pl.col("ok")
+    return rows.select(moved.arg_true()).to_series().to_list()
+
+
+def _timelines(run: RunView, sky: Sky, ranking: Ranking) -> Picker:
+    rows = next(rows for view, rows in run.measured if view.name == ranking.best)
+    by_qoe = _session_qoe(rows)["session"]
+    chosen = {
+        "Median QoE": by_qoe[len(by_qoe) // 2],
+        "Worst QoE": by_qoe[0],
+        "Best QoE": by_qoe[-1],
+    }
+    if moved := handovers(rows):
+        chosen = {"Most handovers": rows["session"][moved].mode().min()} | chosen
+    # Beside the best, the worst method's own strategy: more lines than two hide each other.
+    methods = [view.name for view in run.methods]
+    shown = {ranking.best, *[name for name in ranking.estimates if name in methods][-1:]}
+    options = []
+    for reason, session in chosen.items():
+        user = sky.names[rows.filter(session=session)["user_node"][0]]
+        title = f"Session {session}, in {user}"
+        options.append((f"{reason}: {user}", [_timeline(run, title, int(session), shown)]))
+    return Picker(f"Chosen under {ranking.best}", options)
+
+
+def _timeline(run: RunView, title: str, session: int, shown: set[str]) -> Chart:
+    assert run.sky is not None
+    limit = max(_MAX_TIMELINE_CHUNKS // len(run.strategies), 30)
+    note = "Circles are handovers to another server. Click a name to add that method."
+    traces, longest = [], 0
+    for number, (view, rows) in enumerate(run.measured):
+        chunks = rows.filter(session=session)
+        longest = max(longest, len(chunks))
+        if len(chunks):
+            visible = True if view.name in shown else "legendonly"
+            shared = {"legendgroup": str(number), "visible": visible}
+            traces += [t | shared for t in _session_traces(view, chunks[:limit], run.sky.names)]
+    if longest > limit:
+        note += f" Only the first {limit:,} of {longest:,} chunks are drawn."
+    layout = {
+        "xaxis": charts.axis("Time from the session's start (s)", anchor="y2"),
+        "yaxis": charts.axis("Bitrate (Mbit/s)", domain=[0.54, 1], rangemode="tozero"),
+        "yaxis2": charts.axis("Buffer (s)", domain=[0, 0.46], rangemode="tozero"),
+    }
+    return Chart(title, traces, layout, note, height_px=500)
+
+
+def _session_traces(view: StrategyView, rows: pl.DataFrame, names: list[str]) -> list[charts.Trace]:
+    chunks = {column.name: column.to_numpy() for column in rows}
+    asked_s = chunks["time_s"] - chunks["time_s"][0]
+    arrived_s = asked_s + chunks["download_s"]
+    mbps = chunks["bitrate_mbps"] * chunks["ok"]
+    bitrate = charts.line(
+        view.name, view.style, np.r_[asked_s, arrived_s[-1]], np.r_[mbps, mbps[-1]], "hv"
+    )
+    # `buffer_s` is the level at the next request. It drains from there until that chunk arrives.
+    before_s = np.r_[0, chunks["buffer_s"][:-1]]
+    playing_s = np.minimum(before_s, chunks["download_s"])
+    next_s = np.r_[asked_s[1:], arrived_s[-1]]
+    refilled_s = chunks["buffer_s"] + next_s - arrived_s
+    left_s = before_s - playing_s
+    times_s = np.column_stack([asked_s + playing_s, arrived_s, arrived_s]).ravel()
+    levels_s = np.column_stack([left_s, left_s, refilled_s]).ravel()
+    buffer = charts.line(view.name, view.style, times_s.round(3), levels_s.round(3))
+
+    moved, servers = handovers(rows), chunks["server_node"]
+    marks = charts.line(view.name, view.style, asked_s[moved], mbps[moved])
+    marks |= {
+        "mode": "markers",
+        "marker": {"color": view.style.colour, "symbol": "circle-open", "size": 15},
+        "hovertext": [
+            charts.plain(f"{names[servers[i - 1]]} → {names[servers[i]]}") for i in moved
+        ],
+        "hoverinfo": "text+name",
+    }
+    marks["marker"]["line"] = {"width": 2}
+    extra = {"showlegend": False}
+    bare = {"mode": "lines"}
+    return [bitrate | bare, buffer | bare | extra | {"yaxis": "y2"}, marks | extra]

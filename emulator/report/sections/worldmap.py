@@ -1,0 +1,76 @@
+"""The data behind the map, which `assets/map.js` draws."""
+
+import base64
+
+import numpy as np
+
+from emulator.report.html.blocks import Section, Text, Widget
+from emulator.report.html.render import coastlines
+from emulator.report.plan_view import map_scope
+from emulator.report.run_view import RunView
+from emulator.report.sections.sentences import cheapest
+from emulator.results.schema import Sky
+
+_NOWHERE = (327.67, 327.67)  # The largest int16, for a satellite whose orbit has decayed.
+
+
+def map_section(run: RunView) -> Section:
+    if run.sky is None or not run.plans:
+        return Section("map", "Map", [])
+    sky, setting = run.sky, run.summary.setting
+    scope = map_scope(run.summary, sky)
+    slots = sky.slots[:: scope.stride]
+    strategies = [view for view in run.methods if view.name in run.plans]
+    data = {
+        "land": coastlines()["rings"],
+        "slots": slots,
+        "slotCount": setting.slots,
+        "slotSeconds": setting.slot_s,
+        "satelliteCount": len(sky.plane),
+        "positions": _packed_positions(sky, scope.stride),
+        "satellites": _named_satellites(run, sky),
+        "sites": [
+            [sky.names[node], sky.kinds[node], *place]
+            for node, place in enumerate(sky.sites_lat_lon, len(sky.plane))
+        ],
+        "demand": sky.user_demand,
+        "contents": run.plans[strategies[0].name].contents,
+        "methods": [
+            {
+                "name": view.name,
+                "colour": view.style.colour,
+                "frames": run.plans[view.name].frames,
+            }
+            for view in strategies
+        ],
+        "firstMethod": next(
+            (i for i, view in enumerate(strategies) if view is cheapest(run)[0]), 0
+        ),
+    }
+    note = (
+        "The start of each slot. Satellite replicas are labelled plane, index; zoom in for labels "
+        "that have no room. A line joins a city to its closest holder, and is not the route taken."
+    )
+    if len(slots) < setting.slots:
+        note += f" To keep the page small, the map has {len(slots):,} of {setting.slots:,} slots."
+    if scope.contents < setting.contents:
+        note += f" It has the first {scope.contents} of {setting.contents:,} contents."
+    return Section("map", "Map", [Widget("map", data), Text(note, "note")])
+
+
+def _packed_positions(sky: Sky, stride: int) -> str:
+    """[slot, satellite, latitude or longitude] in hundredths of a degree, as base64 of int16."""
+    frames = [[place or _NOWHERE for place in frame] for frame in sky.satellites_lat_lon[::stride]]
+    return base64.b64encode(np.rint(100 * np.array(frames)).astype("<i2").tobytes()).decode()
+
+
+def _named_satellites(run: RunView, sky: Sky) -> dict[int, tuple[str, str]]:
+    """The name and the label of each satellite that takes part."""
+    used: set[int] = set()
+    for frame in (f for plan in run.plans.values() for frames in plan.frames for f in frames):
+        used.update(frame.holders, frame.served_by, *frame.copies)
+    return {
+        node: (sky.names[node], f"{plane},{index}" if plane >= 0 else sky.names[node])
+        for node, (plane, index) in enumerate(zip(sky.plane, sky.index_in_plane, strict=True))
+        if node in used
+    }

@@ -1,1 +1,0 @@
-"""Reads a sweep's or a study's folder, and fills the page."""

@@ -1,0 +1,230 @@
+"""The keys of a run's JSON files, for writing and for reading. A reader ignores any others."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
+
+RUN_FORMAT = 1  # Of a run's JSON files. The summary's also covers the tables.
+Mode = Literal["plan", "sim", "live"]
+Seconds = Annotated[float, Field(gt=0)]
+LatLon = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True, frozen=True)
+
+    def as_json(self) -> dict[str, Any]:
+        """Without the keys that were never given, such as `video` in a web run."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    def but(self, **changes: object) -> Self:
+        return self.model_copy(update=changes)
+
+
+class Cost(Record):
+    query: float
+    replication: float
+    storage: float
+    unserved: float
+    total: float
+
+
+class RequestFigures(Record):
+    """Of a strategy's downloads or video chunks. One that has no sample is None."""
+
+    requests: int
+    failed: int
+    failures: dict[str, int]
+    availability: float | None
+    retried: int
+    misses: int
+    median_ms: float | None
+    p95_ms: float | None
+    mean_ms: float | None
+    dns_share: float | None
+    traffic_gb: float
+
+
+class SessionFigures(Record):
+    sessions: int
+    abandoned: int
+    interrupted: int
+    qoe_mean: float | None
+    qoe_interval: tuple[float, float] | None
+    bitrate_mbps: float | None
+    stall_s: float | None
+    startup_s: float | None
+    switches: float | None
+
+
+class VideoFigures(RequestFigures, SessionFigures):
+    pass
+
+
+class Copies(Record):
+    planned: int
+    made: int
+    failed: int
+    late: int
+
+
+class Figures(Record):
+    """Of one playing of a strategy."""
+
+    web: RequestFigures | None = None
+    video: VideoFigures | None = None
+    copies: Copies | None = None
+
+    @property
+    def played(self) -> RequestFigures | None:
+        return self.web or self.video
+
+
+class SimulatedFigures(Record):
+    """Beside a live run: the simulation of the whole demand, and of the requests played live."""
+
+    whole: Figures = Figures()
+    sample: Figures = Figures()
+
+
+class FaultFigures(Record):
+    requests: int
+    failed: int
+    retried: int
+    availability: float | None
+    availability_without: float | None
+    slowdown_median: float | None
+    slowdown_mean: float | None
+    slowdown_p95: float | None
+
+
+class PlanFigures(Record):
+    method: str
+    redirect: str
+    cost: Cost
+    unserved_requests: float
+    gap: float | None
+    replicas_mean: float
+    slot_share: dict[str, float]
+    plan_s: float
+
+
+class Entry(Figures, PlanFigures):
+    """All that the summary says of a strategy."""
+
+    simulated: SimulatedFigures = Field(SimulatedFigures(), alias="twin")
+    faults: FaultFigures | None = None
+
+
+class Fault(Record):
+    nodes: int
+    start_s: float
+    end_s: float
+    known: bool
+
+
+class Setting(Record):
+    kind: Literal["web", "video"]
+    start: str
+    slots: PositiveInt
+    slot_s: Seconds
+    step_s: Seconds
+    satellites: int
+    gateways: int
+    servers: int
+    users: PositiveInt
+    contents: PositiveInt
+    demand: float
+    planned_on: str
+    metric: str
+    backbone: str
+    profile: str
+    transport: str
+    server_capacity_bps: float | None
+    ladder_mbps: list[float] | None
+    abr: str | None
+    faults: list[Fault]
+
+
+class Lateness(Record):
+    count: int = 0
+    p50_ms: float
+    p99_ms: float
+    max_ms: float = 0
+
+
+class RunLateness(Lateness):
+    worst_p99_ms: float
+    limit_ms: float
+    trusted: bool
+    wake_ups: dict[str, Lateness]
+
+
+class Summary(Record):
+    format: int
+    scenario: str
+    description: str | None
+    mode: Mode
+    complete: bool
+    incomplete_reason: str | None
+    seed: int
+    lower_bound: float | None
+    unserved_penalty: float
+    methods: Annotated[dict[str, Entry], Field(min_length=1)]
+    setting: Setting
+    warnings: list[str]
+    notes: list[str]
+    credits: list[str]
+    versions: dict[str, str]
+    lateness: RunLateness | None = None
+
+
+class Sky(Record):
+    """Nodes are numbered satellites first and users last."""
+
+    constellations: list[str]
+    names: list[str]
+    kinds: list[str]
+    plane: list[int]
+    index_in_plane: list[int]
+    sites_lat_lon: list[LatLon]
+    slots: Annotated[list[NonNegativeInt], Field(min_length=1)]
+    satellites_lat_lon: list[list[LatLon | None]]
+    user_demand: list[Annotated[float, Field(ge=0)]]
+
+    @property
+    def first_user(self) -> int:
+        return len(self.names) - len(self.user_demand)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        satellites = len(self.names) - len(self.sites_lat_lon)
+        lengths = {len(self.plane), len(self.index_in_plane), *map(len, self.satellites_lat_lon)}
+        if (
+            len(self.kinds) != len(self.names)
+            or len(self.slots) != len(self.satellites_lat_lon)
+            or self.first_user < satellites
+            or lengths != {satellites}
+        ):
+            raise ValueError("its lists do not have matching lengths")
+        return self
+
+
+class PlannedCopy(Record):
+    content: NonNegativeInt
+    slot: NonNegativeInt
+    node: NonNegativeInt
+    source: NonNegativeInt
+
+
+class PlanFile(Record):
+    """Nodes are numbers here, as in `solve`; `names` has those that occur."""
+
+    format: int
+    method: str
+    slot_s: float
+    contents: list[str]
+    names: dict[int, str]
+    replicas: list[list[list[NonNegativeInt]]]  # [content][slot], with the origins.
+    copies: list[PlannedCopy]
+    served_by: list[list[list[int]]]  # [content][slot][user]; -1 for none.

@@ -1,0 +1,104 @@
+"""A node's network stack in the simulation."""
+
+from math import inf
+from typing import NamedTuple
+
+from emulator.simulation.clock import Alarm, Clock, Steps, awaitable
+from services.cdn.catalog import Item
+from services.cdn.replicas import Replicas
+from services.cdn.stack import Transfer
+from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
+from services.paths.model import RESOLVER
+from services.paths.path import Path
+from services.status import RequestFailed, Status
+from services.transport.fabric import Fabric
+from services.transport.tcp import SEGMENT_BYTES, Stream
+
+# About what the live servers send, so that both modes fill their windows alike.
+_RESPONSE_HEAD_BYTES = 310
+
+
+class SimulatedCdn(NamedTuple):
+    """One strategy's network and servers."""
+
+    clock: Clock
+    fabric: Fabric
+    strategy: Strategy
+    replicas: Replicas
+    dns: DnsConfig
+    node_count: int
+
+
+class SimulatedStack:
+    """Its coroutines yield SimPy events, so a client's `async` code runs as a SimPy process."""
+
+    def __init__(
+        self, cdn: SimulatedCdn, node: int, terminal: int = 0, sky_from_s: float = -inf
+    ) -> None:
+        self._cdn, self._clock = cdn, cdn.clock
+        self._node, self._terminal, self._sky_from_s = node, terminal, sky_from_s
+        self._stream: Stream | None = None
+
+    def close(self) -> None:
+        """Cuts the cycle with the stream, which would otherwise keep the collector busy."""
+        self._stream = None
+
+    def now_s(self) -> float:
+        return self._clock.now
+
+    scenario_s = now_s
+
+    @awaitable
+    def sleep(self, seconds: float) -> Steps[None]:
+        yield self._clock.timeout(seconds)
+
+    @awaitable
+    def lookup(self, content: int) -> Steps[list[Answer]]:
+        clock, fabric, strategy, _, dns, node_count = self._cdn
+        path = Path(fabric.paths, self._node, self._terminal, RESOLVER)
+        asked_s = clock.now + path.one_way_s(clock.now)
+        yield clock.ring_at(asked_s + path.one_way_s(asked_s), Alarm())
+        return forecast(strategy, dns, content, self._node - node_count, asked_s)
+
+    @awaitable
+    def fetch(self, server: int, item: Item) -> Steps[Transfer]:
+        clock, fabric, _, replicas, _, _ = self._cdn
+        began_s, connect_s = clock.now, 0.0
+        # Left empty unless the download succeeds, since a failure closes the connection.
+        stream, self._stream = self._stream, None
+        if stream is None or stream.path.target != server:
+            path = Path(fabric.paths, self._node, self._terminal, server, self._sky_from_s)
+            stream, connect_s = Stream(fabric, path, self), fabric.handshake_s(path, began_s)
+        asked_s = began_s + connect_s
+        yield clock.ring_at(asked_s + stream.path.one_way_s(asked_s), Alarm())
+
+        try:
+            obtaining = replicas.obtain(server, item, SimulatedStack(self._cdn, server))
+            hit = yield from obtaining.__await__()
+        except RequestFailed:
+            raise RequestFailed(Status.BROKEN) from None
+
+        self._left, self._first_byte_s = item.size_bytes + _RESPONSE_HEAD_BYTES, inf
+        self._answered_s, self._done = clock.now, Alarm()
+        stream.write(self._left)
+        yield self._done
+        if self._left:
+            raise RequestFailed(Status.BROKEN)
+        self._stream = stream
+        return Transfer(
+            connect_s, self._first_byte_s - asked_s, clock.now - self._first_byte_s, hit
+        )
+
+    def piece_bytes(self, allowed: int, rate: float) -> int:
+        return allowed  # Nobody watches the bytes come in, so a whole round will do.
+
+    def arrives(self, at_s: float, size: int) -> None:
+        if self._first_byte_s == inf:
+            sending_s = self._clock.now - self._answered_s
+            self._first_byte_s = at_s - sending_s * max(1 - SEGMENT_BYTES / size, 0.0)
+        self._left -= size
+        if not self._left:
+            self._clock.ring_at(at_s, self._done)
+
+    def breaks(self) -> None:
+        self._clock.ring_at(self._clock.now, self._done)

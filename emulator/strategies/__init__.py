@@ -1,0 +1,1 @@
+"""Each compared method, made ready to play: its plan, its redirects and its copies."""

@@ -1,0 +1,67 @@
+"""When each planned copy is pulled, and when it is dropped."""
+
+from collections import Counter
+from math import inf
+
+from emulator.inputs.build import Inputs
+from emulator.strategies.planning import Plan
+from placement.kinds import LinkKind
+from services.cdn.strategy import CopyOrder
+
+_LEAD_S = 10.0  # Covers the round trips of a small copy.
+_LEAD_MARGIN = 1.25
+_STAGGER_S = 0.02  # Hundreds of connections opened at one instant would stall a live run.
+
+
+def copy_orders(inputs: Inputs, plan: Plan) -> tuple[CopyOrder, ...]:
+    """A plan's copies, in order of their start. The last slot's replicas are never dropped."""
+    time = inputs.settings.time
+    leads_s = _leads_s(inputs, plan)
+    counts = Counter(copy.slot for copy in plan.copies)
+    started: Counter[int] = Counter()
+    orders = []
+    for content, slot, node, source in plan.copies:
+        held = plan.schedule.replicas[content]
+        gone = next((later for later in range(slot, time.slots) if node not in held[later]), inf)
+        # A source only holds the content from the start of the slot before.
+        lead_s = min(leads_s[slot], time.slot_s) if slot else leads_s[slot]
+        lead_s -= started[slot] * min(_STAGGER_S, 0.1 * lead_s / counts[slot])
+        started[slot] += 1
+        needed_s = slot * time.slot_s
+        orders.append(
+            CopyOrder(content, node, source, needed_s - lead_s, needed_s, gone * time.slot_s)
+        )
+    recoveries_s = {outage.end_s for outage in inputs.outages if outage.end_s < time.duration}
+    orders += [
+        order._replace(start_s=end_s, repair=True)
+        for order in orders
+        for end_s in recoveries_s
+        if order.start_s < end_s < order.drop_s
+    ]
+    return tuple(sorted(orders, key=lambda order: order.start_s))
+
+
+def _leads_s(inputs: Inputs, plan: Plan) -> dict[int, float]:
+    """For each slot, long enough for its busiest source to send all that is asked of it."""
+    model, given_s = inputs.path_model, inputs.settings.replication.lead
+    if given_s is not None:
+        return {copy.slot: given_s for copy in plan.copies}
+    rates_bps = [model.classes[kind].rate_bps.mean for kind in LinkKind if kind != LinkKind.USER]
+    rate_bps = min(*rates_bps, model.server_rate_bps or inf)
+    sent_bytes: Counter[tuple[int, int]] = Counter()
+    for content, slot, _, source in plan.copies:
+        sent_bytes[slot, source] += inputs.catalog.contents[content].bundle.size_bytes
+    leads_s: dict[int, float] = {}
+    for (slot, _), size in sent_bytes.items():
+        # At worst, everyone who is watching in the slot before shares that source.
+        sharers = 1 + _viewers(inputs, slot - 1)
+        lead_s = _LEAD_S + _LEAD_MARGIN * sharers * 8 * size / rate_bps
+        leads_s[slot] = max(leads_s.get(slot, 0.0), lead_s)
+    return leads_s
+
+
+def _viewers(inputs: Inputs, slot: int) -> float:
+    if inputs.video is None or slot < 0:
+        return 0.0
+    played_s = inputs.demand[:, slot].sum() * inputs.video.chunk_s
+    return float(played_s / inputs.settings.time.slot_s)

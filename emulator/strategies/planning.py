@@ -1,0 +1,117 @@
+"""Plans with each of the scenario's methods, and scores them all the same way."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+import placement
+from emulator.inputs.build import Inputs
+from emulator.inputs.link_delays import sampled_ms
+from emulator.progress import Progress, silent
+from placement import Copy, Cost, Options, Problem, Schedule
+from placement.network import network_problem
+
+Solve = Callable[[Problem, str, Options], Schedule]
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    schedule: Schedule
+    cost: Cost
+    copies: list[Copy]
+    replicas_mean: float
+    group_shares: dict[int, float]
+    plan_s: float
+
+
+@dataclass(frozen=True)
+class Plans:
+    plans: tuple[Plan, ...]
+    lower_bound: float | None
+    unserved_penalty: float
+
+
+def build_problem(inputs: Inputs) -> Problem:
+    settings, slot_s = inputs.settings.placement, inputs.settings.time.slot_s
+    sizes = np.array([content.bundle.size_bytes for content in inputs.catalog.contents], float)
+    return network_problem(
+        inputs.network,
+        inputs.demand,
+        slot_s=slot_s,
+        metric=settings.metric,
+        replication_ratio=settings.replication_ratio,
+        ground_storage_ratio=settings.ground_storage_ratio,
+        size=sizes / sizes.mean() if inputs.video is None else None,
+        candidates=settings.candidates,
+        outages=inputs.outages,
+        sampled_ms=partial(sampled_ms, inputs.path_model),
+        unserved_penalty=settings.unserved_penalty,
+    )
+
+
+def _options(inputs: Inputs) -> Options:
+    settings = inputs.settings.placement
+    window = settings.prediction_window / inputs.settings.time.slot_s
+    options = Options(
+        seed=inputs.settings.seed,
+        neighbours=settings.neighbours,
+        max_iterations=settings.max_iterations,
+        time_limit_s=settings.time_limit,
+        prediction_window_slots=window if settings.demand == "predicted" else None,
+    )
+    if settings.lns_iterations is None:
+        return options
+    return replace(options, lns_iterations=settings.lns_iterations)
+
+
+def plan_all(
+    inputs: Inputs,
+    problem: Problem,
+    progress: Progress = silent,
+    solve: Solve = placement.solve,
+    threads: int | None = None,
+) -> Plans:
+    """Plan with each method. `solve` may be one that spreads the contents over a cluster."""
+    settings = inputs.settings.placement
+    options = replace(_options(inputs), threads=threads)
+    planned: dict[str, Plan] = {}
+
+    def plan(name: str) -> Plan:
+        if name not in planned:
+            method, _, model = name.partition("@")
+            aligned = replace(
+                options, starfront_replicas=plan(model).replicas_mean if model else None
+            )
+            began_s = time.perf_counter()
+            schedule = solve(problem, method, aligned)
+            planned[name] = _scored(name, problem, schedule, time.perf_counter() - began_s)
+        return planned[name]
+
+    with progress("Loading the solvers (compiled on first use)", 1):
+        parts = {part for name in settings.methods for part in name.split("@")}
+        placement.warm_up(sorted(parts), settings.bound, problem)
+    with progress("Planning", len(settings.methods)) as advance:
+        for name in settings.methods:
+            plan(name)
+            advance(1)
+    bound = None
+    if settings.bound:
+        with progress("Bounding the optimum", 1):
+            bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
+    return Plans(tuple(map(plan, settings.methods)), bound, problem.unserved_penalty)
+
+
+def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:
+    return Plan(
+        method=name,
+        schedule=schedule,
+        cost=placement.score(problem, schedule),
+        copies=placement.copies(problem, schedule),
+        replicas_mean=placement.replicas_mean(problem, schedule),
+        group_shares=placement.group_shares(problem, schedule),
+        plan_s=plan_s,
+    )

@@ -1,1 +1,0 @@
-"""A planned experiment as the services see it: routes, DNS answers and orders to copy."""

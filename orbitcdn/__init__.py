@@ -1,0 +1,48 @@
+"""Plan and emulate content delivery from satellites.
+
+`run`, `plan`, `sweep` and `study` do what the commands of those names do, and return the results.
+`load` opens the folder of an earlier one. For the planners alone, see `placement`.
+
+Example:
+    >>> import orbitcdn
+    >>> result = orbitcdn.run("starter", mode="sim", methods=["none", "mtls"], progress=False)
+    >>> result.table["method"].to_list()
+    ['none', 'mtls']
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from emulator.errors import RunFailed
+from orbitcdn.api import load, plan, report, run, study, sweep
+
+if TYPE_CHECKING:
+    from orbitcdn.results import Result, SweepResult
+    from placement import PlacementError
+    from traces import InputError
+
+__all__ = [
+    "InputError",
+    "PlacementError",
+    "Result",
+    "RunFailed",
+    "SweepResult",
+    "load",
+    "plan",
+    "report",
+    "run",
+    "study",
+    "sweep",
+]
+_MODULES = {"InputError": "traces", "PlacementError": "placement"}
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that importing stays quick.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES.get(name, "orbitcdn.results")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

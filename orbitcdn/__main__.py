@@ -1,0 +1,3 @@
+from orbitcdn.cli import main
+
+main()

@@ -1,0 +1,329 @@
+"""The functions of `import orbitcdn`. Each imports what it needs when it is called."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from emulator.progress import Progress
+    from emulator.scenario.loading import Override, ScenarioSource
+    from orbitcdn.results import Result, SweepResult
+    from orbitcdn.sweeps.prepare import Request
+
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def run(
+    scenario: ScenarioSource,
+    mode: Literal["live", "sim"] = "live",
+    *,
+    methods: Sequence[str] | None = None,
+    seed: int | None = None,
+    overrides: Overrides | None = None,
+    sample: bool = False,
+    out: str | Path | None = None,
+    progress: bool | Progress = True,
+) -> Result:
+    """Plan a scenario with each method, measure what users get, and write the run's folder.
+
+    Args:
+        scenario: A YAML file, a bundled name such as `web_top50`, or a dict of the same keys.
+        mode: `live` plays it through real processes, and `sim` simulates it, which is quicker.
+        methods: Compare these methods in place of the scenario's.
+        seed: Use this seed in place of the scenario's.
+        overrides: Other keys to change, as in `{"time.step": "15s"}`. A dict as a value keeps the
+            keys that it does not name. A list of `key.path=value` works as `--set` does.
+        sample: In `sim` mode, play only the requests that a live run would.
+        out: The run's folder, by default `results/<name>`. One that is taken gets `-2`.
+        progress: Whether to show progress and warnings on standard error. Or a function of your
+            own, as for `emulator.RunOptions`.
+
+    Returns:
+        The summary, the tables and the plans.
+
+    Raises:
+        InputError: The scenario, a file that it names or an argument will not do.
+        PlacementError: A method of your own gave an invalid schedule.
+        RunFailed: The run stopped short. What was measured is kept, and `load` opens it.
+
+    Example:
+        >>> import orbitcdn
+        >>> result = orbitcdn.run(
+        ...     "starter", "sim", methods=["mtls"], overrides={"time.step": "1min"}, progress=False
+        ... )
+        >>> result.summary["methods"]["mtls"]["web"]["requests"], len(result.requests)
+        (600, 600)
+    """
+    from emulator.live.worker_pool import compose_pool
+    from emulator.scenario.loading import load_scenario
+
+    _check_mode(mode, "live", "sim")
+    # Containers that are already waiting must be sent home even if the scenario is bad.
+    with compose_pool() as pool:
+        loaded = load_scenario(scenario, _changes(methods, seed, overrides))
+        from emulator import pipeline
+
+        options = pipeline.RunOptions(mode, _path(out), sample, None, _shown(progress), crew=pool)
+        return _result(pipeline.run(loaded, options).folder, progress)
+
+
+def plan(
+    scenario: ScenarioSource,
+    *,
+    methods: Sequence[str] | None = None,
+    seed: int | None = None,
+    overrides: Overrides | None = None,
+    out: str | Path | None = None,
+    export: str | Path | None = None,
+    scheduler: str | None = None,
+    progress: bool | Progress = True,
+) -> Result:
+    """Plan a scenario with each method and score the plans, without playing any request.
+
+    Args:
+        scenario: As for `run`.
+        methods: As for `run`.
+        seed: As for `run`.
+        overrides: As for `run`.
+        out: As for `run`.
+        export: A `.npz` file to write the problem to, for `placement.load_problem`.
+        scheduler: The address of a Dask cluster, which then shares out the contents.
+        progress: As for `run`.
+
+    Returns:
+        The summary and the plans. Its tables of requests are empty.
+
+    Raises:
+        InputError: The scenario, a file that it names or an argument will not do.
+        PlacementError: A method of your own gave an invalid schedule.
+        RunFailed: The cluster or the disk failed.
+
+    Example:
+        >>> import orbitcdn
+        >>> result = orbitcdn.plan("starter", methods=["none"], progress=False)
+        >>> plan = result.plans["none"]
+        >>> [plan["names"][str(node)] for node in plan["replicas"][0][0]]
+        ['Ashburn']
+    """
+    from emulator.scenario.loading import load_scenario
+
+    loaded = load_scenario(scenario, _changes(methods, seed, overrides))
+    from emulator import pipeline
+    from orbitcdn.sweeps.cluster import connect
+
+    options = pipeline.RunOptions("plan", _path(out), False, _path(export), _shown(progress))
+    with ExitStack() as stack:
+        if scheduler is not None:
+            options = replace(options, solve=stack.enter_context(connect(scheduler)).solve)
+        return _result(pipeline.run(loaded, options).folder, progress)
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[Any]] | Sequence[str] = (),
+    *,
+    seeds: int | Iterable[int] = 1,
+    mode: Literal["plan", "sim", "live"] = "sim",
+    methods: Sequence[str] | None = None,
+    seed: int | None = None,
+    overrides: Overrides | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | Progress = True,
+) -> SweepResult:
+    """Run a scenario for every combination of some keys' values. The same call resumes it.
+
+    Args:
+        scenario: As for `run`.
+        vary: The values of each key, as in `{"placement.metric": ["hops", "latency"]}`. A list
+            of `key.path=a,b,c` works as `--vary` does.
+        seeds: The seeds, or how many to count up from the scenario's.
+        mode: `plan`, `sim` or `live`. Live points run one at a time.
+        methods: As for `run`.
+        seed: Where a count of `seeds` starts.
+        overrides: As for `run`.
+        out: The folder, by default `results/<name>-sweep`.
+        workers: The number of local processes. By default one for each core.
+        scheduler: The address of a Dask cluster to use in their place.
+        progress: As for `run`.
+
+    Returns:
+        A table of every run, and one of the means over seeds. A point that fails raises nothing:
+        it is in `failures`.
+
+    Raises:
+        InputError: Some point's scenario will not do. Nothing has been run then.
+        RunFailed: The sweep stopped short. The finished points are kept.
+
+    Example:
+        >>> import orbitcdn
+        >>> vary = {"workload.requests_per_slot": [1, 2]}
+        >>> result = orbitcdn.sweep("starter", vary, methods=["none"], progress=False)
+        >>> result.runs["web.requests"].to_list()
+        [30, 60]
+    """
+    from emulator.scenario.document import plain_key
+    from orbitcdn.sweeps.grid import key_axis, parse_axis
+    from orbitcdn.sweeps.request import sweep_request
+    from traces import InputError
+
+    _check_mode(mode, "plan", "sim", "live")
+    if isinstance(vary, Mapping):
+        axes = [key_axis(plain_key(key), key, _listed(each), "vary") for key, each in vary.items()]
+    else:
+        axes = list(map(parse_axis, _listed(vary)))
+    if seed is not None and not isinstance(seeds, int):
+        raise InputError("--seeds lists the seeds, so --seed would be ignored; keep one")
+    if scheduler is not None and mode == "live":
+        raise InputError("--scheduler: live points run on this machine, one at a time; remove it")
+    chosen = seeds if isinstance(seeds, int) else list(seeds)
+    request = sweep_request(scenario, mode, _changes(methods, seed, overrides), axes, chosen)
+    return _carry_out(request, out, workers, scheduler, progress)
+
+
+def study(
+    file: str | Path,
+    *,
+    only: Sequence[str] = (),
+    live: bool = True,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | Progress = True,
+) -> SweepResult:
+    """Run the sweeps of a study file into one report. The same call resumes it.
+
+    Args:
+        file: A study's YAML file, or a bundled name such as `paper`.
+        only: The names of the sweeps to run. By default all.
+        live: Whether live sweeps are played, or simulated.
+        out: The folder, by default `results/<name>`.
+        workers: As for `sweep`.
+        scheduler: As for `sweep`.
+        progress: As for `run`.
+
+    Returns:
+        As `sweep` does, with a column `sweep` in each table.
+
+    Raises:
+        InputError: The study or some point's scenario will not do. Nothing has been run then.
+        RunFailed: It stopped short. The finished points are kept.
+    """
+    from orbitcdn.sweeps.study import load_study
+
+    return _carry_out(load_study(file, _listed(only), live), out, workers, scheduler, progress)
+
+
+def load(folder: str | Path) -> Result | SweepResult:
+    """Open the folder of a run, a sweep or a study, made by this release or an earlier one.
+
+    Args:
+        folder: The folder that holds `summary.json` or `sweep.json`.
+
+    Returns:
+        What the call that made it returned.
+
+    Raises:
+        InputError: It is no such folder, it is damaged, or its format is newer than this release.
+
+    Example:
+        >>> import orbitcdn
+        >>> made = orbitcdn.plan("starter", methods=["none"], out="mine", progress=False)
+        >>> orbitcdn.load("mine").summary == made.summary
+        True
+    """
+    from orbitcdn.results import Result, SweepResult
+    from orbitcdn.sweeps.manifest import FILE_NAME
+
+    return SweepResult(folder) if Path(folder, FILE_NAME).exists() else Result(folder)
+
+
+def report(folder: str | Path) -> Path:
+    """Draw `report.html` again from the folder of a run, a sweep or a study.
+
+    Args:
+        folder: As for `load`.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: As for `load`.
+    """
+    return load(folder).write_report()
+
+
+def _check_mode(mode: str, *modes: str) -> None:
+    from emulator.scenario.values import choose_from
+    from traces import InputError
+
+    if mode not in modes:
+        raise InputError(f"there is no mode {mode!r} here; {choose_from(mode, modes)}")
+
+
+def _listed(values: Any) -> list[Any]:
+    alone = isinstance(values, str | Mapping) or not isinstance(values, Iterable)
+    return [values] if alone else list(values)
+
+
+def _path(path: str | Path | None) -> Path | None:
+    return None if path is None else Path(path)
+
+
+def _changes(
+    methods: Sequence[str] | None, seed: int | None, overrides: Overrides | None
+) -> list[str | Override]:
+    from emulator.scenario.document import flow_yaml
+    from emulator.scenario.loading import Override
+
+    named = {"placement.methods": methods, "seed": seed}
+    given = [*overrides.items()] if isinstance(overrides, Mapping) else []
+    given += [(key, value) for key, value in named.items() if value is not None]
+    typed = [] if isinstance(overrides, Mapping) else _listed(overrides or ())
+    return [*typed, *(Override(f"{k}={flow_yaml(v)}", "the override", True) for k, v in given)]
+
+
+def _shown(progress: bool | Progress) -> Progress:
+    from emulator.progress import silent
+    from orbitcdn import terminal
+
+    return progress if callable(progress) else terminal.progress if progress else silent
+
+
+def _result(folder: Path, progress: bool | Progress) -> Result:
+    from orbitcdn.results import Result
+    from orbitcdn.terminal import warn
+
+    result = Result(folder)
+    if progress is True:
+        warn(result.summary["warnings"], result.summary["notes"])
+    return result
+
+
+def _carry_out(
+    request: Request,
+    out: str | Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool | Progress,
+) -> SweepResult:
+    from orbitcdn.results import SweepResult
+    from orbitcdn.sweeps.runner import SweepOptions, run_sweeps
+    from orbitcdn.terminal import tell, warn
+    from traces import InputError
+
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers counts local processes, and a cluster has its own; keep one")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}; it must be at least 1")
+    options = SweepOptions(_path(out), workers, scheduler, _shown(progress))
+    done = run_sweeps(request, replace(options, tell=tell) if progress else options)
+    result = SweepResult(done.folder, done.reused)
+    if progress is True:
+        warn(result.warnings)
+    return result

@@ -1,0 +1,85 @@
+"""The `orbitcdn` command. Commands import what they need when they run, so `--help` is quick."""
+
+import io
+import signal
+import sys
+from typing import NoReturn
+
+import typer
+
+from emulator.errors import RunFailed
+from orbitcdn.cli import files, network, runs, sweeps
+
+app = typer.Typer(
+    help="Plan and emulate content delivery from satellites. Start with: orbitcdn run web_top50",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    runs.run,
+    runs.plan,
+    runs.solve,
+    sweeps.sweep,
+    sweeps.study,
+    network.route,
+    network.serve,
+    network.link,
+    network.probe,
+    files.report,
+    files.inspect,
+    files.init,
+):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("orbitcdn"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Show it."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit 0 is success, 1 a failed run and 2 bad input."""
+    signal.signal(signal.SIGTERM, _interrupt)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every name.
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app()
+    except SystemExit as end:
+        if end.code == 130:  # How Typer reports Ctrl-C.
+            _fail(1, "interrupted")
+        raise
+    except (RunFailed, OSError, MemoryError) as error:
+        _fail(1, str(error) or "out of memory")
+    except ValueError as error:
+        from placement import PlacementError
+        from traces import InputError
+
+        if not isinstance(error, InputError | PlacementError):
+            raise
+        _fail(2, str(error))
+
+
+def _interrupt(number: int, frame: object) -> None:
+    # Through SIGINT, since that is the signal on which asyncio winds its tasks down in order.
+    signal.raise_signal(signal.SIGINT)
+
+
+def _fail(code: int, message: str) -> NoReturn:
+    from orbitcdn.terminal import printable
+
+    for line in message.split("\n"):
+        print(f"orbitcdn: {printable(line)}", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,75 @@
+"""`inspect`, `init` and `report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from orbitcdn import api
+from orbitcdn.cli.options import AsJson
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="Orbits, sites, requests or a link measurement.")],
+    column: Annotated[str | None, typer.Option(help="A table's column, by name or number.")] = None,
+    unit: Annotated[str | None, typer.Option(help="That column's unit.")] = None,
+    hop: Annotated[int | None, typer.Option(min=1, help="A traceroute's hop.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what a file is, what was kept, and what was skipped and why."""
+    from orbitcdn.terminal import print_json, say
+    from traces import inspect_file
+
+    found = inspect_file(file, column=column, hop=hop, unit=unit)
+    if as_json:
+        print_json(found)
+        return
+    for key, value in found.items():
+        if isinstance(value, dict | list | tuple):
+            if value:
+                say(f"{key}:")
+            for entry in value.items() if isinstance(value, dict) else value:
+                say(f"  {_worded(entry)}")
+        else:
+            say(f"{key}: {_worded(value)}")
+
+
+def _worded(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_worded(part)}" for key, part in value.items())
+    if isinstance(value, list | tuple):
+        return ": ".join(map(_worded, value))
+    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="Never overwritten.")] = Path("scenario.yaml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    import shlex
+
+    from emulator.files import write_text
+    from emulator.scenario.loading import BUNDLED
+    from orbitcdn.terminal import say
+    from traces import InputError
+
+    if file.is_dir():
+        file /= "scenario.yaml"
+    if file.exists():
+        raise InputError(f"{file} exists; name another file, as in: orbitcdn init mine.yaml")
+    write_text(file, [(BUNDLED / "starter.yaml").read_text(encoding="utf-8")])
+    say(f"Wrote {file}. Edit it, then: orbitcdn run {shlex.quote(str(file))}")
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or sweep's folder.")],
+    as_json: AsJson = False,
+) -> None:
+    """Redraw report.html from the folder of a run, sweep or study."""
+    from orbitcdn.terminal import print_json, say
+
+    path = api.report(folder)
+    if as_json:
+        print_json({"report": str(path)})
+    else:
+        say(f"Wrote {path}")

@@ -1,0 +1,58 @@
+"""A run's summary as tables in the terminal, most of them the report's own."""
+
+from emulator.report.html.cells import Column, percent, table
+from emulator.report.run_view import StrategyView, summary_view
+from emulator.report.sections import columns
+from emulator.report.sections.columns import METHOD, played
+from emulator.report.sections.costs import cost_columns, shares_table
+from emulator.report.sections.downloads import policies_table
+from emulator.report.sections.faults import faults_table
+from emulator.report.sections.video import VIDEO_COLUMNS
+from emulator.results.schema import Summary
+from orbitcdn.terminal import print_cells, say
+
+_WEB: list[Column[StrategyView]] = [
+    METHOD,
+    ("Requests", played("requests", "{:,}")),
+    ("Failed", played("failed", "{:,}")),
+    ("Median, ms", played("median_ms", "{:,.1f}")),
+    ("p95, ms", played("p95_ms", "{:,.1f}")),
+    ("DNS share", played("dns_share", percent)),
+    ("Simulated\nmedian, ms", played("median_ms", "{:,.1f}", "whole")),
+    ("Simulated\np95, ms", played("p95_ms", "{:,.1f}", "whole")),
+]
+_VIDEO: list[Column[StrategyView]] = [
+    *VIDEO_COLUMNS,
+    ("Sessions", played("sessions", "{:,}")),
+    ("Gave up", played("abandoned", "{:,}")),
+    ("Simulated\nQoE", played("qoe_mean", "{:.2f}", "whole")),
+    ("Traffic,\nGB", played("traffic_gb")),
+]
+
+
+def print_summary(summary: Summary) -> None:
+    run, setting = summary_view(summary), summary.setting
+    costs = table(run.methods, [*cost_columns(run), columns.GAP, columns.REPLICAS])
+    print_cells(f"{summary.scenario}: cost by {setting.metric}", costs)
+    if summary.lower_bound is not None:
+        say(f"No plan can cost less than {summary.lower_bound:,.0f}.")
+    for method in run.methods:
+        if unserved := method.entry.unserved_requests:
+            say(
+                f"{method.name}: {unserved:,.1f} of {setting.demand:,.0f} requests are unreachable."
+            )
+    if len(run.methods[0].entry.slot_share.keys() - {"ground"}) > 1:
+        print_cells("Share of slots with a replica there", shares_table(run))
+    if summary.mode == "plan":
+        return
+    how = "live (simulated: the whole demand)" if summary.mode == "live" else "simulated"
+    title, shown = ("Video", _VIDEO) if run.is_video else ("Downloads", _WEB)
+    print_cells(f"{title}, {how}", table(run.strategies, shown))
+    if len(run.strategies) > len(run.methods):
+        print_cells("By redirect policy", policies_table(run))
+    if setting.faults:
+        print_cells(
+            "During the faults, simulated, against the same plan without them", faults_table(run)
+        )
+    if lateness := summary.lateness:
+        say(f"Delivery lateness: median {lateness.p50_ms:g} ms, p99 {lateness.p99_ms:g} ms.")

@@ -1,0 +1,133 @@
+"""`run`, `plan` and `solve`."""
+
+import time
+import warnings
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orbitcdn import api
+from orbitcdn.cli.options import (
+    AsJson,
+    Methods,
+    Out,
+    Overrides,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    overrides_of,
+    parsed,
+)
+
+if TYPE_CHECKING:
+    from orbitcdn.results import Result
+
+
+class RunMode(StrEnum):
+    LIVE = "live"
+    SIM = "sim"
+
+
+def run(
+    scenario: ScenarioName,
+    mode: Annotated[RunMode, typer.Option(help="Real processes, or a simulation.")] = RunMode.LIVE,
+    sample: Annotated[
+        bool, typer.Option("--sample", help="With --mode sim: play only the live run's requests.")
+    ] = False,
+    out: Out = None,
+    methods: Methods = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Plan, measure and report."""
+    from orbitcdn.terminal import progress
+
+    changes = overrides_of(methods, seed, overrides)
+    result = api.run(
+        scenario, mode.value, overrides=changes, sample=sample, out=out, progress=progress
+    )
+    _present(result, as_json)
+
+
+def plan(
+    scenario: ScenarioName,
+    out: Out = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE.npz", help="Also write the problem for `solve`.")
+    ] = None,
+    scheduler: Scheduler = None,
+    methods: Methods = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Plan only: the run folder without measurements."""
+    from orbitcdn.terminal import progress
+
+    changes = overrides_of(methods, seed, overrides)
+    result = api.plan(
+        scenario, overrides=changes, out=out, export=export, scheduler=scheduler, progress=progress
+    )
+    _present(result, as_json)
+
+
+def _present(result: "Result", as_json: bool) -> None:
+    from emulator.results.schema import Summary
+    from orbitcdn.cli.run_output import print_summary
+    from orbitcdn.terminal import print_json, say, tell, warn
+
+    if as_json:
+        print_json(result.summary | {"folder": str(result.folder)})
+    else:
+        print_summary(Summary.model_validate(result.summary))
+        say()
+    warn(result.summary["warnings"], result.summary["notes"])
+    (tell if as_json else say)(f"Results: {result.folder / 'report.html'}")
+
+
+def solve(
+    file: Annotated[Path, typer.Argument(metavar="FILE.npz", help="Cost matrices and demand.")],
+    method: Annotated[str, typer.Option(help="A built-in or installed method.")] = "mtls",
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="S", help="For the method, and again for the bound.")
+    ] = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Also compute a lower bound.")] = False,
+    iterations: Annotated[
+        int | None, typer.Option(min=0, help="Stop mtls-lns after this many, repeatably.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Plan on cost matrices of your own."""
+    import placement
+    from emulator.results.costs import cost_json
+    from orbitcdn.terminal import print_json, print_table, warn
+    from traces import parse_duration_s
+
+    limit_s = None if time_limit is None else parsed("--time-limit", time_limit, parse_duration_s)
+    options = placement.Options(seed=seed, time_limit_s=limit_s)
+    if iterations is not None:
+        options = replace(options, lns_iterations=iterations)
+    placement.find_method(method)
+    with warnings.catch_warnings(record=True) as caught:
+        problem = placement.load_problem(file)
+    warn(f"{file}: {warning.message}" for warning in caught)
+    placement.warm_up([method], bound, problem)
+    began_s = time.perf_counter()
+    schedule = placement.solve(problem, method, options)
+    solve_s = time.perf_counter() - began_s
+    cost = placement.score(problem, schedule)
+    lower = placement.lower_bound(problem, limit_s) if bound else None
+    result = {"solve_s": solve_s, "lower_bound": lower, "unserved_requests": cost.unserved_requests}
+    if as_json:
+        print_json({"cost": cost_json(cost), "replicas": schedule.replicas, **result})
+        return
+    figures = (
+        cost_json(cost) | {"replicas_mean": placement.replicas_mean(problem, schedule)} | result
+    )
+    rows = [(name, f"{value:,.3f}") for name, value in figures.items() if value is not None]
+    print_table(f"{file.name} by {method} (--json lists the replicas)", ["figure", "value"], rows)

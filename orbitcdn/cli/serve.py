@@ -1,0 +1,99 @@
+"""The body of `orbitcdn serve`."""
+
+import contextlib
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from emulator.inputs.build import Inputs, build_inputs
+from emulator.inputs.light_route import find_name
+from emulator.live.deploy import check_fits_in_memory
+from emulator.live.launchers import LocalLauncher
+from emulator.live.network_shaper import ListenAddress
+from emulator.live.serve import CdnServer, ServeOptions
+from emulator.live.served_files import served_catalog
+from emulator.live.worker_pool import WorkerPool
+from emulator.scenario.loading import Scenario
+from emulator.strategies.build import build_strategies
+from emulator.strategies.planning import build_problem, plan_all
+from orbitcdn.terminal import print_json, progress, say, tell, warn
+from services.dns.messages import ZONE
+from services.wire.addresses import USER_PREFIX_BITS, host_labels, user_address
+
+
+class ServeFlags(NamedTuple):
+    listen: ListenAddress
+    folder: Path | None
+    city: str | None
+    speed: float
+    for_s: float | None
+    as_json: bool
+
+
+def keep_serving(scenario: Scenario, flags: ServeFlags) -> None:
+    inputs = build_inputs(scenario)
+    check_fits_in_memory(inputs)
+    users = inputs.network.names[inputs.network.node_count :]
+    user = 0 if flags.city is None else find_name(users, flags.city)
+    catalog, left_out = served_catalog(inputs.catalog, flags.folder)
+    warn([*inputs.notices.warnings, *left_out], inputs.notices.notes)
+    plans = plan_all(inputs, build_problem(inputs), progress).plans
+    inputs = replace(inputs, catalog=catalog)
+    strategies = build_strategies(inputs, plans)
+    names = [strategy.name for strategy in strategies]
+    cheapest = names.index(min(plans, key=lambda plan: plan.cost.total).method)
+
+    def opened(listen: ListenAddress) -> None:
+        _announce(inputs, host_labels(names), listen, user, cheapest, flags.as_json)
+
+    tell("Starting the services and filling the first slot's replicas")
+    with WorkerPool(LocalLauncher()) as pool, contextlib.suppress(KeyboardInterrupt):
+        pool.assemble(inputs.settings.live.replica_processes, clients=0)
+        options = ServeOptions(flags.listen, cheapest, flags.speed)
+        pool.supervise(CdnServer(pool, inputs, strategies, options).run(opened, flags.for_s))
+
+
+def _announce(
+    inputs: Inputs,
+    methods: list[str],
+    listen: ListenAddress,
+    user: int,
+    strategy: int,
+    as_json: bool,
+) -> None:
+    network = inputs.network
+    names = network.names[network.node_count :]
+    cities = host_labels(names)
+    subnets = [f"{user_address(n)[:-1]}0/{USER_PREFIX_BITS}" for n in range(len(names))]
+    paths = [item.path for item in inputs.catalog.contents[0].items]
+    path = quote("/" if "/index.html" in paths else paths[0])
+    host = "127.0.0.1" if listen.host == "0.0.0.0" else listen.host
+    site = f"http://{cities[user]}.localhost:{listen.http_port}"
+    proxy = f"http://{cities[user]}:x@{host}:{listen.http_port}"
+    # Labels and quoted paths need no quoting for a shell.
+    pasted = {
+        "dig": f"dig @{shlex.quote(host)} -p {listen.dns_port} +subnet={subnets[user]} www.{ZONE}",
+        "curl": f"curl -sS -D - -o /dev/null -w '%{{time_total}} s\\n' {site}{path}",
+    }
+    if playlists := [p for p in paths if p.endswith(".m3u8")]:
+        top = quote(min(playlists, key=lambda p: ("master" not in p, p.count("/"))))
+        pasted["ffmpeg"] = f"ffmpeg -http_proxy {shlex.quote(proxy)} -i {site}{top} -f null -"
+    if as_json:
+        places = zip(names, cities, subnets, strict=True)
+        print_json(
+            listen._asdict()
+            | {"zone": ZONE, "url": site + path, "commands": pasted}
+            | {"method": methods[strategy], "methods": methods}
+            | {"cities": [{"name": n, "label": label, "subnet": s} for n, label, s in places]}
+        )
+        return
+    say(f"The CDN is up with {methods[strategy]}, until Ctrl-C. To be a user in {names[user]}:")
+    for command in (*pasted.values(), f"or open {site}{path} in a browser"):
+        say(f"  {command}")
+    say(f"For another method, use METHOD.{cities[user]}.localhost or METHOD.{ZONE}:")
+    say(f"  {', '.join(methods)}")
+    say("For another city, use its name in the URL, or its subnet with dig:")
+    for name, label, subnet in zip(names, cities, subnets, strict=True):
+        say(f"  {label:<20} {subnet:<16} {name}")

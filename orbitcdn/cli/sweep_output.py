@@ -1,0 +1,55 @@
+"""A sweep's results in the terminal: its report's tables, or one JSON value."""
+
+from dataclasses import replace
+
+from emulator.errors import RunFailed
+from orbitcdn.results import SweepResult
+from orbitcdn.sweeps.layout import Figure
+from orbitcdn.sweeps.report.default_figures import chosen_table
+from orbitcdn.sweeps.report.figures import figure_tables
+from orbitcdn.sweeps.report.page import seeds_sentence
+from orbitcdn.sweeps.results import StoredSweeps
+from orbitcdn.terminal import print_cells, print_json, say, tell, warn
+
+_MOST_ROWS = 60
+
+
+def present(result: SweepResult, as_json: bool) -> None:
+    """Print the results. Raises RunFailed if any point failed."""
+    if as_json:
+        print_json(result.summary)
+    else:
+        _print_tables(result.stored)
+        say()
+    warn(result.warnings)
+    (tell if as_json else say)(f"Results: {result.folder / 'report.html'}")
+    if failed := len(result.failures):
+        total = result.summary["points"]
+        raise RunFailed(f"{failed:,} of {total:,} points failed; the same command tries them again")
+
+
+def _print_tables(sweeps: StoredSweeps) -> None:
+    manifest = sweeps.manifest
+    for chapter in manifest.sections:
+        say()
+        say(f"== {chapter.title} ==")
+        if chapter.warning:
+            say(chapter.warning)
+        if chapter.claim:
+            say(f"{manifest.source}: {chapter.claim}")
+        for figure in chapter.figures:
+            if figure.kind in ("table", "coverage") or figure.published:
+                _print_figure(sweeps, figure)
+    if not manifest.sections:
+        for sweep in manifest.sweeps:
+            figure = chosen_table(sweeps, sweep.name, brief=True)
+            title = manifest.title if len(manifest.sweeps) == 1 else sweep.name
+            _print_figure(sweeps, figure.model_copy(update={"title": title}))
+            say(seeds_sentence(sweep))
+
+
+def _print_figure(sweeps: StoredSweeps, figure: Figure) -> None:
+    for title, table in figure_tables(sweeps, figure):
+        print_cells(title, replace(table, rows=table.rows[:_MOST_ROWS]))
+        if len(table.rows) > _MOST_ROWS:
+            say(f"The report has {len(table.rows) - _MOST_ROWS:,} more rows.")

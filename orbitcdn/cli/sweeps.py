@@ -1,0 +1,102 @@
+"""`sweep` and `study`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orbitcdn import api
+from orbitcdn.cli.options import (
+    AsJson,
+    Methods,
+    Overrides,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    overrides_of,
+    parsed,
+)
+
+SweepOut = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="The folder. By default one under results/."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, metavar="N", help="Local processes. By default one a core."),
+]
+
+
+class SweepMode(StrEnum):
+    PLAN = "plan"
+    SIM = "sim"
+    LIVE = "live"
+
+
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY.PATH=A,B,C", help="YAML values for a key. May be repeated."),
+    ] = None,
+    seeds: Annotated[
+        str | None, typer.Option(metavar="N|A,B|A-B", help="A count, a list or a range of seeds.")
+    ] = None,
+    mode: Annotated[SweepMode, typer.Option(help="Live points run one at a time.")] = SweepMode.SIM,
+    out: SweepOut = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    methods: Methods = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Vary keys and seeds over a grid. Run it again to resume."""
+    from orbitcdn.cli.sweep_output import present
+    from orbitcdn.sweeps.grid import parse_seeds
+    from orbitcdn.terminal import progress
+
+    result = api.sweep(
+        scenario,
+        vary or (),
+        seeds=1 if seeds is None else parsed("--seeds", seeds, parse_seeds),
+        mode=mode.value,
+        seed=seed,
+        overrides=overrides_of(methods, None, overrides),
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    present(result, as_json)
+
+
+def study(
+    file: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A study's YAML file, or the bundled `paper`.")
+    ],
+    only: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Run only the sweeps of these names.")
+    ] = None,
+    live: Annotated[bool, typer.Option(help="Play the live sweeps, or simulate them.")] = True,
+    out: SweepOut = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run several sweeps into one report, beside published figures."""
+    from orbitcdn.cli.sweep_output import present
+    from orbitcdn.terminal import progress
+
+    names = [] if only is None else [name.strip() for name in only.split(",")]
+    result = api.study(
+        file,
+        only=names,
+        live=live,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    present(result, as_json)

@@ -1,0 +1,189 @@
+"""What the API returns: a folder of results, whose files are read when they are first used."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from emulator.files import safe_name
+from emulator.report import write_report
+from emulator.report.html.render import write_page
+from emulator.results.schema import PlanFile
+from emulator.results.stored import SIMULATION_FOLDER, read_record, read_summary, read_table
+from orbitcdn.sweeps.report.page import sweep_page
+from orbitcdn.sweeps.results import read_sweeps
+from orbitcdn.sweeps.tidy import tidy_rows
+from orbitcdn.terminal import printable, table_text
+
+_HEADLINES = {
+    "web": {"median_ms", "p95_ms", "requests", "failed"},
+    "video": {"qoe_mean", "stall_s", "sessions", "abandoned"},
+}
+
+
+class Result:
+    """A run's results. Tables are polars data frames; `to_pandas()` converts one.
+
+    Args:
+        folder: The run's folder.
+
+    Attributes:
+        summary: The contents of `summary.json`.
+
+    Raises:
+        InputError: A file is damaged or too new. A table or a plan shows that when it is used.
+    """
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self._home = self.folder.resolve()  # A notebook may change its directory later.
+        self._summary = read_summary(self.folder)
+        self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_bytes())
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """A row for each method, with its cost and the main figures of its service."""
+        shown = _HEADLINES[self._summary.setting.kind]
+        return pl.DataFrame(
+            {"method": name, "cost": entry.cost.total, "replicas_mean": entry.replicas_mean}
+            | (entry.played.model_dump(include=shown) if entry.played else {})
+            for name, entry in self._summary.methods.items()
+        )
+
+    @cached_property
+    def requests(self) -> pl.DataFrame:
+        """`requests.csv`: a row for each download or chunk. Empty if none was played."""
+        return self._table("requests.csv")
+
+    @cached_property
+    def chunks(self) -> pl.DataFrame:
+        """`chunks.csv`: each video chunk with the player's state. Empty for a web run."""
+        return self._table("chunks.csv", self._summary.setting.kind == "video")
+
+    @cached_property
+    def copies(self) -> pl.DataFrame:
+        """`copies.csv`: a row for each copy that was tried."""
+        return self._table("copies.csv")
+
+    @cached_property
+    def simulated_requests(self) -> pl.DataFrame:
+        """Beside a live run, the simulation of the whole demand. Otherwise empty."""
+        return self._table(f"{SIMULATION_FOLDER}/requests.csv", self._summary.mode == "live")
+
+    @cached_property
+    def plans(self) -> dict[str, dict[str, Any]]:
+        """Each method's `plans/<method>.json`, whose `replicas[content][slot]` lists nodes."""
+        methods = dict.fromkeys(entry.method for entry in self._summary.methods.values())
+        paths = {method: self._home / "plans" / f"{safe_name(method)}.json" for method in methods}
+        return {m: read_record(p, PlanFile).as_json() for m, p in paths.items() if self._has(p)}
+
+    def write_report(self) -> Path:
+        """Draw `report.html` again.
+
+        Returns:
+            The page's path.
+
+        Raises:
+            InputError: A file of the run is damaged.
+        """
+        return self.folder / write_report(self._home).name
+
+    def _has(self, path: Path) -> bool:
+        """A complete run must have it, so reading it then names the loss."""
+        return self._summary.complete or path.exists()
+
+    def _table(self, name: str, applies: bool = True) -> pl.DataFrame:
+        expected = applies and self._summary.mode != "plan" and self._has(self._home / name)
+        return read_table(self._home / name) if expected else pl.DataFrame()
+
+    def __repr__(self) -> str:
+        summary = self._summary
+        state = summary.mode + ("" if summary.complete else ", incomplete")
+        title = f"{summary.scenario} ({state}) in {self.folder}"
+        return _described("Result", title, self.table, summary.warnings)
+
+
+class SweepResult:
+    """A sweep's or a study's results. An axis's values are text, as they were written.
+
+    Args:
+        folder: The sweep's folder.
+        reused: How many points were taken from earlier work.
+
+    Attributes:
+        stored: The manifest and each point's summary.
+        failures: The cause for each point that failed, by the point's key.
+        warnings: The distinct warnings of its runs.
+
+    Raises:
+        InputError: The folder is damaged or too new.
+    """
+
+    def __init__(self, folder: str | Path, reused: int = 0) -> None:
+        self.folder, self._reused = Path(folder), reused
+        self.stored = read_sweeps(self.folder)
+        self.failures, self.warnings = (
+            self.stored.manifest.failures,
+            self.stored.notices("warnings"),
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints: the counts of points, and each sweep's `rows`."""
+        manifest, done = self.stored.manifest, self.stored.summaries
+        return {
+            "format": manifest.format,
+            "folder": str(self.folder),
+            "points": len({point.key for sweep in manifest.sweeps for point in sweep.points}),
+            "computed": len(done) - self._reused,
+            "reused": self._reused,
+            "failed": len(self.failures),
+            "rows": {s.name: tidy_rows(s, done, self.failures) for s in manifest.sweeps},
+        }
+
+    @cached_property
+    def runs(self) -> pl.DataFrame:
+        """A row for each point and method, with a column for each figure, such as `cost.total`."""
+        return self._joined(0)
+
+    @cached_property
+    def means(self) -> pl.DataFrame:
+        """A row for each setting, method and figure: its mean over seeds and 95% interval."""
+        return self._joined(1)
+
+    def write_report(self) -> Path:
+        """Draw `report.html` again.
+
+        Returns:
+            The page's path.
+        """
+        return write_page(self.folder, sweep_page(self.stored))
+
+    def _joined(self, which: int) -> pl.DataFrame:
+        tables = {s.name: self.stored.tables(s)[which] for s in self.stored.manifest.sweeps}
+        if list(tables) == ["sweep"]:
+            return tables["sweep"]
+        named = (t.select(pl.lit(n).alias("sweep"), pl.exclude("sweep")) for n, t in tables.items())
+        return pl.concat(named, how="diagonal_relaxed")
+
+    def __repr__(self) -> str:
+        manifest, done = self.stored.manifest, len(self.stored.summaries)
+        title = f"{manifest.title} ({done} of {self.summary['points']} points) in {self.folder}"
+        axes = [axis for sweep in manifest.sweeps[:1] for axis in sweep.axes]
+        wanted = ["sweep", *axes, "seed", "method", "cost.total", "web.median_ms", "video.qoe_mean"]
+        table = self.runs.select(name for name in dict.fromkeys(wanted) if name in self.runs)
+        failures = [f"a point failed: {cause}" for cause in dict.fromkeys(self.failures.values())]
+        return _described("SweepResult", title, table, [*failures, *self.warnings])
+
+
+def _described(kind: str, title: str, table: pl.DataFrame, warnings: list[str]) -> str:
+    def cell(value: object) -> str:
+        return "–" if value is None else f"{value:,.2f}" if isinstance(value, float) else str(value)
+
+    shown = table.head(20)
+    rows = table_text(table.columns, ([*map(cell, row)] for row in shown.iter_rows()))
+    more = [f"and {len(table) - len(shown):,} more rows"] * (len(table) > len(shown))
+    warned = [printable(f"warning: {warning}") for warning in warnings]
+    return "\n".join([printable(f"<orbitcdn.{kind}: {title}>"), rows, *more, *warned])

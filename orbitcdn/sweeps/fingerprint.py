@@ -1,0 +1,98 @@
+"""Hashes of all that a point's figures depend on, so that nothing stale is reused."""
+
+import contextlib
+import hashlib
+import inspect
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import placement
+from emulator.results.summary import library_versions
+from emulator.scenario.loading import Scenario
+from traces import InputError
+
+_ROOT = Path(__file__).parents[2]
+_PACKAGES = ("traces", "placement", "services", "emulator", "orbitcdn")
+# These only show figures, so a change to them need not discard any.
+_PRESENTATION = (
+    "emulator/report/",
+    "orbitcdn/cli/",
+    "orbitcdn/sweeps/report/",
+    "emulator/bundled/",
+)
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def code_version() -> str:
+    """The release and a hash of its source, since a checkout changes under one release number."""
+    files = {
+        name: _file_digest(path)
+        for package in _PACKAGES
+        for path in (_ROOT / package).rglob("*")
+        if path.suffix in (".py", ".csv")
+        and not (name := path.relative_to(_ROOT).as_posix()).startswith(_PRESENTATION)
+    }
+    return f"{library_versions()['orbitcdn']}+{digest(files)[:12]}"
+
+
+class Fingerprints:
+    """Reads each input file once, however many points name it."""
+
+    def __init__(self) -> None:
+        self._files: dict[Path, tuple[tuple[int, int], str]] = {}
+        self._versions = library_versions() | {"orbitcdn": code_version()}
+
+    def key(self, scenario: Scenario, manner: str) -> str:
+        """The same wherever the files are, and whatever the scenario is called."""
+        files = {str(path): [path.name, self._contents(path)] for path in scenario.files()}
+        settings = scenario.settings.model_dump(mode="json", exclude={"name", "description"})
+        return digest([_swapped(settings, files), manner, self._versions, self._plugins(scenario)])
+
+    def check_unchanged(self) -> None:
+        """For after the files were parsed: a key must describe what was really read."""
+        for path, (stamp, _) in self._files.items():
+            if _stamp(path) != stamp:
+                raise InputError(f"{path} changed while it was being read; try again")
+
+    def _contents(self, path: Path) -> str:
+        if path not in self._files:
+            try:
+                self._files[path] = _stamp(path), _file_digest(path)
+            except OSError as error:
+                raise InputError(f"{path}: {error.strerror}") from None
+        return self._files[path][1]
+
+    def _plugins(self, scenario: Scenario) -> list[str]:
+        """The modules of installed methods. An unknown name is for the point's check to report."""
+        names = {part for name in scenario.settings.placement.methods for part in name.split("@")}
+        digests = []
+        for name in sorted(names.difference(placement.METHODS)):
+            with contextlib.suppress(placement.PlacementError, TypeError):
+                method = placement.find_method(name)
+                owner = inspect.getmodule(method) or type(method)
+                digests.append(self._contents(Path(inspect.getfile(owner))))
+        return digests
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _swapped(value: Any, files: dict[str, list[str]]) -> Any:
+    if isinstance(value, dict):
+        return {key: _swapped(item, files) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_swapped(item, files) for item in value]
+    return files.get(value, value)

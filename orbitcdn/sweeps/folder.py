@@ -1,0 +1,60 @@
+"""A sweep's folder, in which a point is stored whole or not at all."""
+
+import contextlib
+import json
+from pathlib import Path
+
+from emulator.files import claim_folder, numbered_folders, write_json
+from orbitcdn.sweeps.manifest import FILE_NAME, FORMAT, Manifest, SummaryJson
+
+
+def _point_path(folder: Path, key: str) -> Path:
+    return folder / "points" / f"{key}.json"
+
+
+def load_point(folder: Path, key: str) -> SummaryJson | None:
+    """None if it is absent, damaged or of another format: it is then simply not done."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        stored = json.loads(_point_path(folder, key).read_bytes())
+        summary: SummaryJson = stored["summary"]
+        if (stored["format"], stored["key"]) == (FORMAT, key) and summary["methods"]:
+            return summary
+    return None
+
+
+def save_point(folder: Path, key: str, summary: SummaryJson) -> None:
+    write_json(_point_path(folder, key), {"format": FORMAT, "key": key, "summary": summary})
+
+
+def save_manifest(folder: Path, manifest: Manifest) -> None:
+    write_json(folder / FILE_NAME, manifest.model_dump(mode="json"))
+
+
+def earlier_folders(wanted: Path) -> list[Path]:
+    """That folder and its numbered successors, as far as they exist."""
+    found = []
+    for folder in numbered_folders(wanted):
+        if folder.is_dir():
+            found.append(folder)
+        elif folder != wanted:
+            break
+    return found
+
+
+def open_folder(wanted: Path, manifest: Manifest) -> Path:
+    """The folder that this very sweep was begun in, or else one that holds nothing to lose."""
+    identity = manifest.identity()
+    resumed = (folder for folder in earlier_folders(wanted) if _identity(folder) == identity)
+    tables = [name for sweep in manifest.sweeps for name in sweep.table_names]
+    folder = next(resumed, None) or claim_folder(wanted, "points", tables)
+    (folder / "points").mkdir(exist_ok=True)
+    save_manifest(folder, manifest)
+    return folder
+
+
+def _identity(folder: Path) -> str | None:
+    try:
+        manifest = Manifest.model_validate_json((folder / FILE_NAME).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return manifest.identity() if manifest.format == FORMAT else None

@@ -1,0 +1,61 @@
+"""`sweep.json`: what was asked for. With `points/`, it is all that a report needs."""
+
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, Field
+
+from emulator.results.schema import Mode
+from orbitcdn.sweeps.fingerprint import digest
+from orbitcdn.sweeps.layout import Chapter
+
+FORMAT = 1
+FILE_NAME = "sweep.json"
+SummaryJson = dict[str, Any]  # A point's, as in a run's `summary.json`.
+
+
+class Footprint(NamedTuple):
+    """The cap of the Earth that one satellite serves."""
+
+    name: str
+    lat_deg: float
+    lon_deg: float
+    altitude_km: float
+    radius_deg: float  # At the Earth's centre.
+
+
+class PointEntry(BaseModel):
+    labels: tuple[str, ...]  # By axis.
+    seed: int
+    key: str = Field(pattern=r"^[0-9a-f]+$")
+
+
+class SweepEntry(BaseModel):
+    name: str
+    mode: Mode
+    axes: tuple[str, ...]
+    points: list[PointEntry]
+    footprints: list[Footprint] = []
+
+    @property
+    def table_names(self) -> tuple[str, str]:
+        """Of every run, and of the means over seeds."""
+        return f"{self.name}.csv", f"{self.name}.means.csv"
+
+    def title(self, point: PointEntry) -> str:
+        settings = zip((*self.axes, "seed"), (*point.labels, point.seed), strict=True)
+        return f"{self.name} at " + ", ".join(f"{axis}={label}" for axis, label in settings)
+
+
+class Manifest(BaseModel):
+    format: int = FORMAT
+    title: str
+    description: str = ""
+    source: str = ""  # Whose the published figures are.
+    sections: tuple[Chapter, ...] = ()  # If there are none, the report chooses.
+    code: str = ""
+    sweeps: list[SweepEntry] = []
+    failures: dict[str, str] = {}  # Causes, by key, from the latest attempt.
+
+    def identity(self) -> str:
+        """The same for two requests if and only if one can stand in for the other's results."""
+        return digest([sweep.model_dump(exclude={"footprints"}) for sweep in self.sweeps])

@@ -1,0 +1,54 @@
+"""The figures of a sweep that comes with no layout of its own."""
+
+import re
+
+import polars as pl
+
+from orbitcdn.sweeps.layout import STRATEGY_DIMENSIONS, Figure
+from orbitcdn.sweeps.report.quantities import KNOWN
+from orbitcdn.sweeps.results import StoredSweeps
+from orbitcdn.sweeps.tidy import VALUE
+
+_IN_THE_TERMINAL = ("web.median_ms", "web.p95_ms", "web.failed", "video.qoe_mean", "video.stall_s")
+_ALWAYS = ("cost.total", "replicas_mean")
+_AMOUNT = re.compile(r"-?\.?\d")
+
+
+def _values(sweeps: StoredSweeps, name: str) -> list[str]:
+    """Trouble that never occurred is left out."""
+    shown = (pl.col(VALUE) != 0) | pl.col("figure").is_in(_ALWAYS)
+    found = set(sweeps.seen[name].filter(shown)["figure"])
+    return [value for value in KNOWN if value in found]
+
+
+def chosen_charts(sweeps: StoredSweeps, name: str) -> list[Figure]:
+    """One for each value. Amounts run along lines, and anything else gets bars."""
+    seen, axes = sweeps.seen[name], sweeps.entry(name).axes
+    labels = {axis: set(seen[axis]) for axis in (*axes, *STRATEGY_DIMENSIONS)}
+    varied = [axis for axis in axes if len(labels[axis]) > 1 and axis != "placement.methods"]
+    amounts = [axis for axis in varied if all(map(_AMOUNT.match, labels[axis]))]
+    across = (amounts or varied)[:1]
+    others = [axis for axis in varied if axis not in across] + ["redirect"] * (
+        len(labels["redirect"]) > 1
+    )
+    series = None
+    if across:
+        series = others.pop(0) if others and len(labels["method"]) == 1 else "method"
+    return [
+        Figure(
+            title=KNOWN[value].title[0].upper() + KNOWN[value].title[1:],
+            sweep=name,
+            kind="lines" if amounts else "bars",
+            values=(value,),
+            rows=tuple(across),
+            columns=series,
+            panels=tuple(others),
+        )
+        for value in _values(sweeps, name)
+    ]
+
+
+def chosen_table(sweeps: StoredSweeps, name: str, brief: bool = False) -> Figure:
+    values = [v for v in _values(sweeps, name) if not brief or v in _IN_THE_TERMINAL + _ALWAYS]
+    rows = (*sweeps.entry(name).axes, "method")
+    return Figure(title="Means over seeds", sweep=name, values=(*values,) or _ALWAYS, rows=rows)

@@ -1,0 +1,99 @@
+"""Figures on the world's outline. Plotly's own maps would fetch theirs from the network."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emulator.report.html import charts
+from emulator.report.html.blocks import Cell, Chart, Table
+from emulator.report.html.cells import figure, percent, table
+from emulator.report.html.palette import method_styles
+from emulator.report.html.render import coastlines
+from orbitcdn.sweeps.manifest import Footprint
+from orbitcdn.sweeps.report.panel_charts import numeric
+from orbitcdn.sweeps.report.pivot import Panel
+from placement.network.earth import MEAN_RADIUS_KM
+
+# Light to dark in one hue, and never so dark as to hide the coast.
+_SCALE = [[0, "#fff7e6"], [0.5, "#fdb863"], [1, "#c8500a"]]
+
+
+def _outline(rings: Sequence[Sequence[tuple[float, float]]]) -> charts.Trace:
+    """Rings of longitude and latitude, broken between rings and across the date line."""
+    x: list[float | None] = []
+    y: list[float | None] = []
+    for ring in rings:
+        for index, (lon_deg, lat_deg) in enumerate(ring):
+            if index == 0 or abs(lon_deg - ring[index - 1][0]) > 180:
+                x.append(None)
+                y.append(None)
+            x.append(round(lon_deg, 1))
+            y.append(round(lat_deg, 1))
+    return {"x": x, "y": y, "mode": "lines"}
+
+
+def _world(title: str, below: list[charts.Trace], above: list[charts.Trace], south: int) -> Chart:
+    rings = [(np.reshape(ring, (-1, 2)) / 10).tolist() for ring in coastlines()["rings"]]
+    style = {"line": {"color": "#586476", "width": 0.7}, "hoverinfo": "skip", "showlegend": False}
+    degrees = {"ticksuffix": "°", "constrain": "domain"}
+    layout: dict[str, Any] = {
+        "xaxis": degrees | {"range": [-180, 180], "dtick": 60},
+        "yaxis": degrees | {"range": [south, -south], "dtick": 30, "scaleanchor": "x"},
+    }
+    traces = [*below, _outline(rings) | style, *above]
+    return Chart(title, traces, layout, coastlines()["credit"], 440)
+
+
+def value_map(title: str, panel: Panel) -> Chart:
+    value = panel.figure.values[0]
+    cells = [(row[0], column, found.mean) for (row, column, _), found in panel.ours.items()]
+    lats, lons, means = zip(*cells, strict=True)
+    bar = {"orientation": "h", "thickness": 12, "y": 1.0, "len": 0.8}
+    heat = {
+        "type": "heatmap",
+        "x": [(lon + 180) % 360 - 180 for lon in numeric(lons) or ()],
+        "y": numeric(lats),
+        "z": charts.numbers(means),
+        "colorscale": _SCALE,
+        "colorbar": bar
+        | {"title": {"text": charts.plain(panel.quantity(value).title), "side": "top"}},
+        "hovertemplate": "%{y}, %{x}: %{z:,.4~r}<extra></extra>",
+    }
+    return _world(title, [heat], [], -70)
+
+
+def _rim(footprint: Footprint) -> list[tuple[float, float]]:
+    lat, radius = np.radians([footprint.lat_deg, footprint.radius_deg])
+    bearing = np.linspace(0, 2 * np.pi, 181)
+    sine = np.sin(lat) * np.cos(radius) + np.cos(lat) * np.sin(radius) * np.cos(bearing)
+    east = np.arctan2(
+        np.sin(bearing) * np.sin(radius) * np.cos(lat), np.cos(radius) - np.sin(lat) * sine
+    )
+    lons_deg = (footprint.lon_deg + np.degrees(east) + 180) % 360 - 180
+    return list(zip(lons_deg.tolist(), np.degrees(np.arcsin(sine)).tolist(), strict=True))
+
+
+def coverage_map(title: str, footprints: Sequence[Footprint]) -> Chart:
+    styles = method_styles(map(str, range(len(footprints)))).values()
+    rims = [
+        _outline([_rim(footprint)])
+        | {
+            "name": charts.plain(footprint.name),
+            "line": {"color": style.colour, "dash": style.dash},
+        }
+        for footprint, style in zip(footprints, styles, strict=True)
+    ]
+    return _world(title, [], rims, -85)
+
+
+def coverage_table(footprints: Sequence[Footprint]) -> Table:
+    return table(
+        footprints,
+        [
+            ("constellation", lambda f: Cell(f.name)),
+            ("altitude, km", lambda f: figure(f.altitude_km, "{:,.0f}")),
+            ("radius, km", lambda f: figure(np.radians(f.radius_deg) * MEAN_RADIUS_KM, "{:,.0f}")),
+            ("of the Earth", lambda f: figure((1 - np.cos(np.radians(f.radius_deg))) / 2, percent)),
+        ],
+    )

@@ -1,0 +1,112 @@
+"""The sections of a sweep's or a study's report."""
+
+from collections.abc import Iterator, Sequence
+
+from markupsafe import Markup
+
+from emulator.report.html.blocks import Block, Facts, Listing, Page, Picker, Section, Text
+from emulator.report.html.cells import counted
+from orbitcdn.sweeps.layout import Chapter
+from orbitcdn.sweeps.manifest import SweepEntry
+from orbitcdn.sweeps.report.default_figures import chosen_charts, chosen_table
+from orbitcdn.sweeps.report.figures import figure_blocks
+from orbitcdn.sweeps.results import StoredSweeps
+
+_MODES = {"plan": "Planned", "sim": "Simulated", "live": "Live"}
+_SHOWN_REMARKS = 8
+
+
+def sweep_page(sweeps: StoredSweeps) -> Page:
+    manifest = sweeps.manifest
+    keys = {point.key for sweep in manifest.sweeps for point in sweep.points}
+    whole = keys <= sweeps.summaries.keys()
+    kind = "Study" if manifest.sections else "Sweep"
+    modes = dict.fromkeys(_MODES[sweep.mode] for sweep in manifest.sweeps)
+    tags = [kind if whole else f"{kind}, incomplete", *modes, counted(len(keys), "point")]
+    sections = [Section("overview", "Overview", _overview(sweeps, len(keys)))]
+    for number, chapter in enumerate(manifest.sections, 1):
+        sections.append(Section(f"part-{number}", chapter.title, _chapter(sweeps, chapter)))
+    if not manifest.sections:
+        sections += [part for sweep in manifest.sweeps for part in _chosen(sweeps, sweep)]
+    sections.append(Section("sources", "Sources", _sources(sweeps)))
+    return Page(manifest.title, manifest.description, tags, sections)
+
+
+def seeds_sentence(sweep: SweepEntry) -> str:
+    seeds = len({point.seed for point in sweep.points})
+    if seeds == 1:
+        return "One seed gives no confidence interval: each figure is from a single run."
+    return (
+        f"Figures are means over {seeds} seeds. ± and the error bars are 95% confidence intervals "
+        "(Student's t)."
+    )
+
+
+def _overview(sweeps: StoredSweeps, total: int) -> list[Block]:
+    manifest, done = sweeps.manifest, len(sweeps.summaries)
+    finished = f"{done:,} of {counted(total, 'point')} finished."
+    blocks: list[Block] = [Text(finished, "answer")]
+    failures = [
+        f"Failed: {sweep.title(point)}: {manifest.failures[point.key]}"
+        for sweep in manifest.sweeps
+        for point in sweep.points
+        if point.key in manifest.failures and point.key not in sweeps.summaries
+    ]
+    blocks += _warnings(failures)
+    if done < total:
+        blocks.append(Text("The same command runs the missing points, and no others.", "warning"))
+    if manifest.sections and manifest.source:
+        blocks.append(Text(f"What is marked “{manifest.source}” is from there. The rest is ours."))
+    return blocks
+
+
+def _warnings(texts: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = [Text(text, "warning") for text in texts[:_SHOWN_REMARKS]]
+    if rest := texts[_SHOWN_REMARKS:]:
+        blocks.append(Listing(f"{len(rest):,} more", "\n".join(rest)))
+    return blocks
+
+
+def _chapter(sweeps: StoredSweeps, chapter: Chapter) -> list[Block]:
+    names = list(dict.fromkeys(figure.sweep for figure in chapter.figures))
+    warnings = [text for name in names for text in sweeps.notices("warnings", name)]
+    blocks = _warnings(list(dict.fromkeys(filter(None, [chapter.warning, *warnings]))))
+    blocks += [Listing(listing.title, listing.text) for listing in chapter.listings]
+    if chapter.text:
+        blocks.append(Text(chapter.text))
+    if chapter.claim:
+        source = sweeps.manifest.source
+        label = source[:1].upper() + source[1:]
+        blocks.append(Text(Markup("<b>{}:</b> {}").format(label, chapter.claim)))
+    blocks += [block for figure in chapter.figures for block in figure_blocks(sweeps, figure)]
+    if names:
+        sentences = dict.fromkeys(seeds_sentence(sweeps.entry(name)) for name in names)
+        files = ", ".join(sweeps.entry(name).table_names[0] for name in names)
+        blocks.append(Text(f"From {files}. {' '.join(sentences)}", "note"))
+    return blocks
+
+
+def _chosen(sweeps: StoredSweeps, sweep: SweepEntry) -> Iterator[Section]:
+    prefix = f"{sweep.name}: " if len(sweeps.manifest.sweeps) > 1 else ""
+    blocks = [Text(seeds_sentence(sweep)), *_warnings(sweeps.notices("warnings", sweep.name))]
+    options = [(f.title, figure_blocks(sweeps, f)) for f in chosen_charts(sweeps, sweep.name)]
+    if options:
+        yield Section(f"{sweep.name}-charts", f"{prefix}Charts", [*blocks, Picker("Show", options)])
+        note = Text("{} has every run, and {} these means.".format(*sweep.table_names), "note")
+        table = figure_blocks(sweeps, chosen_table(sweeps, sweep.name))
+        yield Section(f"{sweep.name}-table", f"{prefix}Table", [*table, note])
+
+
+def _sources(sweeps: StoredSweeps) -> list[Block]:
+    facts = [("orbitcdn", sweeps.manifest.code)]
+    for sweep in sweeps.manifest.sweeps:
+        spans = [
+            f"{axis} = {', '.join(dict.fromkeys(point.labels[index] for point in sweep.points))}"
+            for index, axis in enumerate(sweep.axes)
+        ]
+        seeds = ", ".join(dict.fromkeys(str(point.seed) for point in sweep.points))
+        facts.append((sweep.name, "; ".join([*spans, f"seed = {seeds}"])))
+    blocks: list[Block] = [Facts(facts)]
+    if notes := sweeps.notices("notes"):
+        blocks.append(Listing(counted(len(notes), "note") + " from the runs", "\n".join(notes)))
+    return blocks + [Text(credit, "note") for credit in sweeps.notices("credits")]

@@ -1,0 +1,145 @@
+"""A whole sweep or study: check, work, and leave a folder that can be resumed, however it ends."""
+
+import contextlib
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from emulator.errors import RunFailed
+from emulator.files import safe_name, write_text
+from emulator.pipeline import RunOptions, run_inputs
+from emulator.progress import Progress, silent
+from emulator.report.html.cells import counted
+from emulator.report.html.render import write_page
+from orbitcdn.sweeps.cluster import connect
+from orbitcdn.sweeps.folder import (
+    earlier_folders,
+    load_point,
+    open_folder,
+    save_manifest,
+    save_point,
+)
+from orbitcdn.sweeps.jobs import Job, Outcome, Workers, cause_of
+from orbitcdn.sweeps.local import LocalWorkers
+from orbitcdn.sweeps.manifest import Manifest, SummaryJson
+from orbitcdn.sweeps.prepare import Prepared, Request, prepare
+from orbitcdn.sweeps.report.page import sweep_page
+from orbitcdn.sweeps.results import read_sweeps
+from orbitcdn.sweeps.tidy import csv_text
+from placement.budget import available_cores
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    out: Path | None = None  # By default results/<name>.
+    workers: int | None = None  # Local processes. By default one for each core.
+    scheduler: str | None = None
+    progress: Progress = silent
+    tell: Callable[[str], None] = lambda text: None
+
+
+class SweepsDone(NamedTuple):
+    folder: Path
+    manifest: Manifest
+    summaries: dict[str, SummaryJson]  # By key.
+    reused: int
+
+
+def run_sweeps(request: Request, options: SweepOptions) -> SweepsDone:
+    """Raises InputError before any work, and RunFailed if it was stopped short.
+
+    A point that fails does not raise: its cause is in the manifest's `failures`.
+    """
+    wanted = options.out or Path("results", safe_name(request.name))
+    with tempfile.TemporaryFile() as spool, contextlib.ExitStack() as stack:
+        prepared = prepare(request, earlier_folders(wanted), spool, options.progress)
+        manifest, reused = prepared.manifest, len(prepared.done)
+        cluster = None
+        if options.scheduler is not None and any(map(_portable(prepared), prepared.pending)):
+            cluster = stack.enter_context(connect(options.scheduler))
+        folder = open_folder(wanted, manifest)
+        for key, summary in prepared.done.items():
+            if load_point(folder, key) is None:
+                save_point(folder, key, summary)
+        if reused:
+            options.tell(
+                f"{reused:,} of {reused + len(prepared.pending):,} points are already done"
+            )
+        try:
+            _work(folder, prepared, cluster, options)
+        except (RunFailed, OSError, KeyboardInterrupt) as error:
+            with contextlib.suppress(OSError):
+                _write_results(folder, prepared)
+            kept = f"{folder} has {counted(len(prepared.done), 'finished point')}"
+            cause = str(error) or "interrupted"
+            raise RunFailed(f"{cause}\n{kept}, and the same command resumes from there") from None
+    _write_results(folder, prepared)
+    return SweepsDone(folder, manifest, prepared.done, reused)
+
+
+def _portable(prepared: Prepared) -> Callable[[str], bool]:
+    return lambda key: prepared.pending[key].mode != "live" and not prepared.pending[key].timed
+
+
+def _work(folder: Path, prepared: Prepared, cluster: Workers | None, options: SweepOptions) -> None:
+    """What reads a clock goes last and alone, when nothing else of the sweep can disturb it."""
+    pending = prepared.pending
+    shared = list(filter(_portable(prepared), pending))
+    live = [key for key, point in pending.items() if point.mode == "live"]
+    timed = [key for key, point in pending.items() if point.timed and point.mode != "live"]
+
+    def keep(key: str, outcome: Outcome) -> None:
+        if isinstance(outcome, str):
+            prepared.manifest.failures[key] = outcome
+            options.tell(f"failed: {pending[key].title}: {outcome}")
+        else:
+            save_point(folder, key, outcome)
+            prepared.done[key] = outcome
+
+    cores = available_cores()
+    processes = options.workers or cores
+    # Fewer points than processes leave cores over, and those go to the planners' threads.
+    threads = max(min(processes, cores) // max(min(processes, len(shared)), 1), 1)
+    for label, workers, keys in (
+        ("Running the points", cluster or LocalWorkers(processes, threads), shared),
+        ("Timing points, one at a time", LocalWorkers(1, 1), timed),
+    ):
+        if keys:
+            outcomes = workers.carry_out(map(prepared.job, keys))
+            with contextlib.closing(outcomes), options.progress(label, len(keys)) as advance:
+                for key, outcome in outcomes:
+                    keep(key, outcome)
+                    advance(1)
+    for number, key in enumerate(live, 1):
+        options.tell(f"Live point {number} of {len(live)}: {pending[key].title}")
+        keep(key, _play_live(folder, prepared.job(key), options.progress))
+
+
+def _play_live(folder: Path, job: Job, progress: Progress) -> Outcome:
+    options = RunOptions("live", folder / "runs" / job.key[:12], progress=progress)
+    try:
+        result = run_inputs(pickle.loads(job.inputs), options)
+    except Exception as error:
+        # A run reports Ctrl-C as its own failure, but it is meant for the whole sweep.
+        if any(isinstance(cause, KeyboardInterrupt) for cause in _chain(error)):
+            raise KeyboardInterrupt from None
+        return cause_of(error)
+    return result.summary | {"folder": f"runs/{result.folder.name}"}
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__context__
+
+
+def _write_results(folder: Path, prepared: Prepared) -> None:
+    save_manifest(folder, prepared.manifest)
+    stored = read_sweeps(folder)
+    for sweep in stored.manifest.sweeps:
+        for name, table in zip(sweep.table_names, stored.tables(sweep), strict=True):
+            write_text(folder / name, [csv_text(table)])
+    write_page(folder, sweep_page(stored))

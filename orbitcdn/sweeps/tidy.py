@@ -1,0 +1,91 @@
+"""Summaries as tidy tables, and their means over seeds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+from scipy.special import stdtrit
+
+from emulator.results.spreadsheets import as_field
+from orbitcdn.sweeps.layout import STRATEGY_DIMENSIONS
+from orbitcdn.sweeps.manifest import SummaryJson, SweepEntry
+
+# An axis's name is in lower case, so these columns cannot clash with one.
+KEY, VALUE, MARGIN = "Key", "Value", "Margin"
+
+
+def _flattened(entry: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+    for name, value in entry.items():
+        # A cause of failure that one seed lacks is a zero there, which a mean would skip.
+        if isinstance(value, dict) and name != "failures":
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, int | float):
+            yield prefix + name, value
+
+
+def _figures(summary: SummaryJson) -> Iterator[tuple[dict[str, str], dict[str, float]]]:
+    """Each strategy's labels, and its figures by their path, such as `cost.total`."""
+    for entry in summary["methods"].values():
+        labels = {name: entry[name] for name in STRATEGY_DIMENSIONS}
+        yield labels, dict(_flattened(entry | {"lower_bound": summary["lower_bound"]}))
+
+
+def dimensions(sweep: SweepEntry) -> list[str]:
+    return [*sweep.axes, *STRATEGY_DIMENSIONS]
+
+
+def observations(sweep: SweepEntry, summaries: Mapping[str, SummaryJson]) -> pl.DataFrame:
+    """A row for each finished point, strategy and figure: its dimensions, KEY, `figure`, VALUE."""
+    rows = [
+        (*point.labels, *labels.values(), point.key, name, value)
+        for point in sweep.points
+        if point.key in summaries
+        for labels, figures in _figures(summaries[point.key])
+        for name, value in figures.items()
+    ]
+    schema = dict.fromkeys([*dimensions(sweep), KEY, "figure"], pl.String) | {VALUE: pl.Float64}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def tidy_rows(
+    sweep: SweepEntry, summaries: Mapping[str, SummaryJson], failures: Mapping[str, str]
+) -> list[dict[str, Any]]:
+    """A row for each point and strategy, and one for each point that has no figures."""
+    rows = []
+    for point in sweep.points:
+        head = dict(zip(sweep.axes, point.labels, strict=True)) | {"seed": point.seed}
+        if point.key in summaries:
+            for labels, figures in _figures(summaries[point.key]):
+                rows.append(head | labels | {"status": "ok", "error": None} | figures)
+        else:
+            status = "failed" if point.key in failures else "unfinished"
+            blank = dict.fromkeys(STRATEGY_DIMENSIONS)
+            rows.append(head | blank | {"status": status, "error": failures.get(point.key)})
+    return rows
+
+
+def estimates(seen: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+    """For each group and figure: `seeds`, `mean`, and MARGIN, half of Student's 95% interval."""
+    first = pl.first(VALUE)
+    spread = pl.col(VALUE) - first  # So that equal values have exactly their own mean.
+    groups = seen.group_by(*by, "figure", maintain_order=True).agg(
+        pl.len().alias("seeds"),
+        (first + spread.mean()).alias("mean"),
+        (spread.std() / pl.len().sqrt()).alias(MARGIN),
+    )
+    t = pl.Series(stdtrit(groups["seeds"].to_numpy() - 1.0, 0.975))
+    return groups.with_columns(pl.col(MARGIN) * t)
+
+
+def means_table(sweep: SweepEntry, seen: pl.DataFrame) -> pl.DataFrame:
+    mean, margin = pl.col("mean"), pl.col(MARGIN)
+    means = estimates(seen, dimensions(sweep))
+    return means.with_columns(low_95=mean - margin, high_95=mean + margin).drop(MARGIN)
+
+
+def csv_text(table: pl.DataFrame) -> str:
+    text = pl.col(pl.String)
+    is_number = text.str.contains(r"^-?\d+(\.\d+)?$")  # A negative one is no formula.
+    fields = table.with_columns(pl.when(is_number).then(text).otherwise(as_field(text)))
+    fields.columns = pl.select(as_field(pl.lit(pl.Series(table.columns)))).to_series().to_list()
+    return fields.write_csv(quote_style="never")

@@ -1,0 +1,31 @@
+"""A local worker: `python -m orbitcdn.sweeps.worker DESCRIPTOR THREADS`."""
+
+import os
+import sys
+import threading
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+
+from orbitcdn.sweeps.jobs import Job, attempt
+
+
+def _receive(channel: Connection, jobs: SimpleQueue[Job]) -> None:
+    try:
+        while True:
+            jobs.put(channel.recv())
+    finally:
+        # The sweep has ended or was killed, so a point in progress has no one to go to.
+        os._exit(0)
+
+
+def main() -> None:
+    descriptor, threads = map(int, sys.argv[1:])
+    channel = Connection(descriptor)
+    jobs: SimpleQueue[Job] = SimpleQueue()
+    threading.Thread(target=_receive, args=(channel, jobs), daemon=True).start()
+    while True:
+        channel.send(attempt(jobs.get(), threads))
+
+
+if __name__ == "__main__":
+    main()

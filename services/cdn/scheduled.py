@@ -1,0 +1,68 @@
+"""The strategy of a planned method: follow the schedule, and keep nothing else."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from math import inf
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainValidator
+
+from services.cdn.catalog import Item
+from services.cdn.strategy import Answer, CopyOrder, Miss
+
+Policy = Literal["closest", "round-robin", "weighted-round-robin"]
+WEIGHTS: dict[Policy, tuple[int, ...]] = {
+    "closest": (1,),
+    "round-robin": (1, 1, 1),
+    "weighted-round-robin": (4, 2, 1),
+}
+RANKED = max(len(weights) for weights in WEIGHTS.values())
+
+# [content, view, user, rank]: holders, the closest first, padded with -1.
+Ranks = Annotated[NDArray[np.int32], PlainValidator(lambda rows: np.asarray(rows, dtype=np.int32))]
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Time, cut at each slot's start and wherever a fault begins or ends.
+
+    A view is what DNS believes of an epoch. View n is epoch n as it is, and later views are those
+    held before a surprise.
+    """
+
+    starts_s: tuple[float, ...]
+    # For each epoch: when each of its surprises begins, and the view that is held until then.
+    surprises: tuple[tuple[tuple[float, int], ...], ...]
+
+    def view(self, at_s: float, asked_s: float) -> tuple[int, float]:
+        """What is believed of `at_s` at `asked_s`, and until when it holds."""
+        epoch = max(bisect_right(self.starts_s, at_s + 1e-9) - 1, 0)
+        until_s = self.starts_s[epoch + 1] if epoch + 1 < len(self.starts_s) else inf
+        return next(
+            (v for start_s, v in self.surprises[epoch] if asked_s < start_s), epoch
+        ), until_s
+
+
+@dataclass(frozen=True)
+class ScheduledStrategy:
+    """A method's plan under one redirect policy."""
+
+    name: str
+    method: str
+    policy: Policy
+    epochs: Epochs
+    ranks: Ranks
+    origins: tuple[int, ...]
+    copy_orders: tuple[CopyOrder, ...] = ()
+
+    def redirect(self, content: int, user: int, at_s: float, asked_s: float) -> Answer:
+        view, until_s = self.epochs.view(at_s, asked_s)
+        weights = WEIGHTS[self.policy]
+        ranked = self.ranks[content, view, user].tolist()
+        servers = tuple(node for node in ranked[: len(weights)] if node >= 0)
+        return Answer(until_s, servers, weights[: len(servers)])
+
+    def on_miss(self, node: int, item: Item, at_s: float) -> Miss:
+        return Miss(self.origins, keep=False)

@@ -1,0 +1,102 @@
+"""One download as a client makes it: resolve unless the answer is cached, fetch, and retry."""
+
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import NamedTuple
+
+from services.cdn.catalog import Item
+from services.cdn.stack import NetworkStack, Transfer
+from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
+from services.client.arrival import Arrival
+from services.status import RequestFailed, Status
+
+_NO_TRANSFER = Transfer(0.0, 0.0, 0.0, False)
+
+
+@dataclass(frozen=True)
+class ClientConfig:
+    refresh_s: float = 600.0
+    attempts: int = 3
+    retry_delay_s: float = 1.0
+    origins: tuple[int, ...] = ()  # The last resort.
+
+
+class CachedAnswers(NamedTuple):
+    asked_s: float
+    answers: list[Answer]
+
+
+DnsCache = dict[int, CachedAnswers]  # By content.
+
+
+class Download(NamedTuple):
+    status: Status
+    server: int  # -1 if none was named.
+    hit: bool
+    attempts: int
+    cached_s: float  # When the cached answer that it began with was fetched; nan if none.
+    dns_s: float
+    connect_s: float
+    first_byte_s: float
+    body_s: float
+    total_s: float  # Also holds failed attempts and the waits between them.
+
+
+def cache_as_of(strategy: Strategy, dns: DnsConfig, arrival: Arrival, asked_s: float) -> DnsCache:
+    """What an arrival finds in its DNS cache if it last asked at that time; nothing for nan."""
+    if isnan(asked_s):
+        return {}
+    answers = forecast(strategy, dns, arrival.content, arrival.user, asked_s)
+    return {arrival.content: CachedAnswers(asked_s, answers)}
+
+
+def _cached(cached: CachedAnswers | None, at_s: float, refresh_s: float) -> Answer | None:
+    if cached is not None and at_s < cached.asked_s + refresh_s:
+        for answer in cached.answers:
+            if at_s < answer.until_s:
+                return answer
+    return None
+
+
+def _choose(answer: Answer, turn: int, failed: int, origins: tuple[int, ...], attempt: int) -> int:
+    """DNS judges by the slot's start, so what it names may be cut off while an origin is not."""
+    named = answer.pick(turn) if answer.servers else failed
+    if named == failed and origins:
+        return origins[attempt % len(origins)]
+    if named < 0:
+        raise RequestFailed(Status.UNREACHABLE)
+    return named
+
+
+async def download(
+    stack: NetworkStack, config: ClientConfig, cache: DnsCache, item: Item, turn: int
+) -> Download:
+    """`turn` counts the user's requests, and picks the server where traffic is split."""
+    began_s = stack.now_s()
+    answer = _cached(cache.get(item.content), began_s, config.refresh_s)
+    cached_s = nan if answer is None else cache[item.content].asked_s
+    dns_s, server, attempts = 0.0, -1, 0
+    while True:
+        attempts += 1
+        try:
+            if answer is None:
+                asked_s = stack.now_s()
+                answers = await stack.lookup(item.content)
+                cache[item.content] = CachedAnswers(asked_s, answers)
+                now_s = stack.now_s()
+                dns_s += now_s - asked_s
+                answer = next((a for a in answers if now_s < a.until_s), answers[-1])
+            server = _choose(answer, turn, server, config.origins, attempts)
+            status, transfer = Status.OK, await stack.fetch(server, item)
+            break
+        except RequestFailed as failure:
+            status, transfer = failure.status, _NO_TRANSFER
+        if attempts >= config.attempts:
+            break
+        answer = None  # DNS may know of a fault by now.
+        await stack.sleep(config.retry_delay_s)
+    connect_s, first_byte_s, body_s, hit = transfer
+    total_s = stack.now_s() - began_s
+    return Download(
+        status, server, hit, attempts, cached_s, dns_s, connect_s, first_byte_s, body_s, total_s
+    )

@@ -1,0 +1,92 @@
+"""The distributions that a link's latency or bandwidth follows. Values are in seconds or bit/s."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist, fmean
+
+from services.paths.draws import NORMAL_SCORES
+
+
+@dataclass(frozen=True)
+class Constant:
+    mean: float
+
+    def value(self, score: float, at_s: float) -> float:
+        return self.mean
+
+    def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
+        return math.inf
+
+
+class _Drawn:
+    def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
+        return next_draw_s
+
+
+@dataclass(frozen=True)
+class LogNormal(_Drawn):
+    """Positive values with the given mean and standard deviation."""
+
+    mean: float
+    deviation: float
+
+    @cached_property
+    def _sigma(self) -> float:
+        return math.sqrt(math.log1p((self.deviation / self.mean) ** 2))
+
+    def value(self, score: float, at_s: float) -> float:
+        sigma = self._sigma
+        return self.mean * math.exp(sigma * (score - sigma / 2))
+
+
+@dataclass(frozen=True)
+class Quantiles(_Drawn):
+    """Interpolates between measured quantiles, and never goes past the outermost two."""
+
+    percents: tuple[float, ...]
+    values: tuple[float, ...]
+
+    @cached_property
+    def _scores(self) -> list[float]:
+        return [NormalDist().inv_cdf(percent / 100) for percent in self.percents]
+
+    @cached_property
+    def mean(self) -> float:
+        return fmean(self.value(score, 0.0) for score in NORMAL_SCORES)
+
+    def value(self, score: float, at_s: float) -> float:
+        scores, values = self._scores, self.values
+        above = bisect_right(scores, score)
+        if above == 0:
+            return values[0]
+        if above == len(scores):
+            return values[-1]
+        share = (score - scores[above - 1]) / (scores[above] - scores[above - 1])
+        return values[above - 1] + share * (values[above] - values[above - 1])
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A measurement played in order from time 0, and again when it ends."""
+
+    times_s: tuple[float, ...]
+    values: tuple[float, ...]
+    period_s: float
+
+    @cached_property
+    def mean(self) -> float:
+        return fmean(self.values)
+
+    def value(self, score: float, at_s: float) -> float:
+        return self.values[bisect_right(self.times_s, at_s % self.period_s) - 1]
+
+    def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
+        into_s = at_s % self.period_s
+        following = bisect_right(self.times_s, into_s)
+        next_s = self.times_s[following] if following < len(self.times_s) else self.period_s
+        return at_s + (next_s - into_s)
+
+
+Distribution = Constant | LogNormal | Quantiles | Replay

@@ -1,0 +1,85 @@
+"""Runs the fluid model's events against the wall clock.
+
+While an event runs, `now` is the time that it was planned for. So a late wake-up delays one
+delivery, and does not add up along a transfer.
+"""
+
+import asyncio
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Callable
+
+from services.lateness import Lateness
+
+Callback = Callable[[object], None]
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.now = time.monotonic()
+        self.lateness = Lateness()
+        self.open_relays = 0
+        self._loop = asyncio.get_running_loop()
+        self._events: list[tuple[float, int, Callback]] = []
+        self._order = itertools.count()
+        self._timer: asyncio.TimerHandle | None = None
+        self._armed_s = math.inf
+        self._running = False
+
+    def call_at(self, at_s: float, callback: Callback) -> None:
+        heapq.heappush(self._events, (at_s, next(self._order), callback))
+        if at_s < self._armed_s and not self._running:
+            self._arm()
+
+    def catch_up(self) -> None:
+        """Run what is due. Call this before acting on anything from a socket."""
+        present_s, events = time.monotonic(), self._events
+        self._running = True
+        try:
+            while events and events[0][0] <= present_s:
+                at_s, _, callback = heapq.heappop(events)
+                if at_s > self.now:
+                    self.now = at_s
+                callback(None)
+        finally:
+            self.now, self._running = present_s, False
+            if events and events[0][0] < self._armed_s:
+                self._arm()
+
+    def note_delivery(self) -> None:
+        self.lateness.record(time.monotonic() - self.now)
+
+    def _arm(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._armed_s = self._events[0][0]
+        # Loops time in whole milliseconds; anything less would make uvloop spin.
+        delay_s = math.ceil((self._armed_s - time.monotonic()) * 1e3) / 1e3
+        self._timer = self._loop.call_later(max(delay_s, 0.0), self._fire)
+
+    def _fire(self) -> None:
+        self._timer, self._armed_s = None, math.inf
+        self.catch_up()
+
+
+class SliceClock:
+    """The timeline as one time slice sees it."""
+
+    def __init__(self, timeline: Timeline, offset_s: float) -> None:
+        self._timeline, self._offset_s = timeline, offset_s
+
+    @property
+    def now(self) -> float:
+        return self._timeline.now + self._offset_s
+
+    def call_at(self, at_s: float, callback: Callback) -> None:
+        self._timeline.call_at(at_s - self._offset_s, callback)
+
+    async def wait_until(self, at_s: float) -> None:
+        """For datagrams, which are delivered as soon as this returns."""
+        future = asyncio.get_running_loop().create_future()
+        self.call_at(at_s, lambda _: None if future.done() else future.set_result(None))
+        await future
+        self._timeline.lateness.record(time.monotonic() + self._offset_s - at_s)

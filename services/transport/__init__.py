@@ -1,0 +1,1 @@
+"""The fluid model of TCP over a path, on any clock."""

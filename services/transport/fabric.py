@@ -1,0 +1,87 @@
+"""The capacities of terminals, links and servers that one group of flows shares."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import Literal, NamedTuple
+
+from placement.kinds import LinkKind
+from services.paths.distributions import Constant
+from services.paths.model import Hop, PathModel, Routes
+from services.paths.path import Path, Paths
+from services.transport.sharing import Capacity, Clock, ConstantLinks, FlowCapacities
+
+Transport = Literal["tcp", "ideal"]
+_SHARED_KINDS: tuple[int, ...] = (LinkKind.FEEDER, LinkKind.ISL, LinkKind.FIBRE)
+
+
+@dataclass
+class Traffic:
+    link_bytes: int = 0  # A byte counts once for each link that it crosses.
+
+
+class _Terminal(NamedTuple):
+    down: Capacity
+    up: Capacity
+    from_origin: Capacity | None
+
+
+class Fabric:
+    """Flows compete for capacity if and only if they use the same fabric."""
+
+    def __init__(
+        self, model: PathModel, routes: Routes, transport: Transport, clock: Clock, traffic: Traffic
+    ) -> None:
+        self.paths, self.transport = Paths(model, routes), transport
+        self.clock, self.traffic = clock, traffic
+        self._model = model
+        self._links: dict[tuple[int, int], Capacity] = {}
+        self._terminals: dict[tuple[int, int], _Terminal] = {}
+        self._servers: dict[int, Capacity] = {}
+        rates = {kind: model.classes[kind].rate_bps for kind in _SHARED_KINDS}
+        self._constant = {kind for kind, rate in rates.items() if isinstance(rate, Constant)}
+        self._varying = rates.keys() - self._constant
+        narrowest_bps = min((rates[kind].mean for kind in self._constant), default=inf)
+        self.constant_links = ConstantLinks(narrowest_bps / 8)
+
+    def handshake_s(self, path: Path, at_s: float) -> float:
+        """How long connecting takes. Raises RequestFailed while there is no route."""
+        one_way_s = path.one_way_s(at_s)
+        return 2 * one_way_s if self.transport == "tcp" else 0.0
+
+    def capacities(self, path: Path, down: bool) -> FlowCapacities:
+        """What a flow along the path's present route crosses, towards its source or away."""
+        hops, own = path.route.hops, []
+        if hops[0].kind == LinkKind.USER:
+            terminal = self._terminal(path.source, path.terminal)
+            own.append(terminal.down if down else terminal.up)
+            if down and terminal.from_origin and path.target in self._model.origins:
+                own.append(terminal.from_origin)
+        if self._varying:
+            own += self._links_of(hops, down, self._varying)
+        if down and (rate := self._model.server_rate()):
+            if path.target not in self._servers:
+                self._servers[path.target] = Capacity(rate)
+            own.append(self._servers[path.target])
+        return FlowCapacities(tuple(own), partial(self._links_of, hops, down, self._constant))
+
+    def _links_of(self, hops: tuple[Hop, ...], down: bool, kinds: set[int]) -> tuple[Capacity, ...]:
+        return tuple(
+            self._link(kind, far, near) if down else self._link(kind, near, far)
+            for kind, near, far, _, _ in hops
+            if kind in kinds
+        )
+
+    def _link(self, kind: int, sender: int, receiver: int) -> Capacity:
+        if (sender, receiver) not in self._links:
+            self._links[sender, receiver] = Capacity(self._model.link_rate(kind, sender, receiver))
+        return self._links[sender, receiver]
+
+    def _terminal(self, site: int, number: int) -> _Terminal:
+        if (site, number) not in self._terminals:
+            model = self._model
+            rate = model.terminal_rate(site, number)
+            cap_bps = model.origin_rate_bps
+            capped = None if cap_bps is None else Capacity(rate._replace(bps=cap_bps))
+            self._terminals[site, number] = _Terminal(Capacity(rate), Capacity(rate), capped)
+        return self._terminals[site, number]

@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from placement.kinds import LinkKind
+from services import PROFILES
+from services.paths.delay import RouteDelay
+from services.paths.distributions import Constant, Replay
+from services.paths.draws import Draws
+from services.paths.model import Hop, Latency, LinkClass
+from tests.services.bench import BOUNCE, model
+
+
+def round_trips_ms(path_model, hops):
+    delay, draws = RouteDelay(path_model, hops), path_model.draws
+    moments = [(draws.key(n), 15.0 * w + 0.37 * n) for n in range(200) for w in range(100)]
+    return np.array([2e3 * delay.one_way_s(key, at_s)[0] for key, at_s in moments])
+
+
+def test_a_path_to_the_gateway_has_the_profiles_mean_and_spread_and_one_link_half():
+    links = model(PROFILES["starlink-rv-2023"].rtt_s, 1e6)
+    whole = round_trips_ms(links, BOUNCE)
+    assert (whole.mean(), whole.std()) == pytest.approx((129.79, 92.2), rel=0.03)
+    assert round_trips_ms(links, BOUNCE[:1]) == pytest.approx(whole / 2)
+
+
+def test_a_profile_of_quantiles_is_reproduced():
+    drawn = round_trips_ms(model(PROFILES["starlink-2024"].rtt_s, 1e6), BOUNCE)
+    expected = [17.3, 21.4, 26.2, 32.4, 45.2, 57.2]
+    assert np.percentile(drawn, [5, 25, 50, 75, 90, 95]) == pytest.approx(expected, rel=0.03)
+
+
+def test_two_bounces_are_drawn_apart():
+    hops = (*BOUNCE, Hop(LinkKind.FEEDER, 2, 3), Hop(LinkKind.FEEDER, 3, 4))
+    drawn = round_trips_ms(model(PROFILES["starlink-rv-2023"].rtt_s, 1e6), hops)
+    assert (drawn.mean(), drawn.std()) == pytest.approx((2 * 129.79, 2**0.5 * 92.2), rel=0.15)
+
+
+def test_a_higher_orbit_adds_its_light_time_and_nothing_beats_light():
+    geostationary = Hop(LinkKind.USER, 0, 1, light_s=0.125, extra_light_s=0.122)
+    assert RouteDelay(model(0.04, 1e6), (geostationary,)).one_way_s(0, 0)[0] == pytest.approx(0.132)
+    assert RouteDelay(model(0.004, 1e6), (geostationary,)).one_way_s(0, 0)[0] == pytest.approx(
+        0.125
+    )
+
+
+def test_a_whole_draw_can_be_put_on_every_hop():
+    each = LinkClass(Latency(Constant(0.1), "link"), Constant(1e6))
+    hops = (BOUNCE[0], Hop(LinkKind.ISL, 1, 5), Hop(LinkKind.FEEDER, 5, 2))
+    links = replace(model(0.0, 1e6), classes=(each,) * 4)
+    assert 2 * RouteDelay(links, hops).one_way_s(0, 0)[0] == pytest.approx(0.3)
+
+
+def test_levels_change_at_seconds_12_27_42_and_57_with_jitter_between():
+    draws = Draws(seed=1, start_epoch_s=1_672_531_200 + 5)  # Five seconds past a minute.
+    levels = [draws.level(draws.key(3), second + 0.5) for second in range(60)]
+    assert [s + 5 for s in range(1, 60) if levels[s] != levels[s - 1]] == [12, 27, 42, 57]
+    jittered = [draws.jittered(draws.key(3), 7.5 + tick) for tick in range(15)]
+    assert len(set(jittered)) == 15 and np.std(jittered) < 0.5
+
+
+def test_draws_depend_on_the_seed_and_on_nothing_that_came_before():
+    first, second, other = Draws(1), Draws(1), Draws(2)
+    second.jittered(second.key(9), 3.0)
+    assert first.jittered(first.key(4), 99.0) == second.jittered(second.key(4), 99.0)
+    assert first.jittered(first.key(4), 99.0) != other.jittered(other.key(4), 99.0)
+
+
+def test_a_file_is_replayed_in_order_and_then_again():
+    replay = Replay((0.0, 1.0, 2.5), (10.0, 20.0, 30.0), 4.0)
+    assert [replay.value(0, at_s) for at_s in (0, 0.9, 1, 3.9, 4, 5.5, -1)] == [
+        10,
+        10,
+        20,
+        30,
+        10,
+        20,
+        30,
+    ]
+    assert replay.holds_until_s(6.6, 7.0) == pytest.approx(8.0)
