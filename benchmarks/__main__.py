@@ -3,6 +3,8 @@
 import importlib
 import sys
 
+from benchmarks.harness import MISSED
+
 NAMES = (
     "startup",
     "planning",
@@ -25,3 +27,5 @@ if __name__ == "__main__":
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"\n== {name}: {(module.__doc__ or '').splitlines()[0]}", flush=True)
         module.main()
+    if MISSED:
+        sys.exit(f"\nTargets missed: {'; '.join(MISSED)}")

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+MISSED: list[str] = []
 
 
 def isolated(function: Callable[..., T], *args: Any) -> tuple[T, float]:
@@ -39,4 +40,6 @@ def show(
         verdict = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     if at_least is not None:
         verdict = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    if "MISSED" in verdict:
+        MISSED.append(label.strip())
     print(f"{label:<66}{value:>12,.2f} {unit:<7}{verdict}", flush=True)

@@ -1,7 +1,7 @@
 """What was measured of a strategy, live or simulated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from services.status import Status
 from services.transport.fabric import Traffic
 
 OK = pl.col("status") == int(Status.OK)
+ASKED = pl.col("status") != int(Status.UNPLAYED)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,13 @@ class Measurement:
     requests: pl.DataFrame
     copies: pl.DataFrame  # Each CopyOrder that was carried out, by `number`, with its CopyResult.
     copies_planned: int
-    link_bytes: int  # A byte counts once for each link that it crossed.
+    traffic: Traffic
+    scale: float  # The bytes of the whole demand over those of the arrivals that were played.
+
+    def only(self, arrivals: Arrivals) -> "Measurement":
+        """With the requests of these arrivals alone."""
+        chosen = pl.col("arrival").is_in(pl.Series(arrivals.number).implode())
+        return replace(self, requests=self.requests.filter(chosen))
 
 
 Measurements = dict[str, Measurement]  # By strategy.
@@ -43,6 +50,12 @@ class Recorder:
         self._arrivals, self._orders = arrivals, strategy.copy_orders
         self._is_video = inputs.video is not None
         self._sizes = np.array([content.bundle.size_bytes for content in inputs.catalog.contents])
+        self._scale = 1.0
+        if arrivals is not inputs.arrivals:
+            whole, played = (
+                self._sizes[a.content].sum(dtype=float) for a in (inputs.arrivals, arrivals)
+            )
+            self._scale = whole / played
         rows = 0 if self._is_video else len(arrivals)
         self.downloads = np.full((rows, len(Download._fields)), np.nan)
         self.chunks: list[tuple[int, Chunk]] = []  # With their row.
@@ -58,7 +71,7 @@ class Recorder:
             number=pl.Series([number for number, _ in done], dtype=pl.Int64),
         )
         planned = sum(not order.repair for order in self._orders)
-        return Measurement(self._requests(), copies, planned, self.traffic.link_bytes)
+        return Measurement(self._requests(), copies, planned, replace(self.traffic), self._scale)
 
     def _requests(self) -> pl.DataFrame:
         arrivals = self._arrivals

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +17,10 @@ from emulator.live.measure import LiveMeasurement, LiveRun
 from emulator.live.worker_pool import WorkerPool
 from emulator.measurements import Measurements
 from emulator.progress import Progress, silent
+from emulator.replays import check_faults_and_assumptions, explain_gain
 from emulator.report import write_report
 from emulator.results import summary as summaries
+from emulator.results.conclusions import with_sample_check
 from emulator.results.folder import RunWriter
 from emulator.results.schema import Mode, Summary
 from emulator.results.stored import SIMULATION_FOLDER
@@ -166,12 +168,9 @@ def _simulate_demand(
     (plans, strategies, summary), arrivals = planned, inputs.arrivals
     with progress("Simulating the whole demand", len(arrivals)) as advance:
         whole = simulate(inputs, strategies, arrivals, advance, interrupted=interrupted)
-    if inputs.outages:
-        with progress("Simulating it without the faults", len(arrivals)) as advance:
-            mended = replace(inputs, outages=())
-            healthy = simulate(mended, build_strategies(mended, plans.plans), arrivals, advance)
-        summary = summaries.with_faults(summary, whole.measured, healthy.measured, inputs.outages)
-    return summary, whole
+    return check_faults_and_assumptions(
+        summary, inputs, plans.plans, whole.measured, progress
+    ), whole
 
 
 def _measure(
@@ -182,17 +181,22 @@ def _measure(
             writer.save(summaries.with_measurements(planned.summary, measured), measured)
 
     summary, whole = _simulate_demand(inputs, planned, options.progress, keep)
-    arrivals, sample = inputs.arrivals, whole
-    if options.mode == "live" or options.sample_only:
-        arrivals = arrivals.take(sample_rows(arrivals, inputs.settings))
+    summary = explain_gain(summary, inputs, planned.strategies, whole.measured, options.progress)
+    if options.mode == "sim" and not options.sample_only:
+        return summaries.with_measurements(summary, whole.measured), whole.measured
+
+    arrivals, sample = inputs.arrivals.take(sample_rows(inputs.arrivals, inputs.settings)), whole
     if len(arrivals) < len(inputs.arrivals):
         with options.progress("Simulating the live sample", len(arrivals)) as advance:
             sample = simulate(inputs, planned.strategies, arrivals, advance, whole.measured)
-    if options.mode == "sim":
-        return summaries.with_measurements(summary, sample.measured), sample.measured
-
+        among_all = {
+            name: measurement.only(arrivals) for name, measurement in whole.measured.items()
+        }
+        summary = with_sample_check(summary, among_all, sample.measured)
     summary = summaries.with_simulations(summary, whole.measured, sample.measured)
     writer.write_tables(whole.measured, SIMULATION_FOLDER)
+    if options.mode == "sim":
+        return summaries.with_measurements(summary, sample.measured), sample.measured
     writer.save(summary)
 
     def results(live: LiveRun) -> tuple[Summary, Measurements]:

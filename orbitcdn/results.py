@@ -10,17 +10,12 @@ import polars as pl
 from emulator.files import safe_name
 from emulator.report import write_report
 from emulator.report.html.render import write_page
-from emulator.results.schema import PlanFile
+from emulator.results.schema import QUANTILES, PlanFile
 from emulator.results.stored import SIMULATION_FOLDER, read_record, read_summary, read_table
 from orbitcdn.sweeps.report.page import sweep_page
 from orbitcdn.sweeps.results import read_sweeps
 from orbitcdn.sweeps.tidy import tidy_rows
 from orbitcdn.terminal import printable, table_text
-
-_HEADLINES = {
-    "web": {"median_ms", "p95_ms", "requests", "failed"},
-    "video": {"qoe_mean", "stall_s", "sessions", "abandoned"},
-}
 
 
 class Result:
@@ -44,13 +39,22 @@ class Result:
 
     @cached_property
     def table(self) -> pl.DataFrame:
-        """A row for each method, with its cost and the main figures of its service."""
-        shown = _HEADLINES[self._summary.setting.kind]
-        return pl.DataFrame(
-            {"method": name, "cost": entry.cost.total, "replicas_mean": entry.replicas_mean}
-            | (entry.played.model_dump(include=shown) if entry.played else {})
-            for name, entry in self._summary.methods.items()
-        )
+        """A row for each method, with its cost and the figures to compare its service by.
+
+        A failure counts as slower than any success, so a time that failures reach is inf.
+        """
+        rows = []
+        for name, entry in self._summary.headline().methods.items():
+            row = {"method": name, "cost": entry.cost.total, "replicas_mean": entry.replicas_mean}
+            if web := entry.web:
+                row |= {f"{key}_ms": web.ranked_ms(key) for key in QUANTILES}
+                row |= web.model_dump(include={"requests", "failed"})
+            if entry.video:
+                row |= entry.video.model_dump(
+                    include={"qoe_mean", "stall_s", "sessions", "abandoned"}
+                )
+            rows.append(row)
+        return pl.DataFrame(rows)
 
     @cached_property
     def requests(self) -> pl.DataFrame:
@@ -69,8 +73,8 @@ class Result:
 
     @cached_property
     def simulated_requests(self) -> pl.DataFrame:
-        """Beside a live run, the simulation of the whole demand. Otherwise empty."""
-        return self._table(f"{SIMULATION_FOLDER}/requests.csv", self._summary.mode == "live")
+        """Beside a live run or a sample, the simulation of the whole demand. Otherwise empty."""
+        return self._table(f"{SIMULATION_FOLDER}/requests.csv", self._summary.is_sampled)
 
     @cached_property
     def plans(self) -> dict[str, dict[str, Any]]:
@@ -102,7 +106,12 @@ class Result:
         summary = self._summary
         state = summary.mode + ("" if summary.complete else ", incomplete")
         title = f"{summary.scenario} ({state}) in {self.folder}"
-        return _described("Result", title, self.table, summary.warnings)
+        return _described(
+            "Result",
+            title,
+            self.table,
+            [*filter(None, [summary.conclusions.sample]), *summary.warnings],
+        )
 
 
 class SweepResult:
@@ -172,7 +181,15 @@ class SweepResult:
         manifest, done = self.stored.manifest, len(self.stored.summaries)
         title = f"{manifest.title} ({done} of {self.summary['points']} points) in {self.folder}"
         axes = [axis for sweep in manifest.sweeps[:1] for axis in sweep.axes]
-        wanted = ["sweep", *axes, "seed", "method", "cost.total", "web.median_ms", "video.qoe_mean"]
+        wanted = [
+            "sweep",
+            *axes,
+            "seed",
+            "method",
+            "cost.total",
+            "web.median_of_all_ms",
+            "video.qoe_mean",
+        ]
         table = self.runs.select(name for name in dict.fromkeys(wanted) if name in self.runs)
         failures = [f"a point failed: {cause}" for cause in dict.fromkeys(self.failures.values())]
         return _described("SweepResult", title, table, [*failures, *self.warnings])

@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +31,10 @@ def printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     print(printable(text), flush=True)
+
+
+def say_paragraph(text: str) -> None:
+    print(f"\n{textwrap.fill(printable(text), 100, break_on_hyphens=False)}", flush=True)
 
 
 def tell(text: str) -> None:

@@ -60,6 +60,18 @@ class GraphCopying:
         )
         return cost, source
 
+    def link_count(self, slot: int, sources: Nodes, targets: Nodes) -> int:
+        """The links that the cheapest copies to these targets cross, in all."""
+        from scipy.sparse.csgraph import dijkstra
+
+        parent = dijkstra(
+            self.graphs[slot], indices=sources, min_only=True, return_predecessors=True
+        )[1]
+        count, walking = 0, np.asarray(targets)
+        while len(walking := parent[walking][parent[walking] >= 0]):
+            count += len(walking)
+        return count
+
     def ceiling(self) -> float:
         from scipy.sparse.csgraph import connected_components
 

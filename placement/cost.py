@@ -152,6 +152,21 @@ def group_shares(problem: Problem, schedule: Schedule) -> dict[int, float]:
     }
 
 
+def holders_by_content(schedule: Schedule) -> tuple[float, ...]:
+    """Each content's mean number of holders in a slot, origins included."""
+    return tuple(sum(map(len, slots)) / len(slots) for slots in schedule.replicas)
+
+
+def gap_above(bound: float, total: float) -> float | None:
+    """How far a cost can be above optimal. Raises ArithmeticError if the bound is above it."""
+    if bound > total * (1 + 1e-9):
+        raise ArithmeticError(
+            f"the lower bound, {bound:,.6g}, is above the cost of a plan, {total:,.6g}, so one of "
+            "them is wrong. Please report this, with the scenario"
+        )
+    return max(total / bound - 1, 0.0) if bound > 0 else None if total else 0.0
+
+
 def _priced_copies(problem: Problem, schedule: Schedule) -> Iterator[tuple[Copy, float]]:
     check_holders(problem, schedule)
     for content, slots in enumerate(schedule.replicas):

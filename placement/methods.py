@@ -42,9 +42,11 @@ _BUILT_IN = {
     "mtols": _BuiltIn("mtols", "mtols"),
     "mtls": _BuiltIn("mtls", "mtls"),
     "mtls-lns": _BuiltIn("lns", "mtls_lns"),
+    "random": _BuiltIn("random_fixed", "random_fixed"),
 }
 METHODS = tuple(_BUILT_IN)
 """The names of the built-in methods, which `solve` takes."""
+_TO_WARM_UP = tuple(name for name in METHODS if name != "random")  # It runs on MTLS's code.
 _DEFAULTS = Options()
 
 
@@ -108,6 +110,12 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
     function = method if callable(method) else find_method(method)
     name = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
 
+    counts = options.replicas_by_content
+    if counts is not None and len(counts) != problem.contents:
+        raise PlacementError(
+            f"replicas_by_content has {len(counts)} counts for {problem.contents} contents"
+        )
+
     def plan(problem: Problem, options: Options) -> Schedule:
         result = function(problem, options)
         try:
@@ -158,7 +166,7 @@ def lower_bound(
 
 
 def warm_up(
-    methods: Iterable[str] = METHODS, bound: bool = True, problem: Problem | None = None
+    methods: Iterable[str] = _TO_WARM_UP, bound: bool = True, problem: Problem | None = None
 ) -> None:
     """Compile or load what some methods need, so that later timings leave that work out.
 

@@ -23,6 +23,8 @@ class Options:
         threads: How many contents to plan at once. None takes every available core.
         prediction_window_slots: Plan each slot on the mean demand of this many past slots. None
             plans on the true demand.
+        replicas_by_content: For each content, the mean number of holders that `starfront` and
+            `random` aim for, origins included. It overrules `starfront_replicas`.
 
     Raises:
         PlacementError: A value is of the wrong type, or out of range.
@@ -36,10 +38,13 @@ class Options:
     starfront_replicas: float | None = None
     threads: int | None = None
     prediction_window_slots: float | None = None
+    replicas_by_content: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         for name in ("seed", "neighbours", "lns_iterations"):
             check_number(name, getattr(self, name), whole=True)
+        for count in self.replicas_by_content or ():
+            check_number("a count in replicas_by_content", count)
         for name, whole, positive in (
             ("max_iterations", True, False),
             ("threads", True, True),

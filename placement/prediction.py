@@ -33,15 +33,19 @@ def replan(
     deadline = Deadline.after(options.time_limit_s)
     held = problem.held
     decided = []
+    past = [problem.observed] if problem.history is None else [problem.history, problem.observed]
+    seen = np.concatenate(past, axis=1)
     for slot in range(problem.slots):
         left = problem.slots - slot
-        expected = forecast(problem.demand[:, :slot], window_slots)
+        expected = forecast(seen[:, :-left], window_slots)
         ahead = replace(
             problem,
             query=problem.query[slot:],
             copying=problem.copying.since(slot),
             demand=np.repeat(expected[:, None], left, axis=1),
             held=held,
+            requests=None,
+            history=None,
             first_slot=problem.first_slot + slot,
         )
         # The plans share the iterations and the time in proportion to their lengths.

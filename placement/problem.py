@@ -54,6 +54,8 @@ class Problem:
         unserved_penalty: The cost of a request that reaches no holder.
         held: [C] The holders before slot 0, origins included.
         first_slot: The number of slots already past, when re-planning.
+        requests: [C, T, U] The requests that really come, where `demand` is their expectation.
+        history: [C, H, U] The requests of the slots before the first, for predictions.
     """
 
     query: Floats
@@ -69,6 +71,8 @@ class Problem:
     unserved_penalty: float
     held: tuple[tuple[int, ...], ...]
     first_slot: int = 0
+    requests: Floats | None = None
+    history: Floats | None = None
 
     @classmethod
     def from_graphs(
@@ -130,7 +134,7 @@ class Problem:
             graphs.append(graph * ratio)
         optional = {"size": size, "orbit": orbit, "candidates": candidates, "group": group}
         given = {"storage": storage, "demand": demand, "origins": origins, **optional}
-        return _assemble(query, GraphCopying(tuple(graphs)), given, motion, unserved_penalty)
+        return assemble(query, GraphCopying(tuple(graphs)), given, motion, unserved_penalty)
 
     @classmethod
     def from_matrices(
@@ -186,7 +190,7 @@ class Problem:
         copying = MatrixCopying(costs("copy", copy, (slots, nodes, nodes), allow_inf=True))
         optional = {"size": size, "orbit": orbit, "candidates": candidates, "group": group}
         given = {"storage": storage, "demand": demand, "origins": origins, **optional}
-        return _assemble(query, copying, given, motion, unserved_penalty)
+        return assemble(query, copying, given, motion, unserved_penalty)
 
     @property
     def contents(self) -> int:
@@ -261,16 +265,48 @@ class Problem:
         """
         chosen = indices("contents", contents, ("contents",), 0, self.contents)
         held = tuple(self.held[content] for content in chosen)
-        return replace(self, demand=self.demand[chosen], size=self.size[chosen], held=held)
+        arrays = {name: getattr(self, name) for name in ("demand", "size", "requests", "history")}
+        return replace(
+            self, held=held, **{n: a[chosen] for n, a in arrays.items() if a is not None}
+        )
+
+    def with_requests(
+        self, requests: ArrayLike | None = None, history: ArrayLike | None = None
+    ) -> "Problem":
+        """Add the requests that really come. Every schedule is still scored on `demand`.
+
+        Args:
+            requests: [C, T, U] Those of each slot. `pch` and `starfront` serve only the users who
+                have some, and predictions are made from them.
+            history: [C, H, U] Those of any number of slots before the first.
+
+        Returns:
+            The same problem with both set.
+
+        Raises:
+            PlacementError: An array has the wrong shape, or a negative number.
+        """
+        past = (self.contents, "slots", self.users)
+        return replace(
+            self,
+            requests=None if requests is None else costs("requests", requests, self.demand.shape),
+            history=None if history is None else costs("history", history, past),
+        )
+
+    @property
+    def observed(self) -> Floats:
+        """[C, T, U] `requests` where they are known, and otherwise `demand`."""
+        return self.demand if self.requests is None else self.requests
 
 
-def _assemble(
+def assemble(
     query: Floats,
     copying: GraphCopying | MatrixCopying,
     given: dict[str, Any],
     motion: Motion | None,
     penalty: float | None,
 ) -> Problem:
+    """Check the `given` arrays against the query costs, and fill in their defaults."""
     slots, users, nodes = query.shape
     demand = costs("demand", given["demand"], ("contents", slots, users)).copy()
     values: dict[str, Any] = {

@@ -21,6 +21,8 @@ gateways: starlink-2022             # a bundled set, a CSV, JSON or GeoJSON file
 origins:
   - {name: Ashburn, lat: 39.04, lon: -77.49}
 users: [Lagos, London, Tokyo, São Paulo, Delhi]   # or top50, us-states, a file
+# clients: {attach: nearest}        # one satellite for each terminal, as in a real network
+# sensitivity: true                 # also replay the plans under other assumptions
 
 links:
   profile: starlink-rv-2023         # or starlink-2024

@@ -9,5 +9,6 @@ origins: [{name: Ashburn, lat: 39.04, lon: -77.49}]
 users: top50
 workload: {kind: web, object_size: 16KiB, contents: 1, requests_per_slot: 10}
 placement:
-  methods: [none, greedy, greedy-1.61, local-search, starfront, pch, mtols, mtls, mtls-lns]
+  methods: [none, greedy, greedy-1.61, local-search, starfront, pch, mtols, mtls, mtls-lns, random]
   metric: hops
+sensitivity: true

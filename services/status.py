@@ -8,6 +8,7 @@ class Status(IntEnum):
     UNREACHABLE = 1  # No path to DNS or to any holder.
     BROKEN = 2  # The path vanished or stalled in mid-download, or the server gave an error.
     CORRUPT = 3  # The body's hash was wrong.
+    UNPLAYED = 4  # A chunk that was never asked for, since its viewer had given up.
 
     @property
     def label(self) -> str:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from emulator.inputs.demand import DemandBins, slots_of
+from emulator.inputs.demand import Demand, DemandBins, slots_of
 from emulator.inputs.seeds import generator
 from emulator.scenario.schema import Settings
 from placement.arrays import Floats, Ints
 from services.client.arrival import Arrival
 
 _BATCH = 10_000
+_PURPOSE = "visits"  # Another word would change every seed's draw.
+_TERMINALS_OF_A_PART = 2**31
 
 
 @dataclass(frozen=True)
@@ -37,30 +39,56 @@ class Arrivals:
         return Arrivals(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-def draw_arrivals(bins: DemandBins, settings: Settings) -> Arrivals:
-    """Whole numbers of arrivals at random times. Each user's total is within one of its demand."""
-    random = generator(settings.seed, "visits")  # Another word would change every seed's draw.
+def whole_demand(demand: Demand, seed: int, purpose: str = _PURPOSE) -> Demand:
+    """The same bins with the whole numbers of arrivals that are played."""
+    return tuple(_rounded(bins, generator(seed, purpose, part)) for part, bins in enumerate(demand))
+
+
+def _rounded(bins: DemandBins, random: np.random.Generator) -> DemandBins:
+    """In order of user, content and time. Each user's total is within one of its demand."""
     order = np.lexsort((bins.start_s, bins.content, bins.user))
     # The offset stays clear of 0 and 1, so that rounding cannot alter counts that are whole.
     reached = np.floor(np.cumsum(bins.expected[order]) + random.uniform(1e-4, 1 - 1e-4))
-    bin_of = np.repeat(order, np.diff(reached, prepend=0).astype(np.int64))
-    start_s = bins.start_s[bin_of] + bins.length_s[bin_of] * random.random(len(bin_of))
-    by_time = np.argsort(start_s, kind="stable")
-    start_s, user, content = (
-        start_s[by_time],
-        bins.user[bin_of[by_time]],
-        bins.content[bin_of[by_time]],
+    return DemandBins._make(column[order] for column in bins)._replace(
+        expected=np.diff(reached, prepend=0)
     )
 
+
+def draw_arrivals(demand: Demand, settings: Settings, purpose: str = _PURPOSE) -> Arrivals:
+    """Whole numbers of arrivals at random times.
+
+    A flash crowd has draws and terminals of its own, so it changes nothing before it begins.
+    """
+    parts = [_drawn(bins, settings, purpose, part) for part, bins in enumerate(demand)]
+    start_s, user, terminal, content = parts[0]
+    if len(parts) > 1:
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        by_time = np.argsort(columns[0], kind="stable")
+        start_s, user, terminal, content = (column[by_time] for column in columns)
     number = np.arange(len(start_s))
-    terminal = number  # Every viewer has a terminal of their own.
-    if settings.workload.kind == "web" and len(number):
-        slots = settings.time.slots
-        load = np.bincount(user * slots + slots_of(settings.time, start_s))
-        peak = np.pad(load, (0, -len(load) % slots)).reshape(-1, slots).max(axis=1)
-        terminals = np.clip(np.rint(peak / settings.clients.requests_per_slot), 1, 2**31)
-        terminal = random.integers(terminals.astype(np.int64)[user])
+    if settings.workload.kind == "video":
+        terminal = number  # Every viewer has a terminal of their own.
     return Arrivals(number, start_s, user, terminal, content, _turns(user, content))
+
+
+def _drawn(
+    bins: DemandBins, settings: Settings, purpose: str, part: int
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """Times in order, with each one's user, terminal and content."""
+    random, time = generator(settings.seed, purpose, part), settings.time
+    whole = _rounded(bins, random)
+    bin_of = np.repeat(np.arange(len(whole.user)), whole.expected.astype(np.int64))
+    start_s = whole.start_s[bin_of] + whole.length_s[bin_of] * random.random(len(bin_of))
+    by_time = np.argsort(start_s, kind="stable")
+    start_s, bin_of = start_s[by_time], bin_of[by_time]
+
+    # As many terminals are active as this slot's demand calls for.
+    load = np.bincount(bins.user * time.slots + slots_of(time, bins.start_s), bins.expected)
+    active = np.rint(np.ceil(load - 1e-9) / settings.clients.requests_per_slot)
+    active = np.clip(active, 1, _TERMINALS_OF_A_PART).astype(np.int64)
+    choices = active[whole.user * time.slots + slots_of(time, whole.start_s)][bin_of]
+    terminal = random.integers(choices) + part * _TERMINALS_OF_A_PART
+    return start_s, whole.user[bin_of], terminal, whole.content[bin_of]
 
 
 def _turns(user: Ints, content: Ints) -> Ints:

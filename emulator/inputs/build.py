@@ -1,17 +1,27 @@
 """Reads all that a scenario names, and checks what only its files can show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-
-import numpy as np
+from typing import Any
 
 from emulator.files import safe_name
-from emulator.inputs.arrivals import Arrivals, draw_arrivals
+from emulator.inputs.arrivals import Arrivals, draw_arrivals, whole_demand
 from emulator.inputs.catalog import build_catalog, build_video
-from emulator.inputs.demand import DemandBins, logged_demand, per_slot, synthetic_demand
+from emulator.inputs.demand import (
+    Demand,
+    logged_demand,
+    synthetic_demand,
+)
 from emulator.inputs.network import build_outages, build_spec
 from emulator.inputs.notices import Notices
 from emulator.inputs.path_model import build_path_model
+from emulator.inputs.played_demand import (
+    by_slot,
+    chunk_requests,
+    history_of,
+    scaled,
+    sessions_per_request,
+)
 from emulator.inputs.routes import Topology
 from emulator.scenario import limits
 from emulator.scenario.loading import Scenario
@@ -36,7 +46,8 @@ class Inputs:
     spec: NetworkSpec
     outages: tuple[Outage, ...]
     path_model: PathModel
-    bins: DemandBins  # Of arrivals: for video, sessions.
+    bins: Demand  # Of arrivals: for video, sessions.
+    history: Floats | None  # Requests by [content, slot, user] before the start, for predictions.
     content_names: tuple[str, ...]
     catalog: Catalog
     video: Video | None
@@ -64,7 +75,14 @@ class Inputs:
     @property
     def topology(self) -> Topology:
         time, location = self.settings.time, self.settings.dns.location
-        return Topology(self.spec, self.outages, time.step_s, time.duration, location)
+        return Topology(
+            self.spec,
+            self.outages,
+            time.step_s,
+            time.duration,
+            location,
+            self.settings.clients.attach,
+        )
 
     @cached_property
     def network(self) -> Network:
@@ -75,26 +93,42 @@ class Inputs:
         with self.scenario.blame("workload"):
             chunks = self.video.chunk_count if self.video else 1
             strategies = len(self.settings.placement.methods) * len(self.settings.dns.redirect)
-            count = strategies * chunks * self.bins.expected.sum()
+            count = strategies * chunks * sum(bins.expected.sum() for bins in self.bins)
             limits.check("requests to play, over all methods,", count, limits.REQUESTS)
         return draw_arrivals(self.bins, self.settings)
 
     @cached_property
     def demand(self) -> Floats:
-        """Requests by [content, slot, user]. A session asks for its chunks as it plays them."""
-        bins = self.bins
+        """Expected requests by [content, slot, user]. For video, those that are played."""
         if self.video is not None:
-            arrivals, count = self.arrivals, self.video.chunk_count
-            times_s = (arrivals.start_s[:, None] + self.video.chunk_s * np.arange(count)).ravel()
-            user, content = np.repeat(arrivals.user, count), np.repeat(arrivals.content, count)
-            bins = DemandBins(times_s, np.zeros(len(user)), user, content, np.ones(len(user)))
-        return per_slot(bins, self.settings.time, len(self.content_names), len(self.spec.users))
+            return self.requests
+        return by_slot(self.bins, self.settings, len(self.content_names), len(self.spec.users))
+
+    @cached_property
+    def requests(self) -> Floats:
+        """The requests that are played, by [content, slot, user]."""
+        if self.video is None:
+            played = whole_demand(self.bins, self.settings.seed)
+        else:
+            played = chunk_requests(self.arrivals, self.video)
+        return by_slot(played, self.settings, len(self.content_names), len(self.spec.users))
+
+    def varied(self, settings: Settings | None = None, **changes: Any) -> "Inputs":
+        """The same network and arrivals under other settings, faults or paths."""
+        scenario = replace(self.scenario, settings=settings or self.settings)
+        other = replace(self, scenario=scenario, **changes)
+        for name in vars(self).keys() & {"network", "arrivals", "demand", "requests"}:
+            vars(other)[name] = vars(self)[name]
+        return other
 
     def resolved_settings(self) -> Settings:
         """With the defaults that depend on other keys and on files filled in."""
-        time = self.settings.time
-        time = time.model_copy(update={"start": self.spec.start, "slot": time.slot_s})
-        return self.settings.model_copy(update={"name": self.scenario.name, "time": time})
+        time, links = self.settings.time, self.settings.links
+        return self.settings.but(
+            name=self.scenario.name,
+            time=time.but(start=self.spec.start, slot=time.slot_s),
+            links=links.but(origin_cap=links.origin_cap_or_default),
+        )
 
 
 def build_inputs(scenario: Scenario) -> Inputs:
@@ -114,24 +148,30 @@ def build_inputs(scenario: Scenario) -> Inputs:
 
     if workload.requests is None:
         with scenario.blame("workload"):
-            bins = _as_sessions(synthetic_demand(settings, users, spec.start), settings, video)
+            bins = synthetic_demand(settings, users, spec.start)
+        scale = sessions_per_request(bins, settings, video)
+        bins = scaled(bins, scale)
         names = tuple(f"c{content}" for content in range(workload.content_count))
         sizes: tuple[int | None, ...] = (None,) * len(names)
     else:
         with scenario.blame("workload", "requests"):
             bins, log = logged_demand(settings, users, notices)
-        names, sizes = log.contents, log.sizes_bytes
+        names, sizes, scale = log.contents, log.sizes_bytes, 1.0
     with scenario.blame("workload"):
         catalog = build_catalog(workload, video, sizes)
-    return Inputs(scenario, spec, outages, path_model, bins, names, catalog, video, notices)
-
-
-def _as_sessions(bins: DemandBins, settings: Settings, video: Video | None) -> DemandBins:
-    if video is None or settings.workload.video is None or not bins.expected.any():
-        return bins
-    sessions = settings.workload.video.sessions
-    scale = sessions / bins.expected.sum() if sessions else 1 / video.chunk_count
-    return bins._replace(expected=bins.expected * scale)
+    history = None
+    if settings.placement.demand == "predicted":
+        with scenario.blame("placement", "prediction_window"):
+            history = history_of(settings, users, spec.start, names, video, scale)
+        if history is None:
+            notices.warnings.append(
+                "The log has no whole slot before the scenario's start, so predictions begin with "
+                "nothing, and the first slot has no replicas. Start later in the log: set "
+                f"workload.requests.start to {settings.placement.prediction_window:g}s or more."
+            )
+    return Inputs(
+        scenario, spec, outages, path_model, bins, history, names, catalog, video, notices
+    )
 
 
 def _check_methods(scenario: Scenario) -> None:

@@ -1,13 +1,14 @@
 """Who asks for what, and when: synthetic, or from a request log."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 import traces
 from emulator.inputs.notices import Notices
+from emulator.scenario import limits
 from emulator.scenario.schema import Settings, TimeSettings
 from emulator.scenario.values import BadKey, choose_from
 from emulator.scenario.workload import DayNight, FlashCrowd
@@ -25,6 +26,9 @@ class DemandBins(NamedTuple):
     expected: Floats
 
 
+Demand = tuple[DemandBins, ...]  # The usual demand, and then what each flash crowd adds.
+
+
 def slots_of(time: TimeSettings, times_s: Floats) -> Ints:
     """Whatever comes after the scenario's end belongs to its last slot."""
     return np.clip((times_s / time.slot_s + 1e-9).astype(np.int64), 0, time.slots - 1)
@@ -38,7 +42,7 @@ def per_slot(bins: DemandBins, time: TimeSettings, contents: int, users: int) ->
     return totals.astype(np.float64).reshape(shape)
 
 
-def synthetic_demand(settings: Settings, users: Sequence[Place], start: datetime) -> DemandBins:
+def synthetic_demand(settings: Settings, users: Sequence[Place], start: datetime) -> Demand:
     workload, time = settings.workload, settings.time
     popularity = np.arange(1.0, workload.content_count + 1) ** -workload.zipf
     starts_s = np.arange(time.slots) * time.slot_s
@@ -56,7 +60,7 @@ def synthetic_demand(settings: Settings, users: Sequence[Place], start: datetime
             parts.append(_crowd_demand(crowd, base, users))
         except BadKey as error:
             raise BadKey(str(error), "flash_crowd", index, *error.path) from None
-    return DemandBins(*map(np.concatenate, zip(*parts, strict=True)))
+    return tuple(parts)
 
 
 def _user_weights(users: Sequence[Place]) -> Floats:
@@ -99,22 +103,52 @@ def _crowd_demand(crowd: FlashCrowd, base: DemandBins, users: Sequence[Place]) -
 
 def logged_demand(
     settings: Settings, users: Sequence[Place], notices: Notices
+) -> tuple[Demand, traces.RequestLog]:
+    source = settings.workload.requests
+    assert source is not None
+    bins, log = _read_log(settings, users, source.top, source.window_start, settings.time.duration)
+    notices.account_for(source.file.name, log.tally)
+    notices.notes.append(f"{source.file.name}: {log.tally.count:,} requests. {log.located_by}")
+    return (bins,), log
+
+
+def logged_history(
+    settings: Settings, users: Sequence[Place], contents: Sequence[str], slots: int
+) -> tuple[Demand, int]:
+    """The log's requests for these contents in up to that many earlier slots, and how many."""
+    source, slot_s = settings.workload.requests, settings.time.slot_s
+    assert source is not None
+    start: float | datetime
+    if source.start_at is None:
+        slots = min(slots, int(source.start / slot_s + 1e-9))
+        start = max(source.start - slots * slot_s, 0.0)
+    else:
+        start = source.start_at - timedelta(seconds=slots * slot_s)
+    try:
+        bins, log = _read_log(settings, users, limits.CONTENTS, start, slots * slot_s)
+    except traces.InputError:  # The file has been read once, so only this window can be wrong.
+        return (), 0
+    numbers = {name: number for number, name in enumerate(contents)}
+    content = np.array([numbers.get(name, -1) for name in log.contents])[bins.content]
+    return (DemandBins._make(c[content >= 0] for c in bins._replace(content=content)),), slots
+
+
+def _read_log(
+    settings: Settings, users: Sequence[Place], top: int, start: float | datetime, duration_s: float
 ) -> tuple[DemandBins, traces.RequestLog]:
     source, time = settings.workload.requests, settings.time
     assert source is not None
     bin_s = time.slot_s / np.ceil(time.slot_s)  # About a second, and a whole number to a slot.
     log = traces.read_requests(
         source.file,
-        top=source.top,
-        start=source.window_start,
-        duration_s=time.duration,
+        top=top,
+        start=start,
+        duration_s=duration_s,
         bin_s=bin_s,
         places=users,
         geoip=source.geoip,
         seed=settings.seed,
     )
-    notices.account_for(source.file.name, log.tally)
-    notices.notes.append(f"{source.file.name}: {log.tally.count:,} requests. {log.located_by}")
     bins = DemandBins(
         np.asarray(log.time_s, np.float64),
         np.full(len(log.time_s), bin_s),

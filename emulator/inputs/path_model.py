@@ -2,10 +2,10 @@
 
 from emulator.inputs.distributions import rate_distribution, rtt_distribution
 from emulator.inputs.notices import Notices
-from emulator.scenario.links import BandwidthSettings, LatencySettings
+from emulator.scenario.links import BandwidthSettings, CapSettings, LatencySettings
 from emulator.scenario.loading import Scenario
 from placement.network import Network
-from services.paths.distributions import Constant
+from services.paths.distributions import Constant, Distribution
 from services.paths.model import Latency, LinkClass, PathModel
 from services.paths.profiles import PROFILES
 
@@ -13,7 +13,9 @@ from services.paths.profiles import PROFILES
 def build_path_model(scenario: Scenario, network: Network, notices: Notices) -> PathModel:
     links = scenario.settings.links
     ground = LatencySettings(profile=links.profile)
-    terminal = links.user.bandwidth or BandwidthSettings(profile=links.profile)
+    terminal = links.terminal_bandwidth
+    with scenario.blame("links", "origin_cap"):
+        cap = _origin_cap(links.origin_cap_or_default, notices)
 
     def link_class(
         name: str, default_latency: LatencySettings | None, default_rate: BandwidthSettings | float
@@ -34,7 +36,7 @@ def build_path_model(scenario: Scenario, network: Network, notices: Notices) -> 
             link_class("isl", None, 10e9),
             link_class("fibre", None, 20e9),
         ),
-        origin_rate_bps=PROFILES[terminal.profile].origin_rate_bps if terminal.profile else None,
+        origin_rate_bps=cap,
         server_rate_bps=links.server_capacity,
         origins=tuple(network.origins.tolist()),
         seed=scenario.settings.seed,
@@ -47,3 +49,9 @@ def _latency(settings: LatencySettings, notices: Notices) -> Latency | None:
         return None
     spans = settings.spans or ("gateway" if settings.profile else "link")
     return Latency(rtt_distribution(settings, notices), spans)
+
+
+def _origin_cap(settings: CapSettings, notices: Notices) -> Distribution | None:
+    if settings.profile is not None:
+        return PROFILES[settings.profile].origin_rate_bps
+    return None if settings.unlimited else rate_distribution(settings, notices)

@@ -9,13 +9,15 @@ from typing import Literal
 import numpy as np
 
 from emulator.inputs.link_delays import expected_s
+from placement.arrays import Ints
 from placement.network import Network, NetworkSpec, NodeKind, Outage, Router, Snapshot
-from services.paths.model import RESOLVER, Hop, PathModel, Route
+from placement.network.attachment import Attach, user_links
+from services.paths.model import RESOLVER, Hop, PathModel, Purpose, Route
 
 _KEPT_NODE_GRAPHS = 60_000  # Graphs × their nodes: 32 graphs of Starlink's first shell.
 _KEPT_PATHS = 200_000
 
-RouteQuery = tuple[int, int, float, float]  # The arguments of `route`.
+RouteQuery = tuple[int, int, float, float, int]  # The arguments of `route`.
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,24 @@ class Topology:
     step_s: float
     duration_s: float
     dns_location: Literal["gateway", "origin"]
+    attach: Attach = "any"
 
 
 def nodes_down(outages: tuple[Outage, ...], at_s: float) -> frozenset[int]:
     return frozenset(n for o in outages if o.start_s <= at_s < o.end_s for n in o.nodes)
+
+
+def attached(
+    model: PathModel, attach: Attach, in_sight: list[int], who: tuple[int, int, int]
+) -> int:
+    """Of the satellites in sight, nearest first, the one for a (site, terminal, step); or −1.
+
+    Under `random` each satellite gets a draw and the least wins, so that the loss of one moves
+    only the terminals that were on it.
+    """
+    if attach == "nearest" or not in_sight:
+        return next(iter(in_sight), -1)
+    return min(in_sight, key=lambda node: model.draws.key(Purpose.ATTACHMENT, *who, node))
 
 
 class NetworkRoutes:
@@ -54,19 +70,33 @@ class NetworkRoutes:
             self._dns_sites.insert(0, np.flatnonzero(network.kinds == NodeKind.GATEWAY))
         self._graph = lru_cache(max(_KEPT_NODE_GRAPHS // network.node_count, 3))(self._take_graph)
         self._hops = lru_cache(_KEPT_PATHS)(self._find_hops)
-        self._asked: dict[tuple[int, int, int, int], RouteQuery] = {}
+        self._asked: dict[object, RouteQuery] = {}
+        self._uplinks = lru_cache(_KEPT_PATHS)(self._find_uplinks)
+        self.by_terminal = topology.attach == "random"
 
-    def route(self, source: int, target: int, at_s: float, sky_from_s: float = -inf) -> Route:
+    def route(
+        self, source: int, target: int, at_s: float, sky_from_s: float = -inf, terminal: int = 0
+    ) -> Route:
         step, step_from_s, step_until_s = self._span(self._step_edges_s, max(at_s, sky_from_s))
         phase, phase_from_s, phase_until_s = self._span(self._fault_edges_s, at_s)
+        key = source, self._satellite(source, terminal, step, phase), target, step, phase
         if self._loop_speed is None and len(self._asked) < _KEPT_PATHS:
-            self._asked.setdefault(
-                (source, target, step, phase), (source, target, at_s, sky_from_s)
-            )
+            self._asked.setdefault(key, (source, target, at_s, sky_from_s, terminal))
         from_s = phase_from_s if at_s < sky_from_s else max(step_from_s, phase_from_s)
-        return Route(
-            self._hops(source, target, step, phase), from_s, min(step_until_s, phase_until_s)
-        )
+        return Route(self._hops(*key), from_s, min(step_until_s, phase_until_s))
+
+    def _satellite(self, source: int, terminal: int, step: int, phase: int) -> int | None:
+        """The one satellite that a user must go through, or −1; None if any will do."""
+        if self._topology.attach == "any" or source < self._network.node_count:
+            return None
+        in_sight = list(self._uplinks(source, step, phase))
+        return attached(self._model, self._topology.attach, in_sight, (int(source), terminal, step))
+
+    def _find_uplinks(self, source: int, step: int, phase: int) -> dict[int, int]:
+        """The link to each satellite in sight, the nearest first."""
+        snapshot, _, links = self._graph(step, phase)
+        own = links[source - self._network.node_count]
+        return dict(zip(snapshot.b[own].tolist(), own.tolist(), strict=True))
 
     def queries(self) -> list[RouteQuery]:
         """A call of `route` for each path that has been looked up, the earliest first."""
@@ -83,21 +113,25 @@ class NetworkRoutes:
         from_s, until_s = max(edges_s[span], 0.0), min(edges_s[span + 1], duration_s)
         return span, (lap_s + from_s) / speed, (lap_s + until_s) / speed
 
-    def _take_graph(self, step: int, phase: int) -> tuple[Snapshot, Router]:
+    def _take_graph(self, step: int, phase: int) -> tuple[Snapshot, Router, list[Ints]]:
         down = nodes_down(self._topology.outages, self._fault_edges_s[phase])
         snapshot = self._network.snapshot(step * self._topology.step_s, down)
-        return snapshot, snapshot.router(expected_s(self._model, snapshot))
+        return snapshot, snapshot.router(expected_s(self._model, snapshot)), user_links(snapshot)
 
-    def _find_hops(self, source: int, target: int, step: int, phase: int) -> tuple[Hop, ...]:
-        snapshot, router = self._graph(step, phase)
-        if target == RESOLVER:
-            distances = router.distances(source)
+    def _find_hops(
+        self, source: int, satellite: int | None, target: int, step: int, phase: int
+    ) -> tuple[Hop, ...]:
+        snapshot, router, _ = self._graph(step, phase)
+        start = source if satellite is None else satellite
+        if target == RESOLVER and start >= 0:
+            distances = router.distances(start)
             nearest = (int(sites[distances[sites].argmin()]) for sites in self._dns_sites)
             target = next((site for site in nearest if distances[site] < inf), RESOLVER)
-        path = None if target == RESOLVER else router.path(source, target)
-        if path is None:
+        if start < 0 or target == RESOLVER or (path := router.path(start, target)) is None:
             return ()
-        links = list(path.links)
+        nodes, links = path.nodes, list(path.links)
+        if satellite is not None:
+            nodes, links = (source, *nodes), [self._uplinks(source, step, phase)[satellite], *links]
         kinds, light_s = snapshot.kind[links].tolist(), snapshot.light_s[links].tolist()
         extra_s = snapshot.extra_light_s[links].tolist()
-        return tuple(map(Hop, kinds, path.nodes, path.nodes[1:], light_s, extra_s))
+        return tuple(map(Hop, kinds, nodes, nodes[1:], light_s, extra_s))

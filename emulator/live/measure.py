@@ -14,6 +14,7 @@ from emulator.measurements import Measurements
 from emulator.progress import Advance, Progress
 from emulator.simulation.events import Simulation
 from services.cdn.strategy import Strategy
+from services.transport.fabric import Traffic
 
 _CHECKPOINT_INTERVAL_S = 5.0
 Lateness = dict[str, dict[str, float]]  # Of each "delivery" by the shaper, and of each process.
@@ -82,8 +83,8 @@ class LiveMeasurement:
 
     async def _collect_counters(self) -> None:
         delivery, traffic = await self._pool.one("shaper").call("counters")
-        for strategy, link_bytes in traffic:
-            self._playback.recorders[strategy].traffic.link_bytes = link_bytes
+        for strategy, sent in traffic:
+            self._playback.recorders[strategy].traffic = Traffic(**sent)
         lateness = {"delivery": delivery}
         for role, workers in self._pool.workers.items():
             for number, worker in enumerate(workers, 1):

@@ -8,7 +8,7 @@ from services.cdn.catalog import Catalog
 from services.paths.model import PathModel
 from services.shaper.stream.frontend import Frontend
 from services.shaper.stream.service import Shaper
-from services.transport.fabric import Transport
+from services.transport.fabric import Traffic, Transport
 from services.wire.deployment import Deployment
 from services.wire.header import TimeSlice
 
@@ -39,9 +39,8 @@ class NetworkShaper(Shaper):
             self._network_routes.route(*query)
             await asyncio.sleep(0)
 
-    async def counters(self) -> tuple[dict[str, float], list[tuple[int, int]]]:
-        traffic = [(strategy, sent.link_bytes) for strategy, sent in self.traffic.items()]
-        return self.timeline.lateness.summary(), traffic
+    async def counters(self) -> tuple[dict[str, float], list[tuple[int, Traffic]]]:
+        return self.timeline.lateness.summary(), list(self.traffic.items())
 
     async def listen_for_outsiders(
         self, catalog: Catalog, time_slice: TimeSlice, listen: ListenAddress

@@ -10,6 +10,7 @@ from emulator.report.sections.costs import cost_section, replicas_section
 from emulator.report.sections.downloads import downloads_section
 from emulator.report.sections.faults import faults_section
 from emulator.report.sections.live import live_section
+from emulator.report.sections.sensitivity import sensitivity_section
 from emulator.report.sections.servers import servers_section
 from emulator.report.sections.video import video_section
 from emulator.report.sections.worldmap import map_section
@@ -18,7 +19,8 @@ from emulator.results.ranking import rank
 _MODES = {"plan": "Plan only", "sim": "Simulated", "live": "Live"}
 
 
-def run_page(run: RunView) -> Page:
+def run_page(played: RunView) -> Page:
+    run = played.headline()
     summary, setting = run.summary, run.summary.setting
     ranking = rank(setting.kind, {strategy.name: rows for strategy, rows in run.measured})
     tags = [
@@ -31,11 +33,12 @@ def run_page(run: RunView) -> Page:
     ]
     sections = [
         answer_section(run, ranking),
+        sensitivity_section(run),
         video_section(run, ranking),
         downloads_section(run),
         servers_section(run),
         faults_section(run),
-        live_section(run),
+        live_section(played),
         cost_section(run, ranking),
         map_section(run),
         cities_section(run),

@@ -31,7 +31,7 @@ _COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class StrategyView:
-    """A method under one redirect policy. Its rows have `ok` in place of the status."""
+    """A method under one redirect policy. Its rows have `ok` and `asked` for the status."""
 
     name: str
     style: Style
@@ -71,6 +71,16 @@ class RunView:
     def is_video(self) -> bool:
         return self.summary.setting.kind == "video"
 
+    def headline(self) -> "RunView":
+        """With the results to compare by: the whole demand's, where the sample misleads."""
+        if (summary := self.summary.headline()) is self.summary:
+            return self
+        views = [
+            replace(v, entry=summary.methods[v.name], rows=v.simulated_rows)
+            for v in self.strategies
+        ]
+        return replace(self, summary=summary, strategies=views)
+
 
 def summary_view(summary: Summary) -> RunView:
     """A run as far as its summary tells, with no table, plan or sky."""
@@ -105,7 +115,7 @@ def read_run(folder: Path) -> RunView:
     if summary.mode != "plan" and expected(name):
         rows = _read_table(folder / name, summary, sky)
         _check_counts(folder / name, summary, rows)
-    if summary.mode == "live" and expected(f"{SIMULATION_FOLDER}/{name}"):
+    if summary.is_sampled and expected(f"{SIMULATION_FOLDER}/{name}"):
         simulated_rows = _read_table(folder / SIMULATION_FOLDER / name, summary, sky)
     strategies = [
         replace(view, rows=rows.get(view.name), simulated_rows=simulated_rows.get(view.name))
@@ -123,7 +133,9 @@ def _read_sky(path: Path, summary: Summary) -> Sky:
 
 def _read_table(path: Path, summary: Summary, sky: Sky | None) -> dict[str, pl.DataFrame]:
     columns = f"method status slot user_node dns_ms {_COLUMNS[summary.setting.kind]}".split()
-    rows = read_table(path, columns).with_columns(ok=pl.col("status").eq_missing("ok"))
+    rows = read_table(path, columns).with_columns(
+        ok=pl.col("status").eq_missing("ok"), asked=pl.col("status").ne_missing("unplayed")
+    )
     known = pl.col("method").is_in(list(summary.methods))
     if sky is not None:
         known &= pl.col("user_node").is_between(sky.first_user, len(sky.names), "left")
@@ -140,7 +152,8 @@ def _read_table(path: Path, summary: Summary, sky: Sky | None) -> dict[str, pl.D
 def _check_counts(path: Path, summary: Summary, tables: dict[str, pl.DataFrame]) -> None:
     """A table that was cut at the end of a line still parses."""
     for strategy, entry in summary.methods.items():
-        found, wanted = len(tables.get(strategy, ())), entry.played.requests if entry.played else 0
+        found = tables[strategy]["asked"].sum() if strategy in tables else 0
+        wanted = entry.played.requests if entry.played else 0
         if summary.complete and found != wanted:
             cause = f"it has {found:,} rows for {strategy!r} where summary.json counts {wanted:,}"
             raise error_at(path, None, f"damaged: {cause}")

@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from emulator.inputs.build import Inputs
+from emulator.inputs.light_route import attached_satellites
 from emulator.results.schema import RUN_FORMAT
 from emulator.strategies.planning import Plan
 from placement.network import NodeKind
@@ -17,7 +16,7 @@ _MAX_POSITIONS = 1_000_000
 def plan_json(inputs: Inputs, plan: Plan, strategy: ScheduledStrategy) -> dict[str, Any]:
     """The keys of a `PlanFile`, which would take long to check for a large plan."""
     time = inputs.settings.time
-    epochs = np.searchsorted(strategy.epochs.starts_s, np.arange(time.slots) * time.slot_s)
+    views = [strategy.epochs.view(s * time.slot_s, s * time.slot_s)[0] for s in range(time.slots)]
     used = sorted({node for slots in plan.schedule.replicas for held in slots for node in held})
     return {
         "format": RUN_FORMAT,
@@ -27,7 +26,7 @@ def plan_json(inputs: Inputs, plan: Plan, strategy: ScheduledStrategy) -> dict[s
         "names": {node: inputs.network.names[node] for node in used},
         "replicas": plan.schedule.replicas,
         "copies": [copy._asdict() for copy in plan.copies],
-        "served_by": strategy.ranks[..., 0][:, epochs].tolist(),
+        "served_by": strategy.ranks[..., 0][:, views].tolist(),
     }
 
 
@@ -54,4 +53,5 @@ def sky_json(inputs: Inputs) -> dict[str, Any]:
         "slots": list(slots),
         "satellites_lat_lon": [places(slot)[:satellites] for slot in slots],
         "user_demand": inputs.demand.sum(axis=(0, 1)).round(3).tolist(),
+        "attached": attached_satellites(inputs, slots),
     }

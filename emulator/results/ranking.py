@@ -14,6 +14,13 @@ from placement.arrays import Floats, Ints
 Interval = tuple[float, float]
 # The tables round to 0.001 ms and to a millionth of QoE, so a smaller gap is no gap.
 _RESOLUTION = {"web": 1e-3, "video": 1e-6}
+# Stands for a failure's time: slower than any success, and unlike inf, fit for arithmetic.
+FAILED_MS = 1e18
+
+
+def is_failure(time_ms: float) -> bool:
+    """Whether a percentile, or a gap between two, lies among the failures or next to them."""
+    return abs(time_ms) > 1e10
 
 
 def fewest_samples(quantile: float) -> int:
@@ -35,10 +42,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranking:
-    """Median download times in ms, or mean QoE."""
+    """Median download times in ms, with a failure as slower than any success; or mean QoE."""
 
     kind: str
-    estimates: dict[str, Estimate]  # Best first. A strategy with nothing to measure is not here.
+    estimates: dict[str, Estimate]  # Best first.
     blocks: int = 0
     paired: int = 0  # The requests or sessions that every strategy played.
     unpaired: int = 0  # Those that only some did, in a run that was cut short.
@@ -47,17 +54,17 @@ class Ranking:
     def best(self) -> str:
         return next(iter(self.estimates))
 
-    def behind(self, strategy: str) -> Estimate:
-        """How much worse than the best it is, with the same blocks drawn for both."""
-        own, best = self.estimates[strategy], self.estimates[self.best]
+    def behind(self, strategy: str, rival: str | None = None) -> Estimate:
+        """How much worse it is than a rival, by default the best, on the same draws of blocks."""
+        own, other = self.estimates[strategy], self.estimates[rival or self.best]
         sign = 1 if self.kind == "web" else -1
-        if own.replicates is None or best.replicates is None:
-            return Estimate(abs(own.value - best.value), None)
-        gaps = sign * (own.replicates - best.replicates)
-        return Estimate(abs(own.value - best.value), gaps, self.blocks)
+        gap = sign * (own.value - other.value) + 0.0
+        if own.replicates is None or other.replicates is None:
+            return Estimate(gap, None)
+        return Estimate(gap, sign * (own.replicates - other.replicates), self.blocks)
 
-    def is_beaten(self, strategy: str) -> bool:
-        ends = self.behind(strategy).interval
+    def is_beaten(self, strategy: str, rival: str | None = None) -> bool:
+        ends = self.behind(strategy, rival).interval
         return ends is not None and ends[0] > _RESOLUTION[self.kind]
 
     @property
@@ -72,7 +79,7 @@ class Ranking:
 def rank(kind: str, tables: Mapping[str, pl.DataFrame]) -> Ranking:
     if not tables:
         return Ranking(kind, {})
-    key, value = ("request", "total_ms") if kind == "web" else ("session", "qoe")
+    key = "request" if kind == "web" else "session"
     played = pl.concat(rows.select(key).unique() for rows in tables.values()).group_by(key).len()
     shared = played.filter(pl.col("len") == len(tables))[key].sort()
     unpaired = len(played) - len(shared)
@@ -91,12 +98,14 @@ def rank(kind: str, tables: Mapping[str, pl.DataFrame]) -> Ranking:
 
     estimates = {}
     for name, rows in paired.items():
-        if len(kept := rows.filter("ok") if kind == "web" else rows):
-            block = block_of[shared.search_sorted(kept[key]).to_numpy()]
-            estimates[name] = (_median if kind == "web" else _mean)(
-                kept[value].to_numpy(), block, blocks
-            )
-    order = sorted(estimates, key=lambda name: estimates[name].value, reverse=kind == "video")
+        block = block_of[shared.search_sorted(rows[key]).to_numpy()]
+        if kind == "web":
+            times_ms = np.where(rows["ok"].to_numpy(), rows["total_ms"].to_numpy(), FAILED_MS)
+            estimates[name] = _median(times_ms, block, blocks)
+        else:
+            estimates[name] = _mean(rows["qoe"].to_numpy(), block, blocks)
+    sign = 1 if kind == "web" else -1
+    order = sorted(estimates, key=lambda n: (sign * estimates[n].value, -paired[n]["ok"].sum()))
     return Ranking(kind, {name: estimates[name] for name in order}, blocks, len(shared), unpaired)
 
 

@@ -1,11 +1,19 @@
 """The keys of a run's JSON files, for writing and for reading. A reader ignores any others."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
 RUN_FORMAT = 1  # Of a run's JSON files. The summary's also covers the tables.
 Mode = Literal["plan", "sim", "live"]
+QUANTILES: dict[Literal["median", "p95"], float] = {"median": 0.5, "p95": 0.95}
+BASELINE = "none"  # What gains are measured against.
+ASSUMPTIONS = {  # The keys of `sensitivity`, in words.
+    "moving-sky": "a moving sky",
+    "one-satellite": "one satellite as well",
+    "user-latency": "all latency on the user's link",
+}
 Seconds = Annotated[float, Field(gt=0)]
 LatLon = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
 
@@ -30,7 +38,11 @@ class Cost(Record):
 
 
 class RequestFigures(Record):
-    """Of a strategy's downloads or video chunks. One that has no sample is None."""
+    """Of a strategy's downloads or video chunks. One that has no sample is None.
+
+    Plain times are of the successes. Those `of_all` count a failure as slower than any success,
+    and are None where the failures reach them.
+    """
 
     requests: int
     failed: int
@@ -43,6 +55,20 @@ class RequestFigures(Record):
     mean_ms: float | None
     dns_share: float | None
     traffic_gb: float
+    copy_traffic_gb: float | None = None
+    median_of_all_ms: float | None = None
+    p95_of_all_ms: float | None = None
+
+    def ranked_ms(self, name: Literal["median", "p95"]) -> float | None:
+        """The percentile to compare by, which is inf where the failures reach it."""
+        of_successes: float | None = getattr(self, f"{name}_ms")
+        if not self.failed:
+            return of_successes
+        if f"{name}_of_all_ms" in self.model_fields_set:
+            return getattr(self, f"{name}_of_all_ms") or math.inf
+        # The first release stored only the successes' percentiles.
+        reached = self.failed >= (1 - QUANTILES[name]) * self.requests
+        return math.inf if reached else of_successes
 
 
 class SessionFigures(Record):
@@ -66,6 +92,7 @@ class Copies(Record):
     made: int
     failed: int
     late: int
+    links_travelled: int | None = None
 
 
 class Figures(Record):
@@ -85,6 +112,19 @@ class SimulatedFigures(Record):
 
     whole: Figures = Figures()
     sample: Figures = Figures()
+
+
+class Replay(Record):
+    """A strategy's service when the same plan is simulated under another assumption."""
+
+    requests: int
+    failed: int
+    median_ms: float | None
+    p95_ms: float | None
+    median_of_all_ms: float | None
+    p95_of_all_ms: float | None
+    qoe_mean: float | None = None
+    gain_kept: float | None = None  # The share of its gain over `none` that is left.
 
 
 class FaultFigures(Record):
@@ -107,6 +147,7 @@ class PlanFigures(Record):
     replicas_mean: float
     slot_share: dict[str, float]
     plan_s: float
+    copy_links_charged: int | None = None
 
 
 class Entry(Figures, PlanFigures):
@@ -114,6 +155,8 @@ class Entry(Figures, PlanFigures):
 
     simulated: SimulatedFigures = Field(SimulatedFigures(), alias="twin")
     faults: FaultFigures | None = None
+    sensitivity: dict[str, Replay] = Field(default_factory=dict)
+    without_limits: Replay | None = None
 
 
 class Fault(Record):
@@ -144,6 +187,8 @@ class Setting(Record):
     ladder_mbps: list[float] | None
     abr: str | None
     faults: list[Fault]
+    attach: str = "any"
+    origin_cap_bps: float | None = None  # Its mean.
 
 
 class Lateness(Record):
@@ -158,6 +203,14 @@ class RunLateness(Lateness):
     limit_ms: float
     trusted: bool
     wake_ups: dict[str, Lateness]
+
+
+class Conclusions(Record):
+    """Sentences for the terminal and the report."""
+
+    sample: str | None = None  # Only where the sample does not stand for the whole demand.
+    gain: str | None = None
+    sensitivity: str | None = None
 
 
 class Summary(Record):
@@ -177,6 +230,19 @@ class Summary(Record):
     credits: list[str]
     versions: dict[str, str]
     lateness: RunLateness | None = None
+    conclusions: Conclusions = Conclusions()
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the simulated whole demand is stored beside what was played."""
+        return any(entry.simulated.whole.played for entry in self.methods.values())
+
+    def headline(self) -> Self:
+        """With the figures to compare by: the whole demand's, where the sample misleads."""
+        if self.conclusions.sample is None:
+            return self
+        methods = {name: e.but(**dict(e.simulated.whole)) for name, e in self.methods.items()}
+        return self.but(methods=methods)
 
 
 class Sky(Record):
@@ -191,6 +257,7 @@ class Sky(Record):
     slots: Annotated[list[NonNegativeInt], Field(min_length=1)]
     satellites_lat_lon: list[list[LatLon | None]]
     user_demand: list[Annotated[float, Field(ge=0)]]
+    attached: list[list[int]] | None = None  # [slot][user], where users have one satellite.
 
     @property
     def first_user(self) -> int:
@@ -205,6 +272,9 @@ class Sky(Record):
             or len(self.slots) != len(self.satellites_lat_lon)
             or self.first_user < satellites
             or lengths != {satellites}
+            or len(self.attached or self.slots) != len(self.slots)
+            or any(len(row) != len(self.user_demand) for row in self.attached or ())
+            or any(max(row) >= satellites for row in self.attached or ())
         ):
             raise ValueError("its lists do not have matching lengths")
         return self

@@ -5,9 +5,17 @@ from typing import Any
 
 import polars as pl
 
-from emulator.measurements import OK, Measurement
+from emulator.measurements import ASKED, OK, Measurement
 from emulator.results.bootstrap import MIN_SESSIONS, interval, mean_replicates, session_blocks
-from emulator.results.schema import Copies, FaultFigures, Figures, RequestFigures, VideoFigures
+from emulator.results.ranking import FAILED_MS, is_failure
+from emulator.results.schema import (
+    QUANTILES,
+    Copies,
+    FaultFigures,
+    Figures,
+    RequestFigures,
+    VideoFigures,
+)
 from placement.network import Outage
 from services.status import Status
 
@@ -23,24 +31,35 @@ def _computed(frame: pl.DataFrame, **figures: pl.Expr) -> dict[str, Any]:
 
 def figures_of(measurement: Measurement, ladder_mbps: Sequence[float] | None) -> Figures:
     """`video` if there is a ladder, or else `web`; and `copies`."""
-    requests = _request_figures(measurement.requests)
-    requests["traffic_gb"] = measurement.link_bytes / 1e9
+    requests, traffic = _request_figures(measurement.requests), measurement.traffic
+    # Every copy is made, but only a sample of the requests may be played.
+    requests["traffic_gb"] = (traffic.copy_bytes + measurement.scale * traffic.request_bytes) / 1e9
+    requests["copy_traffic_gb"] = traffic.copy_bytes / 1e9
     late = OK & (pl.col("ended_s") > pl.col("needed_s"))
     counts = _computed(measurement.copies, made=OK.sum(), failed=(~OK).sum(), late=late.sum())
-    copies = Copies(planned=measurement.copies_planned, **counts)
+    copies = Copies(
+        planned=measurement.copies_planned, links_travelled=traffic.copy_links, **counts
+    )
     if ladder_mbps is None:
         return Figures(web=RequestFigures(**requests), copies=copies)
     sessions = _session_figures(measurement.requests, ladder_mbps)
     return Figures(video=VideoFigures(**requests, **sessions), copies=copies)
 
 
+def _percentiles_of_all(requests: pl.DataFrame) -> dict[str, float | None]:
+    times_ms = pl.when(OK).then(1e3 * pl.col("total_s")).otherwise(FAILED_MS)
+    wanted = {f"{name}_of_all_ms": times_ms.quantile(q, "linear") for name, q in QUANTILES.items()}
+    found = _computed(requests, **wanted)
+    return {key: None if ms is None or is_failure(ms) else ms for key, ms in found.items()}
+
+
 def _request_figures(requests: pl.DataFrame) -> dict[str, Any]:
     total_ms = 1e3 * pl.col("total_s").filter(OK)
-    causes = requests.filter(~OK).group_by("status").len().sort("status")
-    return _computed(
+    causes = requests.select("status").filter(ASKED & ~OK).group_by("status").len().sort("status")
+    figures = _computed(
         requests,
-        requests=pl.len(),
-        failed=(~OK).sum(),
+        requests=ASKED.sum(),
+        failed=(ASKED & ~OK).sum(),
         availability=OK.mean(),
         retried=_RETRIED.sum(),
         misses=(OK & ~pl.col("hit")).sum(),
@@ -48,7 +67,11 @@ def _request_figures(requests: pl.DataFrame) -> dict[str, Any]:
         p95_ms=total_ms.quantile(0.95, "linear"),
         mean_ms=total_ms.mean(),
         dns_share=1e3 * pl.col("dns_s").filter(OK).sum() / total_ms.sum(),
-    ) | {"failures": {Status(status).label: count for status, count in causes.iter_rows()}}
+    )
+    figures["failures"] = {Status(status).label: count for status, count in causes.iter_rows()}
+    if figures["failed"]:
+        return figures | _percentiles_of_all(requests)
+    return figures | {f"{name}_of_all_ms": figures[f"{name}_ms"] for name in QUANTILES}
 
 
 def _session_figures(chunks: pl.DataFrame, ladder_mbps: Sequence[float]) -> dict[str, Any]:
@@ -56,7 +79,7 @@ def _session_figures(chunks: pl.DataFrame, ladder_mbps: Sequence[float]) -> dict
     figures = _computed(
         chunks,
         sessions=_FIRST.sum(),
-        abandoned=(~OK).sum(),
+        abandoned=(ASKED & ~OK).sum(),
         interrupted=pl.col("arrival").filter(_RETRIED).n_unique(),
         qoe_mean=pl.mean("qoe"),
         bitrate_mbps=pl.lit(pl.Series(ladder_mbps)).gather(level.filter(OK)).mean(),
@@ -76,11 +99,22 @@ def fault_figures(
     struck: Measurement, healthy: Measurement, outages: Sequence[Outage]
 ) -> FaultFigures:
     """Requests that began during a fault, beside the same plan with nothing down."""
-    during = [pl.col("start_s").is_between(o.start_s, o.end_s, "left") for o in outages]
-    faulty, usual = (
-        _request_figures(m.requests.filter(pl.any_horizontal(during))) for m in (struck, healthy)
-    )
+    spans = [pl.col("start_s").is_between(o.start_s, o.end_s, "left") for o in outages]
+    faulty, usual = (m.requests.filter(pl.any_horizontal(spans)) for m in (struck, healthy))
+    figures = _computed(
+        faulty,
+        requests=pl.len(),
+        failed=(~OK).sum(),
+        retried=_RETRIED.sum(),
+        availability=OK.mean(),
+    ) | _computed(usual, availability_without=OK.mean())
+
+    # What fails even without the faults says nothing of them.
+    request = ["arrival", "number"] if "number" in faulty else ["arrival"]
+    faulty = faulty.join(healthy.requests.filter(~OK), request, "anti")
+    now, before = _request_figures(faulty), _request_figures(usual.filter(OK))
+    now["mean_of_all_ms"] = now["mean_ms"] if now["availability"] == 1 else None
     for key in ("median", "mean", "p95"):
-        now_ms, usual_ms = faulty[f"{key}_ms"], usual[f"{key}_ms"]
-        faulty[f"slowdown_{key}"] = round(now_ms / usual_ms, 6) if now_ms and usual_ms else None
-    return FaultFigures(**faulty, availability_without=usual["availability"])
+        now_ms, usual_ms = now[f"{key}_of_all_ms"], before[f"{key}_ms"]
+        figures[f"slowdown_{key}"] = round(now_ms / usual_ms, 6) if now_ms and usual_ms else None
+    return FaultFigures(**figures)

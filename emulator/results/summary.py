@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+from emulator.errors import RunFailed
 from emulator.inputs.build import Inputs
 from emulator.measurements import Measurements
 from emulator.results.costs import cost_json
@@ -20,6 +21,7 @@ from emulator.results.schema import (
 )
 from emulator.results.statistics import fault_figures, figures_of
 from emulator.strategies.planning import Plan, Plans
+from placement.cost import gap_above
 from placement.network import Outage
 from services.cdn.scheduled import ScheduledStrategy
 
@@ -63,9 +65,10 @@ def _plan_figures(inputs: Inputs, plan: Plan, bound: float | None) -> dict[str, 
     labels = {
         g: name if name not in groups[:g] else f"{name} ({g})" for g, name in enumerate(groups)
     }
-    gap = None
-    if bound is not None and (bound > 0 or cost.total == 0):
-        gap = max(cost.total / bound - 1, 0.0) if bound > 0 else 0.0
+    try:
+        gap = None if bound is None else gap_above(bound, cost.total)
+    except ArithmeticError as error:
+        raise RunFailed(f"{plan.method}: {error}") from None
     return {
         "method": plan.method,
         "cost": cost_json(cost),
@@ -74,12 +77,13 @@ def _plan_figures(inputs: Inputs, plan: Plan, bound: float | None) -> dict[str, 
         "replicas_mean": plan.replicas_mean,
         "slot_share": {labels.get(g, "ground"): share for g, share in plan.group_shares.items()},
         "plan_s": round(plan.plan_s, 4),
+        "copy_links_charged": plan.copy_links,
     }
 
 
 def _setting(inputs: Inputs) -> Setting:
     settings, spec, video = inputs.settings, inputs.spec, inputs.video
-    time = settings.time
+    time, cap = settings.time, inputs.path_model.origin_rate_bps
     return Setting(
         kind=settings.workload.kind,
         start=spec.start.isoformat(),
@@ -98,6 +102,8 @@ def _setting(inputs: Inputs) -> Setting:
         profile=settings.links.profile,
         transport=settings.links.transport,
         server_capacity_bps=settings.links.server_capacity,
+        attach=settings.clients.attach,
+        origin_cap_bps=cap.mean if cap else None,
         ladder_mbps=video.ladder_mbps if video else None,
         abr=video.rule if video else None,
         faults=[
@@ -112,8 +118,8 @@ def _setting(inputs: Inputs) -> Setting:
     )
 
 
-def _with(summary: Summary, changes: Mapping[str, Mapping[str, object]]) -> Summary:
-    return summary.but(methods={n: e.but(**changes[n]) for n, e in summary.methods.items()})
+def with_entries(summary: Summary, changes: Mapping[str, Mapping[str, object]]) -> Summary:
+    return summary.but(methods={n: e.but(**changes.get(n, {})) for n, e in summary.methods.items()})
 
 
 def with_measurements(summary: Summary, measured: Measurements) -> Summary:
@@ -127,7 +133,7 @@ def with_measurements(summary: Summary, measured: Measurements) -> Summary:
         f"Some copies were not complete when their slot began: {', '.join(late)}. Requests that "
         "came first were fetched through from the origin, and count as misses."
     )
-    return _with(summary, changes).but(notes=summary.notes + [note] * bool(late))
+    return with_entries(summary, changes).but(notes=summary.notes + [note] * bool(late))
 
 
 def with_simulations(summary: Summary, whole: Measurements, sample: Measurements) -> Summary:
@@ -137,14 +143,14 @@ def with_simulations(summary: Summary, whole: Measurements, sample: Measurements
         figures = [figures_of(m[name], summary.setting.ladder_mbps) for m in (whole, sample)]
         return SimulatedFigures(whole=figures[0], sample=figures[1])
 
-    return _with(summary, {name: {"simulated": both(name)} for name in whole})
+    return with_entries(summary, {name: {"simulated": both(name)} for name in whole})
 
 
 def with_faults(
     summary: Summary, struck: Measurements, healthy: Measurements, outages: Sequence[Outage]
 ) -> Summary:
     figures = {name: fault_figures(struck[name], healthy[name], outages) for name in struck}
-    return _with(summary, {name: {"faults": found} for name, found in figures.items()})
+    return with_entries(summary, {name: {"faults": found} for name, found in figures.items()})
 
 
 def with_lateness(summary: Summary, lateness: Mapping[str, Mapping[str, float]]) -> Summary:

@@ -6,7 +6,7 @@ import polars as pl
 
 from emulator.inputs.build import Inputs
 from emulator.inputs.demand import slots_of
-from emulator.measurements import OK, Measurements
+from emulator.measurements import ASKED, OK, Measurements
 from emulator.results.spreadsheets import as_field
 from services.status import Status
 
@@ -65,13 +65,15 @@ def _columns(inputs: Inputs) -> dict[str, tuple[str, dict[str, pl.Expr]]]:
         return {"requests": ("requests", requests), "copies": ("copies", copies)}
     chunks = {heading: column for heading, column in requests.items() if heading != "total_ms"} | {
         "chunk": col("number"),
-        "bitrate_mbps": _named([f"{mbps:g}" for mbps in video.ladder_mbps], col("level")),
+        "bitrate_mbps": _named(
+            ["0", *(f"{mbps:g}" for mbps in video.ladder_mbps)], col("level") + 1
+        ),
         "download_s": _fixed("total_s"),
         **{name: _fixed(name) for name in ("buffer_s", "stall_s", "qoe")},
     }
     return {
         "requests": ("requests", requests),
-        "chunks": ("requests", chunks),
+        "chunks": ("chunks", chunks),
         "copies": ("copies", copies),
     }
 
@@ -82,7 +84,9 @@ def csv_files(inputs: Inputs, measured: Measurements) -> dict[str, Iterator[str]
     def text(part: str, columns: dict[str, pl.Expr]) -> Iterator[str]:
         yield ",".join(["method", "slot", *columns]) + "\n"
         for name, measurement in measured.items():
-            for batch in getattr(measurement, part).iter_slices(_BATCH_ROWS):
+            rows = measurement.copies if part == "copies" else measurement.requests
+            for batch in rows.iter_slices(_BATCH_ROWS):
+                batch = batch.filter(ASKED) if part == "requests" and inputs.video else batch
                 times_s = batch["needed_s" if part == "copies" else "start_s"].to_numpy()
                 slot = slots_of(inputs.settings.time, times_s)
                 table = batch.select(method=as_field(pl.lit(name)), slot=slot, **columns)

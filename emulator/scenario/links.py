@@ -50,10 +50,13 @@ class Measure(Section):
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
+        self.check_source()
+        return self
+
+    def check_source(self) -> None:
         self.exactly_one("profile", "mean", "file")
         self.only_with("file", "column", "unit")
         self.only_with("mean", "deviation")
-        return self
 
 
 class LatencySettings(Measure):
@@ -91,6 +94,23 @@ class BandwidthSettings(Measure):
     """The standard deviation of a log-normal rate."""
 
 
+class CapSettings(BandwidthSettings):
+    unlimited: bool = False
+    """No cap. `none` is short for this."""
+
+    @classmethod
+    def shorthand(cls, text: str) -> dict[str, Any]:
+        return {"unlimited": True} if text.lower() == "none" else super().shorthand(text)
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if not self.unlimited:
+            self.check_source()
+        elif given := self.model_fields_set - {"unlimited"}:
+            raise BadKey("there is no cap for this to apply to; remove it", min(given))
+        return self
+
+
 class LinkClassSettings(Section):
     latency: LatencySettings | None = None
     """Where round trips come from."""
@@ -105,6 +125,9 @@ class LinkSettings(Section):
     """`tcp` charges the handshake and slow start; `ideal` is a round trip plus size over rate."""
     server_capacity: Rate | None = None
     """What each origin and replica can send in all. By default no limit."""
+    origin_cap: CapSettings | None = None
+    """The most that origins send towards one terminal, directly or through a replica's miss. A
+    `profile` stands for its rate from an origin. By default that of the terminals' profile."""
     user: LinkClassSettings = LinkClassSettings()
     """Terminal to satellite. By default the profile."""
     feeder: LinkClassSettings = LinkClassSettings()
@@ -113,3 +136,15 @@ class LinkSettings(Section):
     """Satellite to satellite. By default light time and 10 Gbit/s."""
     fibre: LinkClassSettings = LinkClassSettings()
     """The backbone. By default light time in fibre and 20 Gbit/s."""
+
+    @property
+    def terminal_bandwidth(self) -> BandwidthSettings:
+        return self.user.bandwidth or BandwidthSettings(profile=self.profile)
+
+    @property
+    def origin_cap_or_default(self) -> CapSettings:
+        profile = self.terminal_bandwidth.profile
+        capped = profile and PROFILES[profile].origin_rate_bps
+        return self.origin_cap or (
+            CapSettings(profile=profile) if capped else CapSettings(unlimited=True)
+        )

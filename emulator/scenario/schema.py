@@ -66,7 +66,7 @@ class TimeSettings(Section):
 
 class PlacementSettings(Section):
     methods: Annotated[Words[str], Field(min_length=1)] = ("none", "mtols", "mtls")
-    """[Planners](planners.md) to compare. `starfront@mtls` aligns StarFront's replica count."""
+    """[Planners](planners.md) to compare. `starfront@mtls` gives StarFront as many replicas."""
     metric: Literal["hops", "latency", "sampled"] = "hops"
     """What a query costs: links crossed, light time, or a draw of each link's latency."""
     replication_ratio: Ratio = 50
@@ -76,7 +76,7 @@ class PlacementSettings(Section):
     candidates: Literal["both", "gateways", "satellites"] = "both"
     """Where replicas may go. `gateways` includes terrestrial servers."""
     demand: Literal["oracle", "predicted"] = "oracle"
-    """Whether planners see the true demand, or only the recent past."""
+    """Whether planners see the coming demand, or only the requests of the recent past."""
     prediction_window: Duration = 300
     """Predicted demand is the mean over this much of the past."""
     unserved_penalty: Ratio | None = None
@@ -107,6 +107,9 @@ class DnsSettings(Section):
 
 
 class ClientSettings(Section):
+    attach: Literal["any", "nearest", "random"] = "any"
+    """A terminal's satellite: `any` in sight that suits the destination, as in the paper; the
+    `nearest` at each step; or a `random` one in sight, drawn for each terminal and step."""
     requests_per_slot: Annotated[Number, Field(gt=0)] = 5
     """A site has as many web terminals as it takes for each to make this many requests."""
     attempts: Annotated[int, Field(ge=1, le=100)] = 3
@@ -172,6 +175,8 @@ class Settings(Section):
     """Satellites or gateways that lose all their links for a time."""
     live: LiveSettings = LiveSettings()
     """How a live run is played."""
+    sensitivity: bool = False
+    """Also simulate the same plans under [other assumptions](model.md#sensitivity)."""
 
     @model_validator(mode="before")
     @classmethod

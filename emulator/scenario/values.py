@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -76,6 +76,9 @@ class Section(BaseModel):
             if field.is_required() and name not in known:
                 raise BadKey(f"this key is missing. {field.description}", name)
         return known
+
+    def but(self, **changes: object) -> Self:
+        return self.model_copy(update=changes)
 
     def exactly_one(self, *keys: str) -> str:
         given = [key for key in keys if getattr(self, key) is not None]

@@ -17,6 +17,7 @@ from services.cdn.strategy import Strategy
 from services.client.arrival import Arrival
 from services.client.download import DnsCache, cache_as_of, download
 from services.client.player import SessionConfig, watch
+from services.paths.model import COPY, Requester
 from services.transport.fabric import Fabric
 
 _PROGRESS_STRIDE = 64
@@ -109,14 +110,15 @@ class _StrategyRun:
 
     async def _copy(self, number: int) -> None:
         order = self._cdn.strategy.copy_orders[number]
-        stack = SimulatedStack(self._cdn, order.node, sky_from_s=order.needed_s)
+        stack = SimulatedStack(self._cdn, order.node, COPY, order.needed_s)
         if result := await self._cdn.replicas.copy(order, stack):
             self.recorder.copies[number] = result
 
     async def play(self, row: int, arrival: Arrival) -> None:
         number, _, user, terminal, content, turn = arrival
         cdn, chunks = self._cdn, self.recorder.chunks
-        stack = SimulatedStack(cdn, cdn.node_count + user, terminal)
+        site = cdn.node_count + user
+        stack = SimulatedStack(cdn, site, Requester(site, terminal))
         if self._session:
             await watch(stack, self._session, content, turn, lambda c: chunks.append((row, c)))
             return

@@ -8,7 +8,7 @@ from services.cdn.catalog import Item
 from services.cdn.replicas import Replicas
 from services.cdn.stack import Transfer
 from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
-from services.paths.model import RESOLVER
+from services.paths.model import RESOLVER, Requester
 from services.paths.path import Path
 from services.status import RequestFailed, Status
 from services.transport.fabric import Fabric
@@ -33,15 +33,15 @@ class SimulatedStack:
     """Its coroutines yield SimPy events, so a client's `async` code runs as a SimPy process."""
 
     def __init__(
-        self, cdn: SimulatedCdn, node: int, terminal: int = 0, sky_from_s: float = -inf
+        self, cdn: SimulatedCdn, node: int, requester: Requester, sky_from_s: float = -inf
     ) -> None:
         self._cdn, self._clock = cdn, cdn.clock
-        self._node, self._terminal, self._sky_from_s = node, terminal, sky_from_s
-        self._stream: Stream | None = None
+        self._node, self._requester, self._sky_from_s = node, requester, sky_from_s
+        self._streams: dict[int, Stream] = {}  # By server.
 
     def close(self) -> None:
-        """Cuts the cycle with the stream, which would otherwise keep the collector busy."""
-        self._stream = None
+        """Cuts the cycle with the streams, which would otherwise keep the collector busy."""
+        self._streams.clear()
 
     def now_s(self) -> float:
         return self._clock.now
@@ -55,7 +55,7 @@ class SimulatedStack:
     @awaitable
     def lookup(self, content: int) -> Steps[list[Answer]]:
         clock, fabric, strategy, _, dns, node_count = self._cdn
-        path = Path(fabric.paths, self._node, self._terminal, RESOLVER)
+        path = Path(fabric.paths, self._node, self._requester, RESOLVER)
         asked_s = clock.now + path.one_way_s(clock.now)
         yield clock.ring_at(asked_s + path.one_way_s(asked_s), Alarm())
         return forecast(strategy, dns, content, self._node - node_count, asked_s)
@@ -64,16 +64,17 @@ class SimulatedStack:
     def fetch(self, server: int, item: Item) -> Steps[Transfer]:
         clock, fabric, _, replicas, _, _ = self._cdn
         began_s, connect_s = clock.now, 0.0
-        # Left empty unless the download succeeds, since a failure closes the connection.
-        stream, self._stream = self._stream, None
-        if stream is None or stream.path.target != server:
-            path = Path(fabric.paths, self._node, self._terminal, server, self._sky_from_s)
-            stream, connect_s = Stream(fabric, path, self), fabric.handshake_s(path, began_s)
+        # Put back only if the download succeeds, since a failure closes the connection.
+        if (stream := self._streams.pop(server, None)) is None:
+            path = Path(fabric.paths, self._node, self._requester, server, self._sky_from_s)
+            stream, connect_s = Stream(fabric, path, self), fabric.connect(path, began_s)
         asked_s = began_s + connect_s
         yield clock.ring_at(asked_s + stream.path.one_way_s(asked_s), Alarm())
 
         try:
-            obtaining = replicas.obtain(server, item, SimulatedStack(self._cdn, server))
+            obtaining = replicas.obtain(
+                server, item, SimulatedStack(self._cdn, server, self._requester)
+            )
             hit = yield from obtaining.__await__()
         except RequestFailed:
             raise RequestFailed(Status.BROKEN) from None
@@ -84,7 +85,7 @@ class SimulatedStack:
         yield self._done
         if self._left:
             raise RequestFailed(Status.BROKEN)
-        self._stream = stream
+        self._streams[server] = stream
         return Transfer(
             connect_s, self._first_byte_s - asked_s, clock.now - self._first_byte_s, hit
         )

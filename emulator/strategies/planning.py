@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from emulator.inputs.build import Inputs
 from emulator.inputs.link_delays import sampled_ms
 from emulator.progress import Progress, silent
 from placement import Copy, Cost, Options, Problem, Schedule
+from placement.copying import GraphCopying
+from placement.cost import holders_by_content
 from placement.network import network_problem
 
 Solve = Callable[[Problem, str, Options], Schedule]
@@ -26,6 +29,7 @@ class Plan:
     replicas_mean: float
     group_shares: dict[int, float]
     plan_s: float
+    copy_links: int  # That its copies cross on the paths that it is charged for.
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Plans:
 def build_problem(inputs: Inputs) -> Problem:
     settings, slot_s = inputs.settings.placement, inputs.settings.time.slot_s
     sizes = np.array([content.bundle.size_bytes for content in inputs.catalog.contents], float)
-    return network_problem(
+    problem = network_problem(
         inputs.network,
         inputs.demand,
         slot_s=slot_s,
@@ -50,7 +54,10 @@ def build_problem(inputs: Inputs) -> Problem:
         outages=inputs.outages,
         sampled_ms=partial(sampled_ms, inputs.path_model),
         unserved_penalty=settings.unserved_penalty,
+        attach=inputs.settings.clients.attach,
+        step_s=inputs.settings.time.step_s,
     )
+    return problem.with_requests(inputs.requests, inputs.history)
 
 
 def _options(inputs: Inputs) -> Options:
@@ -83,9 +90,9 @@ def plan_all(
     def plan(name: str) -> Plan:
         if name not in planned:
             method, _, model = name.partition("@")
-            aligned = replace(
-                options, starfront_replicas=plan(model).replicas_mean if model else None
-            )
+            model = model or ("mtls" if method == "random" else "")
+            counts = holders_by_content(plan(model).schedule) if model else None
+            aligned = replace(options, replicas_by_content=counts)
             began_s = time.perf_counter()
             schedule = solve(problem, method, aligned)
             planned[name] = _scored(name, problem, schedule, time.perf_counter() - began_s)
@@ -106,12 +113,23 @@ def plan_all(
 
 
 def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:
+    copies = placement.copies(problem, schedule)
     return Plan(
         method=name,
         schedule=schedule,
         cost=placement.score(problem, schedule),
-        copies=placement.copies(problem, schedule),
+        copies=copies,
         replicas_mean=placement.replicas_mean(problem, schedule),
         group_shares=placement.group_shares(problem, schedule),
         plan_s=plan_s,
+        copy_links=_copy_links(problem, copies),
     )
+
+
+def _copy_links(problem: Problem, copies: list[Copy]) -> int:
+    assert isinstance(problem.copying, GraphCopying)
+    total = 0
+    for (_, slot), together in groupby(copies, lambda copy: copy[:2]):
+        _, _, targets, sources = zip(*together, strict=True)
+        total += problem.copying.link_count(slot, sorted(set(sources)), targets)
+    return total

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
+from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emulator.inputs.build import Inputs
 from emulator.inputs.demand import slots_of
@@ -12,42 +13,48 @@ from emulator.inputs.link_delays import expected_s, sampled_ms
 from emulator.inputs.routes import nodes_down
 from emulator.strategies.planning import Plan
 from placement.network import link_costs
+from placement.network.attachment import priced_moments_s, query_costs
 from services.cdn.scheduled import RANKED, Epochs, Ranks
+
+View = tuple[int, frozenset[int]]  # A slot, and the nodes that are believed to be down.
 
 
 def rank_holders(inputs: Inputs, plans: Sequence[Plan]) -> tuple[Epochs, Ranks]:
     """The epochs, and the closest holders by [plan, content, view, user, rank]."""
-    time, outages = inputs.settings.time, inputs.outages
-    edges_s = {edge_s for outage in outages for edge_s in (outage.start_s, outage.end_s)}
-    starts_s = sorted(edges_s | {slot * time.slot_s for slot in range(time.slots)})
-    epochs = list(zip(starts_s, slots_of(time, np.array(starts_s)).tolist(), strict=True))
-    views = [(slot, nodes_down(outages, start_s)) for start_s, slot in epochs]
-    surprises = []
-    for start_s, slot in epochs:
-        onsets_s = sorted(
-            {o.start_s for o in outages if not o.known and o.start_s <= start_s < o.end_s}
-        )
-        surprises.append(tuple((onset_s, len(views) + n) for n, onset_s in enumerate(onsets_s)))
-        for onset_s in onsets_s:
-            seen = tuple(o for o in outages if o.known or o.start_s < onset_s)
-            views.append((slot, nodes_down(seen, start_s)))
-    ranks = {view: _ranks(inputs, plans, *view) for view in set(views)}
-    return Epochs(tuple(starts_s), tuple(surprises)), np.stack([ranks[v] for v in views], axis=2)
+    epochs, views = _beliefs(inputs)
+    return epochs, np.stack([_ranks(inputs, plans, *view) for view in views], axis=2)
 
 
-def _ranks(
-    inputs: Inputs, plans: Sequence[Plan], slot: int, down: frozenset[int]
-) -> NDArray[np.int32]:
+def _beliefs(inputs: Inputs) -> tuple[Epochs, list[View]]:
+    time, refresh_s = inputs.settings.time, inputs.settings.dns.refresh
+    known, surprises = (tuple(o for o in inputs.outages if o.known == k) for k in (True, False))
+    known_s, edges_s = (
+        {s for o in some for s in (o.start_s, o.end_s)} for some in (known, surprises)
+    )
+    starts_s = sorted(known_s | {slot * time.slot_s for slot in range(time.slots)})
+    slots = slots_of(time, np.array(starts_s)).tolist()
+    numbers: dict[View, int] = {}
+    views = []
+    for from_s, until_s in pairwise([-inf, *sorted(edges_s), inf]):
+        seen, row = nodes_down(surprises, from_s), []
+        for slot, (start_s, end_s) in zip(slots, pairwise([*starts_s, inf]), strict=True):
+            # No query of this time asks about other epochs, so they need no view of their own.
+            asked_about = from_s < end_s and start_s < until_s + refresh_s
+            down = nodes_down(known, start_s) | (seen if asked_about else frozenset())
+            row.append(numbers.setdefault((slot, down), len(numbers)))
+        views.append(tuple(row))
+    return Epochs(tuple(starts_s), tuple(sorted(edges_s)), tuple(views)), list(numbers)
+
+
+def _ranks(inputs: Inputs, plans: Sequence[Plan], slot: int, down: frozenset[int]) -> Ranks:
     """[method, content, user, rank]: closest by the plan's metric, and then by expected delay."""
-    network, model = inputs.network, inputs.path_model
-    snapshot = network.snapshot(slot * inputs.settings.time.slot_s, down)
-    weights = link_costs(
-        snapshot, inputs.settings.placement.metric, slot, partial(sampled_ms, model)
-    )
-    costs, delays_s = (
-        np.array([router.distances(user) for user in network.users.tolist()])
-        for router in (snapshot.router(weights), snapshot.router(expected_s(model, snapshot)))
-    )
+    network, model, settings = inputs.network, inputs.path_model, inputs.settings
+    attach, metric = settings.clients.attach, settings.placement.metric
+    moments_s = priced_moments_s(slot, settings.time.slot_s, settings.time.step_s, attach)
+    snapshots = [network.snapshot(at_s, down) for at_s in moments_s]
+    weigh = partial(link_costs, metric=metric, slot=slot, sampled_ms=partial(sampled_ms, model))
+    costs = query_costs(snapshots, weigh, attach)
+    delays_s = query_costs(snapshots, partial(expected_s, model), attach)
     shape = len(plans), len(inputs.content_names), len(network.users), RANKED
     ranks = np.full(shape, -1, np.int32)
     for method, plan in enumerate(plans):

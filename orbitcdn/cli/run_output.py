@@ -1,15 +1,23 @@
 """A run's summary as tables in the terminal, most of them the report's own."""
 
-from emulator.report.html.cells import Column, percent, table
+from emulator.report.html.blocks import Cell
+from emulator.report.html.cells import MISSING, Column, percent, table
 from emulator.report.run_view import StrategyView, summary_view
 from emulator.report.sections import columns
 from emulator.report.sections.columns import METHOD, played
 from emulator.report.sections.costs import cost_columns, shares_table
 from emulator.report.sections.downloads import policies_table
 from emulator.report.sections.faults import faults_table
+from emulator.report.sections.sensitivity import sensitivity_table, sensitivity_title
 from emulator.report.sections.video import VIDEO_COLUMNS
 from emulator.results.schema import Summary
-from orbitcdn.terminal import print_cells, say
+from orbitcdn.terminal import print_cells, say, say_paragraph
+
+
+def _qoe_interval(view: StrategyView) -> Cell:
+    ends = view.entry.video.qoe_interval if view.entry.video else None
+    return Cell("{:.2f} to {:.2f}".format(*ends)) if ends else MISSING
+
 
 _WEB: list[Column[StrategyView]] = [
     METHOD,
@@ -22,7 +30,9 @@ _WEB: list[Column[StrategyView]] = [
     ("Simulated\np95, ms", played("p95_ms", "{:,.1f}", "whole")),
 ]
 _VIDEO: list[Column[StrategyView]] = [
-    *VIDEO_COLUMNS,
+    *VIDEO_COLUMNS[:2],
+    ("95% interval", _qoe_interval),
+    *VIDEO_COLUMNS[2:],
     ("Sessions", played("sessions", "{:,}")),
     ("Gave up", played("abandoned", "{:,}")),
     ("Simulated\nQoE", played("qoe_mean", "{:.2f}", "whole")),
@@ -31,7 +41,10 @@ _VIDEO: list[Column[StrategyView]] = [
 
 
 def print_summary(summary: Summary) -> None:
-    run, setting = summary_view(summary), summary.setting
+    run, setting = summary_view(summary).headline(), summary.setting
+    sample, gain, sensitivity = (text for _, text in summary.conclusions)
+    if sample:
+        say_paragraph(sample)
     costs = table(run.methods, [*cost_columns(run), columns.GAP, columns.REPLICAS])
     print_cells(f"{summary.scenario}: cost by {setting.metric}", costs)
     if summary.lower_bound is not None:
@@ -45,9 +58,19 @@ def print_summary(summary: Summary) -> None:
         print_cells("Share of slots with a replica there", shares_table(run))
     if summary.mode == "plan":
         return
-    how = "live (simulated: the whole demand)" if summary.mode == "live" else "simulated"
     title, shown = ("Video", _VIDEO) if run.is_video else ("Downloads", _WEB)
-    print_cells(f"{title}, {how}", table(run.strategies, shown))
+    how = "live (simulated: the whole demand)" if summary.mode == "live" else "simulated"
+    if sample:
+        print_cells(f"{title}, simulated, the whole demand", table(run.strategies, shown[:-2]))
+        title, shown, how = "The sample", shown[:-2], "without that load"
+    print_cells(f"{title}, {how}", table(summary_view(summary).strategies, shown))
+    if any(view.entry.web and view.entry.web.failed for view in run.strategies):
+        say("A failure counts as slower than any success.")
+    if gain:
+        say_paragraph(gain)
+    if sensitivity:
+        print_cells(sensitivity_title(run), sensitivity_table(run))
+        say_paragraph(sensitivity)
     if len(run.strategies) > len(run.methods):
         print_cells("By redirect policy", policies_table(run))
     if setting.faults:

@@ -104,8 +104,10 @@ def solve(
 ) -> None:
     """Plan on cost matrices of your own."""
     import placement
+    from emulator.errors import RunFailed
     from emulator.results.costs import cost_json
     from orbitcdn.terminal import print_json, print_table, warn
+    from placement.cost import gap_above
     from traces import parse_duration_s
 
     limit_s = None if time_limit is None else parsed("--time-limit", time_limit, parse_duration_s)
@@ -122,6 +124,10 @@ def solve(
     solve_s = time.perf_counter() - began_s
     cost = placement.score(problem, schedule)
     lower = placement.lower_bound(problem, limit_s) if bound else None
+    try:
+        gap_above(lower or 0.0, cost.total)
+    except ArithmeticError as error:
+        raise RunFailed(str(error)) from None
     result = {"solve_s": solve_s, "lower_bound": lower, "unserved_requests": cost.unserved_requests}
     if as_json:
         print_json({"cost": cost_json(cost), "replicas": schedule.replicas, **result})

@@ -186,6 +186,8 @@ def _solve_part(
 ) -> tuple[Any, ...]:
     if code != code_version():  # A worker may join after the others were checked.
         raise RunFailed(f"a worker has orbitcdn {code_version()}, and this is {code}")
+    if counts := options.replicas_by_content:
+        options = replace(options, replicas_by_content=tuple(counts[c] for c in contents))
     return placement.solve(problem.select(contents), method, options).replicas
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from emulator.results.stored import read_record
 from orbitcdn.sweeps.folder import load_point
 from orbitcdn.sweeps.manifest import FILE_NAME, Manifest, SummaryJson, SweepEntry
-from orbitcdn.sweeps.tidy import means_table, observations, tidy_rows
+from orbitcdn.sweeps.tidy import as_compared, means_table, observations, tidy_rows
 from traces.errors import error_at
 
 
@@ -16,7 +16,7 @@ from traces.errors import error_at
 class StoredSweeps:
     manifest: Manifest
     summaries: dict[str, SummaryJson]  # By key.
-    seen: dict[str, pl.DataFrame]  # Each sweep's observations.
+    seen: dict[str, pl.DataFrame]  # Each sweep's observations, as they are compared.
 
     def entry(self, name: str) -> SweepEntry:
         return next(sweep for sweep in self.manifest.sweeps if sweep.name == name)
@@ -25,14 +25,19 @@ class StoredSweeps:
         """Of every run, and of the means over seeds."""
         rows = tidy_rows(sweep, self.summaries, self.manifest.failures)
         return pl.DataFrame(rows, infer_schema_length=None), means_table(
-            sweep, self.seen[sweep.name]
+            sweep, observations(sweep, self.summaries)
         )
 
     def notices(self, kind: str, name: str | None = None) -> list[str]:
         """The distinct `warnings`, `notes` or `credits` of one sweep's points, or of them all."""
         sweeps = [self.entry(name)] if name else self.manifest.sweeps
         found = (self.summaries.get(point.key, {}) for sweep in sweeps for point in sweep.points)
-        return list(dict.fromkeys(text for summary in found for text in summary.get(kind, ())))
+        return list(dict.fromkeys(text for summary in found for text in _notices(summary, kind)))
+
+
+def _notices(summary: SummaryJson, kind: str) -> list[str]:
+    sample = summary.get("conclusions", {}).get("sample") if kind == "warnings" else None
+    return [*filter(None, [sample]), *summary.get(kind, ())]
 
 
 def read_sweeps(folder: Path) -> StoredSweeps:
@@ -40,7 +45,8 @@ def read_sweeps(folder: Path) -> StoredSweeps:
     keys = {point.key for sweep in manifest.sweeps for point in sweep.points}
     summaries = {key: summary for key in keys if (summary := load_point(folder, key))}
     try:
-        seen = {sweep.name: observations(sweep, summaries) for sweep in manifest.sweeps}
+        compared = {key: as_compared(summary) for key, summary in summaries.items()}
+        seen = {sweep.name: observations(sweep, compared) for sweep in manifest.sweeps}
     except (AttributeError, KeyError, TypeError, ValueError, pl.exceptions.PolarsError):
         raise error_at(folder, None, "damaged: its points do not match sweep.json") from None
     if any(f.sweep not in seen for section in manifest.sections for f in section.figures):

@@ -1,11 +1,13 @@
 """Summaries as tidy tables, and their means over seeds."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 from scipy.special import stdtrit
 
+from emulator.results.schema import QUANTILES, RequestFigures, Summary
 from emulator.results.spreadsheets import as_field
 from orbitcdn.sweeps.layout import STRATEGY_DIMENSIONS
 from orbitcdn.sweeps.manifest import SummaryJson, SweepEntry
@@ -14,20 +16,41 @@ from orbitcdn.sweeps.manifest import SummaryJson, SweepEntry
 KEY, VALUE, MARGIN = "Key", "Value", "Margin"
 
 
-def _flattened(entry: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+def _flattened(
+    entry: Mapping[str, Any], infinite: bool, prefix: str = ""
+) -> Iterator[tuple[str, float]]:
     for name, value in entry.items():
         # A cause of failure that one seed lacks is a zero there, which a mean would skip.
         if isinstance(value, dict) and name != "failures":
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from _flattened(value, infinite, f"{prefix}{name}.")
         elif isinstance(value, int | float):
             yield prefix + name, value
+        elif name.endswith("_of_all_ms") and infinite:
+            yield prefix + name, math.inf  # Left out, a seed that failed would lower the mean.
 
 
-def _figures(summary: SummaryJson) -> Iterator[tuple[dict[str, str], dict[str, float]]]:
+def _figures(
+    summary: SummaryJson, infinite: bool = False
+) -> Iterator[tuple[dict[str, str], dict[str, float]]]:
     """Each strategy's labels, and its figures by their path, such as `cost.total`."""
     for entry in summary["methods"].values():
         labels = {name: entry[name] for name in STRATEGY_DIMENSIONS}
-        yield labels, dict(_flattened(entry | {"lower_bound": summary["lower_bound"]}))
+        yield labels, dict(_flattened(entry | {"lower_bound": summary["lower_bound"]}, infinite))
+
+
+def as_compared(summary: SummaryJson) -> SummaryJson:
+    """A point's summary with the figures to compare by, where a time that failures reach is inf."""
+
+    def ranked(figures: Any) -> Any:
+        if not isinstance(figures, dict):
+            return figures
+        if "failed" in figures and "median_ms" in figures:
+            counted = RequestFigures.model_construct(**figures)
+            return figures | {f"{name}_ms": counted.ranked_ms(name) for name in QUANTILES}
+        return {key: ranked(value) for key, value in figures.items()}
+
+    compared: SummaryJson = ranked(Summary.model_validate(summary).headline().as_json())
+    return compared
 
 
 def dimensions(sweep: SweepEntry) -> list[str]:
@@ -40,7 +63,7 @@ def observations(sweep: SweepEntry, summaries: Mapping[str, SummaryJson]) -> pl.
         (*point.labels, *labels.values(), point.key, name, value)
         for point in sweep.points
         if point.key in summaries
-        for labels, figures in _figures(summaries[point.key])
+        for labels, figures in _figures(summaries[point.key], infinite=True)
         for name, value in figures.items()
     ]
     schema = dict.fromkeys([*dimensions(sweep), KEY, "figure"], pl.String) | {VALUE: pl.Float64}
@@ -66,12 +89,13 @@ def tidy_rows(
 
 def estimates(seen: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     """For each group and figure: `seeds`, `mean`, and MARGIN, half of Student's 95% interval."""
-    first = pl.first(VALUE)
-    spread = pl.col(VALUE) - first  # So that equal values have exactly their own mean.
+    values = pl.col(VALUE)
+    spread = values - values.first()  # So that equal values have exactly their own mean.
+    finite = values.is_finite().all()
     groups = seen.group_by(*by, "figure", maintain_order=True).agg(
         pl.len().alias("seeds"),
-        (first + spread.mean()).alias("mean"),
-        (spread.std() / pl.len().sqrt()).alias(MARGIN),
+        pl.when(finite).then(values.first() + spread.mean()).otherwise(values.sum()).alias("mean"),
+        pl.when(finite).then(spread.std() / pl.len().sqrt()).alias(MARGIN),
     )
     t = pl.Series(stdtrit(groups["seeds"].to_numpy() - 1.0, 0.975))
     return groups.with_columns(pl.col(MARGIN) * t)

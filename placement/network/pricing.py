@@ -1,18 +1,21 @@
 """From a network to a placement problem, with each slot's graph taken at the slot's start."""
 
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from placement.arrays import Flags, Floats, Ints
+from placement.arrays import Flags, Floats, Ints, costs
+from placement.copying import GraphCopying
 from placement.kinds import LinkKind, NodeKind
+from placement.network.attachment import Attach, nearest_satellites, priced_moments_s, query_costs
 from placement.network.network import Network, Snapshot
 from placement.network.routing import checked_weights
 from placement.network.spec import Outage, check_choice
-from placement.problem import Motion, Problem
+from placement.problem import Motion, Problem, assemble
 from traces.checks import check_positive, check_range
 
 Metric = Literal["hops", "latency", "sampled"]
@@ -61,6 +64,8 @@ def network_problem(
     outages: Sequence[Outage] = (),
     sampled_ms: SampledMs | None = None,
     unserved_penalty: float | None = None,
+    attach: Attach = "any",
+    step_s: float | None = None,
 ) -> Problem:
     """Build the placement problem of serving some demand over a network.
 
@@ -81,6 +86,9 @@ def network_problem(
             latency.
         unserved_penalty: The cost of a request that reaches no holder, as in
             `Problem.from_graphs`.
+        attach: Whether a user goes through `any` satellite in sight, the `nearest`, or a
+            `random` one. With one satellite, a request costs its mean over the slot's steps.
+        step_s: How often a user's satellite may change. By default once a slot.
 
     Returns:
         The problem, whose nodes are numbered as in the network.
@@ -108,54 +116,44 @@ def network_problem(
     if demand.ndim != 3 or demand.shape[2] != users or not demand.size:
         raise ValueError(f"demand must be [contents, slots, {users} users], not {demand.shape}")
 
-    links, access, nearest = [], [], []
+    check_choice("attach", attach, get_args(Attach))
+    check_positive("step_s", step_s)
+    ratio = float(costs("replication_ratio", replication_ratio, ()))
+
+    query, graphs, nearest, cheapest = np.empty((demand.shape[1], users, nodes)), [], [], np.inf
     for slot in range(demand.shape[1]):
         start_s, end_s = slot * slot_s, (slot + 1) * slot_s
         down = {n for o in outages if o.known and o.overlaps(start_s, end_s) for n in o.nodes}
-        snapshot = network.snapshot(start_s, down)
-        relay, user = _matrices(snapshot, link_costs(snapshot, metric, slot, sampled_ms))
-        links.append(relay)
-        access.append(user)
-        nearest.append(_nearest_satellites(snapshot))
+        moments_s = priced_moments_s(slot, slot_s, min(step_s or slot_s, slot_s), attach)
+        snapshots = [network.snapshot(at_s, down) for at_s in moments_s]
+        weigh = cache(partial(link_costs, metric=metric, slot=slot, sampled_ms=sampled_ms))
+        query[slot] = query_costs(snapshots, weigh, attach)
+        graphs.append(_relay_graph(snapshots[0], ratio, weigh(snapshots[0])))
+        nearest.append(nearest_satellites(snapshots[0]))
+        # Every query starts on a user link, so the cheapest of those is the cheapest query.
+        cheapest = weigh(snapshots[0])[snapshots[0].kind == LinkKind.USER].min(initial=cheapest)
 
-    # Every query starts on a user link, so the cheapest of those is the cheapest query.
-    cheapest_query = min((slot.data.min() for slot in access if slot.nnz), default=1.0)
-    return Problem.from_graphs(
-        links=links,
-        access=access,
-        replication_ratio=replication_ratio,
-        storage=cheapest_query * _storage_ratios(network, ground_storage_ratio),
-        demand=demand,
-        origins=network.origins,
-        size=size,
-        orbit=network.orbit[:nodes],
-        candidates=_eligible(network, candidates),
-        group=network.constellation[:nodes],
-        motion=_motion(network, slot_s, np.array(nearest)),
-        unserved_penalty=unserved_penalty,
-    )
-
-
-def _matrices(snapshot: Snapshot, costs: Floats) -> tuple[csr_array, csr_array]:
-    """Link costs among nodes, and from users to nodes. A stored zero is a link."""
-    nodes, users = snapshot.network.node_count, len(snapshot.network.users)
-    usable = np.isfinite(costs)
-    a, b, costs = snapshot.a[usable], snapshot.b[usable], costs[usable]
-    user = a >= nodes
-    both_ways = np.concatenate([a[~user], b[~user]]), np.concatenate([b[~user], a[~user]])
-    return (
-        csr_array((np.tile(costs[~user], 2), both_ways), shape=(nodes, nodes)),
-        csr_array((costs[user], (a[user] - nodes, b[user])), shape=(users, nodes)),
-    )
+    given = {
+        "storage": (cheapest if cheapest < np.inf else 1)
+        * _storage_ratios(network, ground_storage_ratio),
+        "demand": demand,
+        "origins": network.origins,
+        "size": size,
+        "orbit": network.orbit[:nodes],
+        "candidates": _eligible(network, candidates),
+        "group": network.constellation[:nodes],
+    }
+    motion = _motion(network, slot_s, np.array(nearest))
+    return assemble(query, GraphCopying(tuple(graphs)), given, motion, unserved_penalty)
 
 
-def _nearest_satellites(snapshot: Snapshot) -> Ints:
-    links = np.flatnonzero(snapshot.kind == LinkKind.USER)
-    links = links[np.argsort(snapshot.light_s[links], kind="stable")]
-    served, first = np.unique(snapshot.a[links], return_index=True)
-    nearest = np.full(len(snapshot.network.users), -1)
-    nearest[served - snapshot.network.node_count] = snapshot.b[links[first]]
-    return nearest
+def _relay_graph(snapshot: Snapshot, ratio: float, weights: Floats) -> csr_array:
+    """The costs of copies between nodes. A stored zero is a link."""
+    nodes = snapshot.network.node_count
+    kept = np.isfinite(weights) & (snapshot.a < nodes)
+    a, b = snapshot.a[kept].astype(np.int32), snapshot.b[kept].astype(np.int32)
+    both_ways = np.concatenate([a, b]), np.concatenate([b, a])
+    return csr_array((np.tile(ratio * weights[kept], 2), both_ways), shape=(nodes, nodes))
 
 
 def _storage_ratios(network: Network, ground_ratio: float) -> Floats:

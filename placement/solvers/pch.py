@@ -68,10 +68,10 @@ def _nearest_satellites(problem: Problem) -> Ints:
 
 
 def _follow(problem: Problem, track: Ints) -> Replicas:
-    """Hold the caches of the users who have demand, where a copy can reach them."""
+    """Hold the caches of the users who ask, where a copy can reach them."""
     holders = [list(problem.held[0])]
     for slot, caches in enumerate(track):
-        wanted = np.unique(caches[(caches >= 0) & (problem.demand[0, slot] > 0)])
+        wanted = np.unique(caches[(caches >= 0) & (problem.observed[0, slot] > 0)])
         possible = opening_costs(problem, slot, holders[-1])[wanted] < np.inf
         holders.append([*problem.origins, *wanted[possible]])
     return holders[1:]

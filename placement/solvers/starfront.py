@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.arrays import Floats, largest_finite
-from placement.budget import Deadline
+from placement.budget import Deadline, for_each_content
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.baselines import Replicas, opening_costs, plan_each_content
+from placement.solvers.baselines import Replicas, opening_costs
 
 _ZOOMS = (24, 10, 8)  # thresholds tried in each ever narrower pass
 
@@ -24,10 +24,13 @@ def starfront(problem: Problem, options: Options) -> Schedule:
     levels = np.unique(problem.query)
     levels = levels[np.isfinite(levels)] if np.isfinite(levels[0]) else np.zeros(1)
 
-    def plan(single: Problem, deadline: Deadline) -> Replicas:
-        return _tune(single, levels, options.starfront_replicas, deadline)
+    def plan(content: int, deadline: Deadline) -> Replicas:
+        counts = options.replicas_by_content
+        replicas = options.starfront_replicas if counts is None else counts[content]
+        return _tune(problem.select([content]), levels, replicas, deadline)
 
-    return plan_each_content(problem, options, plan)
+    deadline = Deadline.after(options.time_limit_s)
+    return Schedule(for_each_content(plan, problem.contents, deadline, options.threads))
 
 
 def _tune(problem: Problem, levels: Floats, replicas: float | None, deadline: Deadline) -> Replicas:
@@ -59,7 +62,7 @@ def _place(problem: Problem, threshold: float, replicas: float | None, give_up: 
         nearest = query[:, holders].min(axis=1)
         cost += problem.size[0] * problem.storage[holders].sum()
         users = np.argsort(-demand, kind="stable")
-        users = users[(demand[users] > 0) & (nearest[users] > threshold)]
+        users = users[(problem.observed[0, slot, users] > 0) & (nearest[users] > threshold)]
         if len(users):
             opening = opening_costs(problem, slot, holders)
             for user in users:

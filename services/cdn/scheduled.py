@@ -26,23 +26,21 @@ Ranks = Annotated[NDArray[np.int32], PlainValidator(lambda rows: np.asarray(rows
 
 @dataclass(frozen=True)
 class Epochs:
-    """Time, cut at each slot's start and wherever a fault begins or ends.
+    """Time, cut at each slot's start and wherever a known fault begins or ends.
 
-    A view is what DNS believes of an epoch. View n is epoch n as it is, and later views are those
-    held before a surprise.
+    A view is what DNS believes of an epoch. It believes that the surprises which it sees will
+    last, and that no others will come. So its belief changes whenever one begins or ends.
     """
 
     starts_s: tuple[float, ...]
-    # For each epoch: when each of its surprises begins, and the view that is held until then.
-    surprises: tuple[tuple[tuple[float, int], ...], ...]
+    surprise_edges_s: tuple[float, ...]
+    views: tuple[tuple[int, ...], ...]  # [edges that have passed][epoch]
 
     def view(self, at_s: float, asked_s: float) -> tuple[int, float]:
         """What is believed of `at_s` at `asked_s`, and until when it holds."""
         epoch = max(bisect_right(self.starts_s, at_s + 1e-9) - 1, 0)
         until_s = self.starts_s[epoch + 1] if epoch + 1 < len(self.starts_s) else inf
-        return next(
-            (v for start_s, v in self.surprises[epoch] if asked_s < start_s), epoch
-        ), until_s
+        return self.views[bisect_right(self.surprise_edges_s, asked_s)][epoch], until_s
 
 
 @dataclass(frozen=True)

@@ -27,4 +27,4 @@ class NetworkStack(Protocol):
     def lookup(self, content: int) -> Awaitable[list[Answer]]: ...
 
     def fetch(self, server: int, item: Item) -> Awaitable[Transfer]:
-        """Download over the connection to the last server if that is the one, else a new one."""
+        """Download over the connection that is kept for that server, or else a new one."""

@@ -11,6 +11,7 @@ from services.client.video import RateRule, Video
 
 _RESERVOIR_S, _CUSHION_S = 5.0, 10.0
 _BOLA_GAMMA_P = 5.0
+_BOLA_FEWEST_CHUNKS = 3
 _MPC_HISTORY = _MPC_HORIZON = 5
 
 
@@ -28,10 +29,14 @@ def buffer_based(video: Video, now: PlayerState) -> int:
 
 
 def bola(video: Video, now: PlayerState) -> int:
-    """Spiteri et al. 2016: the most buffer-weighted utility for each bit."""
+    """Spiteri et al. 2016: the most buffer-weighted utility for each bit.
+
+    As in their BOLA-FINITE, the buffer that it aims for is smaller near both ends of the video.
+    """
     ladder = video.ladder_bps
     utility = [math.log(rate / ladder[0]) + _BOLA_GAMMA_P for rate in ladder]
-    v = (video.buffer_cap_s - video.chunk_s) / utility[-1]
+    chunks = max(min(now.chunk, video.chunk_count - now.chunk) / 2, _BOLA_FEWEST_CHUNKS)
+    v = (min(video.buffer_cap_s, chunks * video.chunk_s) - video.chunk_s) / utility[-1]
     return max(range(len(ladder)), key=lambda m: (v * utility[m] - now.buffer_s) / ladder[m])
 
 

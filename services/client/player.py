@@ -1,7 +1,7 @@
 """A video player's buffer and QoE, and a session session built on them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from services.cdn.catalog import Catalog
@@ -157,6 +157,16 @@ async def watch(
             )
         )
         if not arrived:
+            for chunk in _unplayed(video, number + 1, stack.now_s()):
+                record(chunk)
             return
         if played.idle_s and player.chunk < video.chunk_count:
             await stack.sleep(played.idle_s)
+
+
+def _unplayed(video: Video, first: int, from_s: float) -> Iterator[Chunk]:
+    """The rest of an abandoned video. Each chunk is scored as a stall of its own length."""
+    qoe = -video.penalty_per_s * video.chunk_s
+    blank = Chunk(0, 0.0, Status.UNPLAYED, -1, False, 0, -1, 0, 0.0, 0.0, video.chunk_s, 0.0, qoe)
+    for number in range(first, video.chunk_count):
+        yield blank._replace(number=number, start_s=from_s + (number - first) * video.chunk_s)

@@ -8,6 +8,7 @@ from services.client.download import ClientConfig, DnsCache, Download, download
 from services.client.player import Chunk, SessionConfig, watch
 from services.client.sockets import Resolver, SocketStack
 from services.client.video import Video
+from services.paths.model import Requester
 from services.wire.deployment import Deployment, Endpoint
 from services.wire.header import ProxyHeader, TimeSlice
 
@@ -30,9 +31,8 @@ class ClientPool:
         self._config, self._video = config, video
 
     def _stack(self, time_slice: TimeSlice, arrival: Arrival) -> SocketStack:
-        header = ProxyHeader(
-            time_slice, self._deployment.node_count + arrival.user, arrival.terminal, ""
-        )
+        site = self._deployment.node_count + arrival.user
+        header = ProxyHeader(time_slice, site, Requester(site, arrival.terminal), "")
         return SocketStack(self._deployment, self._secret, header, self._resolver)
 
     async def download(self, time_slice: TimeSlice, arrival: Arrival, cache: DnsCache) -> Download:

@@ -5,7 +5,7 @@ import hashlib
 import itertools
 from collections.abc import Callable
 from types import TracebackType
-from typing import Self
+from typing import NamedTuple, Self
 from urllib.parse import quote
 
 import h11
@@ -56,6 +56,12 @@ class Resolver:
             del self._waiting[number]
 
 
+class _Connection(NamedTuple):
+    reader: asyncio.StreamReader
+    writer: asyncio.StreamWriter
+    http: h11.Connection
+
+
 class SocketStack:
     """Use it in a `with` block. `keep` is given each piece of a body, with its offset."""
 
@@ -69,13 +75,14 @@ class SocketStack:
     ) -> None:
         self._deployment, self._secret, self._header = deployment, secret, header
         self._resolver, self._keep = resolver, keep
-        self._server: int | None = None
+        self._connections: dict[int, _Connection] = {}  # By server.
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
-        self._hang_up()
+        for server in list(self._connections):
+            self._hang_up(server)
 
     def now_s(self) -> float:
         return self._header.time_slice.clock_s()
@@ -100,36 +107,35 @@ class SocketStack:
         try:
             async with asyncio.timeout(_GRACE_S + item.size_bytes / _SLOWEST_BYTES_PER_S):
                 began_s = self.now_s()
-                if server != self._server:
+                if server not in self._connections:
                     await self._connect(server, began_s)
-                return await self._get(item, began_s)
+                return await self._get(self._connections[server], item, began_s)
         except RequestFailed:
-            self._hang_up()
+            self._hang_up(server)
             raise
         except (OSError, h11.ProtocolError) as error:
-            self._hang_up()
+            self._hang_up(server)
             raise RequestFailed(Status.BROKEN) from error
 
     async def _connect(self, server: int, began_s: float) -> None:
-        self._hang_up()
         host, port, _ = self._deployment.shaper
-        self._reader, self._writer = await asyncio.open_connection(host, port, limit=_READ_BYTES)
-        self._server, self._http = server, h11.Connection(h11.CLIENT)
+        reader, writer = await asyncio.open_connection(host, port, limit=_READ_BYTES)
+        self._connections[server] = _Connection(reader, writer, h11.Connection(h11.CLIENT))
         header = self._header._replace(target=server_address(server), sent_s=began_s)
-        self._writer.write(header.encode(self._secret))
-        if await self._reader.readline() != CONNECTED:
+        writer.write(header.encode(self._secret))
+        if await reader.readline() != CONNECTED:
             raise RequestFailed(Status.UNREACHABLE)
 
-    async def _get(self, item: Item, began_s: float) -> Transfer:
-        http = self._http
+    async def _get(self, connection: _Connection, item: Item, began_s: float) -> Transfer:
+        reader, writer, http = connection
         headers = [("Host", host_name(item.content))]
         request = h11.Request(method="GET", target=quote(item.path), headers=headers)
         asked_s = self.now_s()
-        self._writer.write((http.send(request) or b"") + (http.send(h11.EndOfMessage()) or b""))
+        writer.write((http.send(request) or b"") + (http.send(h11.EndOfMessage()) or b""))
         digest, received, hit, answered_s = hashlib.sha256(), 0, False, asked_s
         while not isinstance(event := http.next_event(), h11.EndOfMessage):
             if event is h11.NEED_DATA:
-                http.receive_data(await self._reader.read(_READ_BYTES))
+                http.receive_data(await reader.read(_READ_BYTES))
             elif isinstance(event, h11.Data) and received + len(event.data) <= item.size_bytes:
                 digest.update(event.data)
                 if self._keep is not None:
@@ -146,7 +152,6 @@ class SocketStack:
         http.start_next_cycle()
         return Transfer(asked_s - began_s, answered_s - asked_s, ended_s - answered_s, hit)
 
-    def _hang_up(self) -> None:
-        if self._server is not None:
-            self._writer.close()
-            self._server = None
+    def _hang_up(self, server: int) -> None:
+        if connection := self._connections.pop(server, None):
+            connection.writer.close()

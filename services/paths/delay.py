@@ -13,6 +13,7 @@ class _Term(NamedTuple):
 
     latency: Latency
     key: int | None  # None stands for the client's terminal.
+    offset_s: float  # Into a replayed file. A terminal's own link plays it from the start.
     hops: list[Hop]
 
 
@@ -47,16 +48,19 @@ class RouteDelay:
     def _add(self, latency: Latency, key: int | None, hop: Hop) -> None:
         terms = self._terms
         if not terms or terms[-1].key != key or terms[-1].latency != latency:
-            terms.append(_Term(latency, key, []))
+            terms.append(
+                _Term(latency, key, 0.0 if key is None else latency.rtt_s.offset_s(key), [])
+            )
         terms[-1].hops.append(hop)
 
     def one_way_s(self, terminal_key: int, at_s: float) -> tuple[float, float]:
         """The delay, and until when it holds."""
         total_s, until_s, next_draw_s = self._light_s, inf, self._draws.end_s(at_s, TICK_S)
-        for latency, key, hops in self._terms:
+        for latency, key, offset_s, hops in self._terms:
             score = self._draws.jittered(terminal_key if key is None else key, at_s)
-            rtt_s = latency.rtt_s.value(score, at_s)
-            until_s = min(until_s, latency.rtt_s.holds_until_s(at_s, next_draw_s))
+            rtt_s = latency.rtt_s.value(score, at_s + offset_s)
+            holds_s = latency.rtt_s.holds_until_s(at_s + offset_s, next_draw_s) - offset_s
+            until_s = min(until_s, holds_s)
             for hop in hops:
                 total_s += latency.one_way_s(rtt_s, hop.light_s, hop.extra_light_s)
         return total_s, until_s

@@ -9,8 +9,13 @@ from statistics import NormalDist, fmean
 from services.paths.draws import NORMAL_SCORES
 
 
+class _Timeless:
+    def offset_s(self, key: int) -> float:
+        return 0.0
+
+
 @dataclass(frozen=True)
-class Constant:
+class Constant(_Timeless):
     mean: float
 
     def value(self, score: float, at_s: float) -> float:
@@ -20,7 +25,7 @@ class Constant:
         return math.inf
 
 
-class _Drawn:
+class _Drawn(_Timeless):
     def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
         return next_draw_s
 
@@ -74,6 +79,10 @@ class Replay:
     times_s: tuple[float, ...]
     values: tuple[float, ...]
     period_s: float
+
+    def offset_s(self, key: int) -> float:
+        """How far into the measurement the link with that key is at time 0."""
+        return (key >> 40) / 2**24 * self.period_s
 
     @cached_property
     def mean(self) -> float:

@@ -23,6 +23,17 @@ class Purpose(IntEnum):
     LINK_DELAY = 2
     TERMINAL_RATE = 3
     LINK_RATE = 4
+    ATTACHMENT = 5
+
+
+class Requester(NamedTuple):
+    """The terminal that a transfer is for, even where a replica fetches on its behalf."""
+
+    site: int
+    terminal: int
+
+
+COPY = Requester(-1, 0)  # A copy is for no terminal.
 
 
 class Hop(NamedTuple):
@@ -40,7 +51,11 @@ class Route(NamedTuple):
 
 
 class Routes(Protocol):
-    def route(self, source: int, target: int, at_s: float, sky_from_s: float) -> Route:
+    by_terminal: bool  # Whether the terminals of one site have routes of their own.
+
+    def route(
+        self, source: int, target: int, at_s: float, sky_from_s: float, terminal: int
+    ) -> Route:
         """Before `sky_from_s` the satellites are taken to be where they will be then."""
 
 
@@ -86,7 +101,7 @@ class Rate(NamedTuple):
 @dataclass(frozen=True)
 class PathModel:
     classes: tuple[LinkClass, LinkClass, LinkClass, LinkClass]  # By LinkKind.
-    origin_rate_bps: Distribution | None = None  # Caps a terminal's downloads from an origin.
+    origin_rate_bps: Distribution | None = None  # Caps all that origins send towards a terminal.
     server_rate_bps: float | None = None
     origins: tuple[int, ...] = ()
     seed: int = 0

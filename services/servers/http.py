@@ -14,7 +14,7 @@ from services.cdn.catalog import Catalog, Item
 from services.status import RequestFailed, Status
 from services.wire.addresses import server_at
 from services.wire.deployment import Deployment, Endpoint
-from services.wire.header import ProxyHeader, TimeSlice
+from services.wire.header import ProxyHeader
 from services.wire.listener import listen_for_headers, port_of
 
 _ONE_WRITE_BYTES = 2**16  # Head and body then reach the shaper together.
@@ -44,7 +44,7 @@ class ContentServer:
         self._server = await listen_for_headers(host, secret, self._accept)
         return Endpoint(host, port_of(self._server))
 
-    async def body(self, time_slice: TimeSlice, node: int, item: Item) -> Body:
+    async def body(self, header: ProxyHeader, node: int, item: Item) -> Body:
         raise NotImplementedError
 
     def _accept(self, header: ProxyHeader) -> asyncio.Protocol:
@@ -67,7 +67,7 @@ class ContentServer:
                 return web.Response(status=301, headers=headers | location)
             return web.Response(status=404, text="Not found\n", headers=headers)
         try:
-            body = await self.body(header.time_slice, node, item)
+            body = await self.body(header, node, item)
         except RequestFailed as failure:
             unreachable = failure.status is Status.UNREACHABLE
             why = (

@@ -6,14 +6,14 @@ from functools import partial
 from services.cdn.catalog import Catalog, Item, original_bytes
 from services.servers.http import Body, ContentServer
 from services.wire.deployment import Deployment
-from services.wire.header import TimeSlice
+from services.wire.header import ProxyHeader
 
 
 class Origin(ContentServer):
     async def prepare(self, deployment: Deployment, catalog: Catalog) -> None:
         self.deployment, self.catalog = deployment, catalog
 
-    async def body(self, time_slice: TimeSlice, node: int, item: Item) -> Body:
+    async def body(self, header: ProxyHeader, node: int, item: Item) -> Body:
         content = self.catalog.contents[item.content]
         if item is content.bundle:
             return Body(partial(_end_to_end, content.items), hit=True)

@@ -14,6 +14,7 @@ from services.cdn.catalog import Catalog, Item
 from services.cdn.replicas import CopyResult, Replicas
 from services.cdn.strategy import CopyOrder
 from services.client.sockets import SocketStack
+from services.paths.model import COPY
 from services.servers.http import Body, ContentServer
 from services.status import Status
 from services.wire.deployment import Deployment
@@ -54,7 +55,7 @@ class ReplicaPool(ContentServer):
         if (buffer := self._stored.get(bundle.path)) is None:
             buffer = self._filling.setdefault(bundle.path, _Buffer(bundle))
             keep = buffer.write
-        header = ProxyHeader(time_slice, order.node, 0, "", order.needed_s / time_slice.speed)
+        header = ProxyHeader(time_slice, order.node, COPY, "", order.needed_s / time_slice.speed)
         with SocketStack(self.deployment, self.secret, header, keep=keep) as stack:
             await stack.sleep(order.start_s / time_slice.speed - stack.now_s())
             result = await self._replicas[time_slice.strategy].copy(order, stack)
@@ -74,9 +75,10 @@ class ReplicaPool(ContentServer):
         held = {path for replicas in self._replicas for path in replicas.store.paths()}
         self._stored = {path: self._stored[path] for path in held}
 
-    async def body(self, time_slice: TimeSlice, node: int, item: Item) -> Body:
+    async def body(self, header: ProxyHeader, node: int, item: Item) -> Body:
+        time_slice = header.time_slice
         replicas, buffer = self._replicas[time_slice.strategy], _Buffer(item)
-        header = ProxyHeader(time_slice, node, 0, "")
+        header = ProxyHeader(time_slice, node, header.requester, "")
         with SocketStack(self.deployment, self.secret, header, keep=buffer.write) as stack:
             hit = await replicas.obtain(node, item, stack)
         if not hit:

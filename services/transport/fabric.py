@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from placement.kinds import LinkKind
 from services.paths.distributions import Constant
-from services.paths.model import Hop, PathModel, Routes
+from services.paths.model import COPY, Hop, PathModel, Routes
 from services.paths.path import Path, Paths
 from services.transport.sharing import Capacity, Clock, ConstantLinks, FlowCapacities
 
@@ -17,7 +17,17 @@ _SHARED_KINDS: tuple[int, ...] = (LinkKind.FEEDER, LinkKind.ISL, LinkKind.FIBRE)
 
 @dataclass
 class Traffic:
-    link_bytes: int = 0  # A byte counts once for each link that it crosses.
+    """A byte counts once for each link that it crosses."""
+
+    request_bytes: int = 0
+    copy_bytes: int = 0
+    copy_links: int = 0  # Of the route that each copy set out on.
+
+    def add(self, path: Path, size: int) -> None:
+        if path.requester == COPY:
+            self.copy_bytes += size * len(path.route.hops)
+        else:
+            self.request_bytes += size * len(path.route.hops)
 
 
 class _Terminal(NamedTuple):
@@ -44,17 +54,20 @@ class Fabric:
         narrowest_bps = min((rates[kind].mean for kind in self._constant), default=inf)
         self.constant_links = ConstantLinks(narrowest_bps / 8)
 
-    def handshake_s(self, path: Path, at_s: float) -> float:
-        """How long connecting takes. Raises RequestFailed while there is no route."""
+    def connect(self, path: Path, at_s: float) -> float:
+        """Open a connection, and say how long that takes. Raises RequestFailed without a route."""
         one_way_s = path.one_way_s(at_s)
+        if path.requester == COPY:
+            self.traffic.copy_links += len(path.route.hops)
         return 2 * one_way_s if self.transport == "tcp" else 0.0
 
     def capacities(self, path: Path, down: bool) -> FlowCapacities:
         """What a flow along the path's present route crosses, towards its source or away."""
         hops, own = path.route.hops, []
-        if hops[0].kind == LinkKind.USER:
-            terminal = self._terminal(path.source, path.terminal)
-            own.append(terminal.down if down else terminal.up)
+        if path.requester != COPY:
+            terminal = self._terminal(*path.requester)
+            if hops[0].kind == LinkKind.USER:
+                own.append(terminal.down if down else terminal.up)
             if down and terminal.from_origin and path.target in self._model.origins:
                 own.append(terminal.from_origin)
         if self._varying:

@@ -119,7 +119,7 @@ class Stream(Flow):
         self.queued -= size
         self._round_left -= size
         self._last_rate = self.rate
-        self._fabric.traffic.link_bytes += size * len(path.route.hops)
+        self._fabric.traffic.add(path, size)
         try:  # noqa: SIM105  # On the hot path, where a context manager is slow.
             self._rtt_s = 2 * path.one_way_s(now_s)
         except RequestFailed:

@@ -10,6 +10,8 @@ import time
 from math import inf
 from typing import NamedTuple
 
+from services.paths.model import Requester
+
 MAX_HEADER_BYTES = 1024
 CONNECTED = b"connected\n"  # The shaper's word that the handshake is over.
 
@@ -32,7 +34,7 @@ class TimeSlice(NamedTuple):
 class ProxyHeader(NamedTuple):
     time_slice: TimeSlice
     source: int  # A node; users come after the servers.
-    terminal: int
+    requester: Requester
     target: str  # A server's address; empty for DNS.
     sky_from_s: float = -inf
     sent_s: float | None = None  # By the slice's clock. The link's delay counts from here.
@@ -50,5 +52,5 @@ def split_header(data: bytes, secret: str) -> tuple[ProxyHeader, bytes] | None:
     offered, _, fields = line.partition(b" ")
     if not hmac.compare_digest(offered, secret.encode()):
         raise ValueError("the run's secret is missing")
-    time_slice, *others = json.loads(fields)
-    return ProxyHeader(TimeSlice(*time_slice), *others), rest
+    time_slice, source, requester, *others = json.loads(fields)
+    return ProxyHeader(TimeSlice(*time_slice), source, Requester(*requester), *others), rest

@@ -30,4 +30,4 @@ def test_a_strategy_decides_where_a_miss_goes_and_what_is_kept(tmp_path, monkeyp
     measured = played.measured["chain"]
     assert measured.requests.select("status", "server", "hit").rows() == [(0, 0, False)] * 4
     # Each request crosses two links from the gateway, and only the first two more from the origin.
-    assert measured.link_bytes == pytest.approx((4 * 2 + 2) * 100_000, rel=0.01)
+    assert measured.traffic.request_bytes == pytest.approx((4 * 2 + 2) * 100_000, rel=0.01)

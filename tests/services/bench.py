@@ -5,7 +5,7 @@ from math import inf
 from emulator.simulation.clock import Clock
 from placement.kinds import LinkKind
 from services.paths.distributions import Constant
-from services.paths.model import Hop, Latency, LinkClass, PathModel, Route
+from services.paths.model import Hop, Latency, LinkClass, PathModel, Requester, Route
 from services.paths.path import Path
 from services.transport.fabric import Fabric, Traffic
 from services.transport.tcp import Stream
@@ -25,10 +25,12 @@ def model(rtt_s, rate_bps, feeder_bps=1e12, **more):
 class Timetable:
     """The same hops between any two nodes, changing at the given times."""
 
+    by_terminal = False
+
     def __init__(self, *changes):
         self.changes = changes or ((-inf, BOUNCE),)
 
-    def route(self, source, target, at_s, sky_from_s):
+    def route(self, source, target, at_s, sky_from_s, terminal):
         ends = [from_s for from_s, _ in self.changes[1:]] + [inf]
         return next(
             Route(hops, from_s, until_s)
@@ -42,10 +44,10 @@ class Download:
 
     def __init__(self, fabric, size, terminal=0, piece=2**40):
         self.arrivals, self.broken_s, self.piece, self.clock = [], None, piece, fabric.clock
-        path = Path(fabric.paths, USER, terminal, GATEWAY)
+        path = Path(fabric.paths, USER, Requester(USER, terminal), GATEWAY)
         self.stream = Stream(fabric, path, self)
         now_s = fabric.clock.now
-        asked_s = now_s + fabric.handshake_s(path, now_s) + path.one_way_s(now_s)
+        asked_s = now_s + fabric.connect(path, now_s) + path.one_way_s(now_s)
         fabric.clock.call_at(asked_s, lambda _: self.stream.write(size))
 
     def piece_bytes(self, allowed, rate):

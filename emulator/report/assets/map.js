@@ -105,7 +105,13 @@
     add(layers, "path", { class: "satellites", d: sky.map((place) => `M${pixel(place)}h0`).join("") });
     for (const node of sitesOf("gateway", "server")) addMark(layers, node, site(node)[1], "triangle", 2.6);
     for (const user of users) {
-      if (servedBy[user] >= 0) addLink(layers, "serves", servedBy[user], firstUser + user, "serves");
+      const satellite = data.attached?.[slider.valueAsNumber][user] ?? -1;
+      if (satellite >= 0) {
+        addLink(layers, "uplink", firstUser + user, satellite, "is attached to");
+        addMark(layers, satellite, "attached", "circle", 4, `, the satellite of ${nameOf(firstUser + user)}`);
+      }
+      const end = satellite >= 0 ? satellite : firstUser + user;
+      if (servedBy[user] >= 0 && servedBy[user] !== end) addLink(layers, "serves", servedBy[user], end, "serves");
     }
     for (const [source, target] of copies) addLink(layers, "copy", source, target, "copies to");
     for (const user of users) {
@@ -181,6 +187,7 @@
   for (const content of data.contents) contents.add(new Option(content));
   methods.selectedIndex = data.firstMethod;
   contents.parentNode.hidden = data.contents.length === 1;
+  byId("attached").hidden = !data.attached;
   slider.max = data.slots.length - 1;
   slider.disabled = play.disabled = data.slots.length === 1;
 

@@ -1,5 +1,6 @@
 """Figures as text, and tables of them."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
@@ -10,6 +11,7 @@ from emulator.report.html.blocks import Cell, Table
 T = TypeVar("T")
 Column = tuple[str, Callable[[T], Cell]]  # A heading, and what a row shows under it.
 MISSING = Cell("–", tone="missing")
+FAILED = Cell("failed", 1e300, tone="bad")  # For a time that failed requests reach: inf.
 
 
 def amount(value: float) -> str:
@@ -40,6 +42,8 @@ def listed(items: Sequence[str]) -> Markup:
 def figure(value: float | None, form: str | Callable[[float], str] = amount) -> Cell:
     if value is None:
         return MISSING
+    if math.isinf(value):
+        return FAILED
     return Cell(form.format(value) if isinstance(form, str) else form(value), float(f"{value:.9g}"))
 
 

@@ -29,6 +29,7 @@ _BUILT_IN = {
     "mtols": Style("#009e73", _LONG, "square"),
     "mtls": Style("#0072b2", "solid", "circle"),
     "mtls-lns": Style("#d55e00", "solid", "diamond"),
+    "random": Style("#8c6d31", _DOTS, "triangle-down"),
 }
 _SPARE_COLOURS = ("#332288", "#44aa99", "#661100", "#aa4499", "#117733", "#000000", "#cc6677")
 DASHES = ("solid", _SHORT, _DOTS, _MIXED, _LONG)

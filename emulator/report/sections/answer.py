@@ -1,7 +1,7 @@
 """The top of the page: the answer, anything that qualifies it, and the table behind it."""
 
 from emulator.report.html.blocks import Block, Cell, Section, Table, Text
-from emulator.report.html.cells import MISSING, Column, figure, percent, table, trouble
+from emulator.report.html.cells import FAILED, MISSING, Column, figure, percent, table, trouble
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import GAP, METHOD, REPLICAS, played
 from emulator.report.sections.sentences import (
@@ -11,7 +11,7 @@ from emulator.report.sections.sentences import (
     service_sentence,
 )
 from emulator.results.bootstrap import REPLICATES
-from emulator.results.ranking import Interval, Ranking
+from emulator.results.ranking import Interval, Ranking, is_failure
 
 
 def answer_section(run: RunView, ranking: Ranking) -> Section:
@@ -22,13 +22,16 @@ def answer_section(run: RunView, ranking: Ranking) -> Section:
         absent = f" Not written: {', '.join(run.absent)}." if run.absent else ""
         text = f"This run is incomplete: {reason}. The figures cover what was measured until then."
         blocks.append(Text(text + absent, "warning"))
+    sample, gain, sensitivity = (text for _, text in summary.conclusions)
+    blocks += [Text(sample, "warning")] if sample else []
     blocks += [Text(cost_sentence(run), "answer"), Text(service_sentence(run, ranking), "answer")]
+    blocks += [Text(text) for text in (sensitivity, gain) if text]
     failures = failure_sentences(run, ranking)
     if failures:
         blocks.append(Text(" ".join(failures), "warning"))
     blocks += [Text(warning, "warning") for warning in summary.warnings]
     blocks.append(_table(run, ranking))
-    if summary.setting.step_s >= summary.setting.slot_s:
+    if summary.setting.step_s >= summary.setting.slot_s and not sensitivity:
         frozen = (
             f"The sky is frozen for each {summary.setting.slot_s:g} s slot, as in the paper. That "
             "flatters satellite replicas, since a low satellite leaves a city's view within "
@@ -48,7 +51,9 @@ def interval_of(run: RunView, ranking: Ranking, view: StrategyView) -> Interval 
 def _table(run: RunView, ranking: Ranking) -> Table:
     winners = {view.name: view.entry.cost.total for view in cheapest(run)}
     least, leaders = min(winners.values()), ranking.leaders
-    form = ("{:z.2f}" if run.is_video else "{:z,.1f}").format
+
+    def form(value: float) -> str:
+        return "failed" if is_failure(value) else format(value, "z.2f" if run.is_video else "z,.1f")
 
     def cost(view: StrategyView) -> Cell:
         total = view.entry.cost.total
@@ -60,6 +65,8 @@ def _table(run: RunView, ranking: Ranking) -> Table:
         estimate, ends = ranking.estimates.get(view.name), interval_of(run, ranking, view)
         if estimate is None:
             return MISSING
+        if is_failure(estimate.value):
+            return FAILED
         if ends is None:
             return figure(estimate.value, form)._replace(detail="too few for an interval")
         return Cell(
@@ -73,7 +80,7 @@ def _table(run: RunView, ranking: Ranking) -> Table:
         if view.name not in ranking.estimates or len(ranking.estimates) == 1:
             return MISSING
         gap = ranking.behind(view.name)
-        if (ends := gap.interval) is None:
+        if (ends := gap.interval) is None or is_failure(ranking.estimates[view.name].value):
             return MISSING
         if view.name == ranking.best:
             return Cell("best", 0, "tied" if leaders[1:] else "", "best")
@@ -112,6 +119,8 @@ def _table(run: RunView, ranking: Ranking) -> Table:
         GAP,
         REPLICAS,
     ]
+    if run.summary.conclusions.sample:  # Every figure here is then simulated.
+        columns = [column for column in columns if not column[0].startswith("Simulated")]
     strategies = sorted(run.strategies, key=lambda view: view.entry.cost.total)
     return table(strategies, columns, _table_note(run, ranking))
 

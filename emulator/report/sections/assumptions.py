@@ -16,6 +16,12 @@ _TRANSPORTS = {
     "tcp": "A download pays for TCP's handshake and slow start. Loss is not modelled.",
     "ideal": "A download takes one round trip plus its size over the rate.",
 }
+_ATTACH = {
+    "any": "A terminal uses whichever satellite in sight suits the destination, as in the paper. "
+    "A real one has a single satellite, and gains less from replicas in orbit.",
+    "nearest": "A terminal uses one satellite, the nearest at each step.",
+    "random": "A terminal uses one satellite, drawn from those in sight at each step.",
+}
 _MODES = {
     "plan": "Planned only. No request was played.",
     "sim": "A discrete-event simulation, in which every method meets the same link conditions.",
@@ -53,6 +59,8 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
         seen = "see only past demand, and are charged for the true demand"
     capacity_bps = setting.server_capacity_bps
     capacity = f" A server sends at most {capacity_bps / 1e6:g} Mbit/s." if capacity_bps else ""
+    if cap_bps := setting.origin_cap_bps:
+        capacity += f" Origins send a terminal at most {cap_bps / 1e6:.3g} Mbit/s on average."
     query = _METRICS.get(setting.metric, setting.metric)
     policies = ", ".join(dict.fromkeys(view.entry.redirect for view in run.strategies))
     facts = [
@@ -62,6 +70,7 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
             f"{counted(setting.satellites, 'satellite')}{names} and "
             f"{counted(setting.gateways, 'gateway')}. {ground}. Users never relay.",
         ),
+        ("Terminals", _ATTACH.get(setting.attach, setting.attach)),
         ("Motion", _motion(setting)),
         (
             "Demand",

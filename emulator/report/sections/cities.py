@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from emulator.report.html.blocks import Block, Cell, Picker, Section, Table, Text
-from emulator.report.html.cells import MISSING, counted, figure, percent, trouble
+from emulator.report.html.cells import FAILED, MISSING, counted, figure, percent, trouble
 from emulator.report.run_view import RunView
-from emulator.results.ranking import fewest_samples
+from emulator.results.ranking import FAILED_MS, fewest_samples, is_failure
 from emulator.results.schema import Sky
 
 _MAX_CELLS = 6000  # In each view.
@@ -35,18 +35,23 @@ def cities_section(run: RunView) -> Section:
 
 
 def _percentile(quantile: float) -> pl.Expr:
-    enough = _OK.sum() >= fewest_samples(quantile)
-    return pl.when(enough).then(pl.col("total_ms").filter(_OK).quantile(quantile, "linear"))
+    times_ms = pl.when(_OK).then(pl.col("total_ms")).otherwise(FAILED_MS)
+    return pl.when(pl.len() >= fewest_samples(quantile)).then(times_ms.quantile(quantile, "linear"))
 
 
 def _time(value: float, site: dict[str, int]) -> Cell:
-    partly = site["Succeeded"] < site["Samples"]
-    return figure(value)._replace(detail=f"of {site['Succeeded']:,}" if partly else "")
+    failed = site["Samples"] - site["Succeeded"]
+    cell = FAILED if is_failure(value) else figure(value)
+    return cell._replace(detail=f"{failed:,} failed" if failed else "")
 
 
 def _figures(run: RunView) -> list[tuple[str, pl.Expr, Show, str]]:
     """Each view's title, its figure for a site's rows, how that is shown, and a note."""
-    failed: tuple[pl.Expr, Show, str] = (~_OK).sum(), lambda count, _: trouble(count), ""
+    failed: tuple[pl.Expr, Show, str] = (
+        (pl.col("asked") & ~_OK).sum(),
+        lambda count, _: trouble(count),
+        "",
+    )
     if run.is_video:
         few = "A mean over a few sessions says little: see their count."
         mean: Show = lambda value, _: figure(value, "{:,.2f}")  # noqa: E731
@@ -57,7 +62,7 @@ def _figures(run: RunView) -> list[tuple[str, pl.Expr, Show, str]]:
             ("Stall in a session, s", stall_s, mean, few),
             ("Viewers who gave up", *failed),
         ]
-    rule = "A dash marks fewer than {} successful downloads, too few to support this percentile."
+    rule = "A dash marks fewer than {} requests, too few to support this percentile."
     return [
         ("Median download, ms", _percentile(0.5), _time, rule.format(fewest_samples(0.5))),
         ("95th percentile, ms", _percentile(0.95), _time, rule.format(fewest_samples(0.95))),

@@ -7,7 +7,7 @@ from emulator.report.html.cells import MISSING, Column, amount, figure
 from emulator.report.run_view import StrategyView
 from emulator.results.costs import bound_percent
 from emulator.results.ranking import fewest_samples
-from emulator.results.schema import Figures
+from emulator.results.schema import QUANTILES, Figures
 
 METHOD: Column[StrategyView] = ("Method", StrategyView.label)
 GAP: Column[StrategyView] = (
@@ -18,15 +18,15 @@ REPLICAS: Column[StrategyView] = (
     "Replicas",
     lambda view: figure(view.entry.replicas_mean, "{:,.1f}"),
 )
-_QUANTILES = {"median_ms": 0.5, "p95_ms": 0.95}
 
 
 def played_value(figures: Figures, key: str) -> float | None:
-    """A figure of the summary, unless it is a percentile that the sample cannot support."""
+    """A figure of the summary. A percentile counts the failures, and needs enough requests."""
     if (played := figures.played) is None:
         return None
-    if key in _QUANTILES and played.requests - played.failed < fewest_samples(_QUANTILES[key]):
-        return None
+    for name, quantile in QUANTILES.items():
+        if key == f"{name}_ms":
+            return played.ranked_ms(name) if played.requests >= fewest_samples(quantile) else None
     value: float | None = getattr(played, key)
     return value
 

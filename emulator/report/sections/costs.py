@@ -12,7 +12,7 @@ from emulator.report.html.cells import Column, amount, figure, percent, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.answer import interval_of
 from emulator.report.sections.columns import METHOD, part
-from emulator.results.ranking import Ranking
+from emulator.results.ranking import Interval, Ranking, is_failure
 
 _TERMS = ("query", "replication", "storage", "unserved")
 _MAX_STEPS = 500
@@ -37,7 +37,7 @@ def cost_section(run: RunView, ranking: Ranking) -> Section:
     strategies = sorted(run.methods, key=lambda view: view.entry.cost.total)
     drawn = [
         _breakdown(run, strategies),
-        *([_trade_off(run, ranking)] if ranking.estimates else []),
+        *([_trade_off(run, ranking)] if _timed(ranking) else []),
     ]
     bound, note = run.summary.lower_bound, "No lower bound was computed."
     if bound is not None:
@@ -61,15 +61,24 @@ def _breakdown(run: RunView, strategies: list[StrategyView]) -> Chart:
     )
 
 
+def _timed(ranking: Ranking) -> list[str]:
+    return [name for name, estimate in ranking.estimates.items() if not is_failure(estimate.value)]
+
+
 def _trade_off(run: RunView, ranking: Ranking) -> Chart:
-    strategies = [view for view in run.strategies if view.name in ranking.estimates]
+    strategies = [view for view in run.strategies if view.name in _timed(ranking)]
+
+    def interval(view: StrategyView) -> Interval | None:
+        ends = interval_of(run, ranking, view)
+        return None if ends is None or is_failure(ends[1]) else ends
+
     traces = [
         charts.point(
             view.name,
             view.style,
             view.entry.cost.total,
             ranking.estimates[view.name].value,
-            error_y=interval_of(run, ranking, view),
+            error_y=interval(view),
         )
         for view in strategies
     ]
@@ -80,6 +89,8 @@ def _trade_off(run: RunView, ranking: Ranking) -> Chart:
     }
     title, corner = ("QoE", "top") if run.is_video else ("download time", "bottom")
     note = f"The {corner} left is best. Bars are 95% intervals."
+    if len(strategies) < len(ranking.estimates):
+        note += " A method whose median request fails is left out."
     return Chart(f"Cost against {title}", traces, layout, note)
 
 

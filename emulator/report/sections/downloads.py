@@ -8,7 +8,7 @@ import polars as pl
 
 from emulator.report.html import charts
 from emulator.report.html.blocks import Block, Chart, Heading, Row, Section, Table
-from emulator.report.html.cells import Column, percent, table, trouble
+from emulator.report.html.cells import Column, figure, percent, table, trouble
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, part, played, whole
 from placement.arrays import Floats
@@ -77,19 +77,24 @@ def _phases(run: RunView, served: Sequence[tuple[StrategyView, pl.DataFrame]]) -
 def _details(run: RunView) -> Table:
     columns: list[Column[StrategyView]] = [
         METHOD,
-        ("Mean, ms", played("mean_ms")),
+        ("Mean success, ms", played("mean_ms")),
         ("DNS share", played("dns_share", percent)),
         ("Availability", played("availability", percent)),
         ("Retried", played("retried", "{:,}")),
         ("Cache misses", played("misses", "{:,}")),
         ("Traffic, GB", played("traffic_gb")),
+        ("Of it copies", played("copy_traffic_gb")),
         ("Copies made", part("copies", "made", whole)),
         ("Copies late", part("copies", "late", trouble)),
         ("Copies failed", part("copies", "failed", trouble)),
+        ("Copies' links\ncharged", lambda view: figure(view.entry.copy_links_charged, "{:,}")),
+        ("Copies' links\ntravelled", part("copies", "links_travelled", whole)),
     ]
-    return table(
-        run.strategies, columns, "Traffic counts every link crossed, and includes the copies."
+    note = (
+        "Traffic counts every link crossed. A sample's requests are scaled up to the whole demand. "
+        "A copy is charged for its cheapest path by the plan's metric, and travels the quickest."
     )
+    return table(run.strategies, columns, note)
 
 
 def policies_table(run: RunView) -> Table:

@@ -4,7 +4,16 @@ from collections.abc import Callable
 from functools import partial
 
 from emulator.report.html.blocks import Block, Cell, Section, Table, Text
-from emulator.report.html.cells import MISSING, Column, counted, figure, percent, table, trouble
+from emulator.report.html.cells import (
+    FAILED,
+    MISSING,
+    Column,
+    counted,
+    figure,
+    percent,
+    table,
+    trouble,
+)
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, part, whole
 from emulator.results.ranking import fewest_samples
@@ -24,7 +33,7 @@ def faults_section(run: RunView) -> Section:
 
 
 def faults_table(run: RunView) -> Table:
-    share, times = partial(figure, form=percent), partial(figure, form="{:.2f}×")
+    share = partial(figure, form=percent)
     columns: list[Column[StrategyView]] = [
         METHOD,
         ("Requests", part("faults", "requests", whole)),
@@ -33,21 +42,25 @@ def faults_table(run: RunView) -> Table:
         ("Availability", part("faults", "availability", share)),
         ("Availability\nwithout faults", part("faults", "availability_without", share)),
         ("Slowdown\nof the median", _slowdown("median", 0.5)),
-        ("Slowdown\nof the mean", part("faults", "slowdown_mean", times)),
+        ("Slowdown\nof the mean", _slowdown("mean")),
         ("Slowdown\nof p95", _slowdown("p95", 0.95)),
     ]
     note = (
         "Requests that began during a fault, simulated on the whole demand, against the same "
-        "plan with nothing down."
+        "plan with nothing down. A failure counts as slower than any success."
     )
     return table(run.strategies, columns, note)
 
 
-def _slowdown(name: str, quantile: float) -> Callable[[StrategyView], Cell]:
+def _slowdown(name: str, quantile: float = 1) -> Callable[[StrategyView], Cell]:
     def cell(view: StrategyView) -> Cell:
         faults = view.entry.faults
-        if faults is None or faults.requests - faults.failed < fewest_samples(quantile):
+        if faults is None or faults.requests < (fewest_samples(quantile) if quantile < 1 else 1):
             return MISSING
-        return figure(getattr(faults, f"slowdown_{name}"), "{:.2f}×")
+        if (times := getattr(faults, f"slowdown_{name}")) is None:
+            return FAILED if faults.availability_without else MISSING
+        # The first release stored a ratio of successes, even where the failures reach the figure.
+        lost = 1 - (faults.availability or 0) / (faults.availability_without or 1)
+        return FAILED if lost > 1 - quantile else figure(times, "{:.2f}×")
 
     return cell

@@ -1,5 +1,6 @@
 """A live run beside its simulation, and how late it ran."""
 
+import math
 from dataclasses import replace
 
 from emulator.report.html.blocks import Block, Cell, Heading, Row, Section, Text
@@ -12,7 +13,7 @@ from emulator.results.schema import Lateness, RunLateness
 
 def live_section(run: RunView) -> Section:
     blocks: list[Block] = []
-    if any(view.entry.simulated.whole.played for view in run.strategies):
+    if run.summary.mode == "live" and run.summary.is_sampled:
         figures = [("median_ms", "median, ms"), ("p95_ms", "p95, ms")]
         if run.is_video:
             figures = [("qoe_mean", "QoE"), figures[0]]
@@ -24,6 +25,7 @@ def live_section(run: RunView) -> Section:
         note = (
             "The simulation played the live run's requests, and also the whole "
             "demand, of which a live web run plays a sample. Small print is live against simulated."
+            " Both use one model, so agreement shows only that the processes carry it out."
         )
         blocks += [*_curves(run), table(run.strategies, [METHOD, *columns, size], note)]
     if run.summary.lateness is not None:
@@ -37,7 +39,7 @@ def _side_by_side(key: str, name: str) -> list[Column[StrategyView]]:
             played_value(view.entry, key),
             played_value(view.entry.simulated.sample, key),
         )
-        if value is None or not simulated:
+        if value is None or not simulated or math.inf in (value, simulated):
             return figure(value)
         gap = f"{value - simulated:+.2f}" if key == "qoe_mean" else f"{value / simulated - 1:+.1%}"
         return figure(value)._replace(detail=gap)

@@ -7,9 +7,8 @@ from markupsafe import Markup
 from emulator.report.html.cells import amount, counted, listed, percent, trouble
 from emulator.report.run_view import RunView, StrategyView
 from emulator.results.costs import bound_percent
-from emulator.results.ranking import Ranking
-
-_BASELINE = "none"
+from emulator.results.ranking import Ranking, is_failure
+from emulator.results.schema import BASELINE
 
 
 def cheapest(run: RunView) -> list[StrategyView]:
@@ -27,7 +26,7 @@ def _chips(run: RunView, names: list[str]) -> Markup:
 
 def _rivals(beaten: list[str]) -> list[str]:
     """The closest of them, and having no replicas at all."""
-    return beaten[:1] + [name for name in beaten[1:] if name == _BASELINE]
+    return beaten[:1] + [name for name in beaten[1:] if name == BASELINE]
 
 
 def cost_sentence(run: RunView) -> Markup:
@@ -58,6 +57,10 @@ def service_sentence(run: RunView, ranking: Ranking) -> Markup:
         return Markup("The run ended before there were measurements to compare.")
     best, leaders = ranking.best, ranking.leaders
     value = ranking.estimates[best].value
+    if is_failure(value):
+        return Markup(
+            "Every method failed at least half of its requests, so there is no median time."
+        )
     level = (
         f"a mean of {value:.2f}"
         if run.is_video
@@ -88,6 +91,8 @@ def _margin(run: RunView, ranking: Ranking, name: str) -> Markup:
     gap = ranking.behind(name).value
     if run.is_video:
         return Markup("{} above {}").format(f"{gap:.2f}", _chips(run, [name]))
+    if is_failure(gap):
+        return Markup("ahead of {}, whose median request fails").format(_chips(run, [name]))
     share = gap / ranking.estimates[name].value
     return Markup("{} below {}").format(percent(share), _chips(run, [name]))
 
@@ -95,7 +100,7 @@ def _margin(run: RunView, ranking: Ranking, name: str) -> Markup:
 def failure_sentences(run: RunView, ranking: Ranking) -> list[str]:
     """Empty if every request was served."""
     sentences = []
-    failed = {view.name: int((~rows["ok"]).sum()) for view, rows in run.measured}
+    failed = {view.name: int((rows["asked"] & ~rows["ok"]).sum()) for view, rows in run.measured}
     if any(failed.values()):
         view, rows = max(run.measured, key=lambda pair: failed[pair[0].name])
         worst = f"{failed[view.name]:,} of {len(rows):,} requests failed"
@@ -103,13 +108,14 @@ def failure_sentences(run: RunView, ranking: Ranking) -> list[str]:
             worst = f"{failed[view.name]:,} of {(rows['chunk'] == 0).sum():,} viewers gave up"
         under = "each method" if len(set(failed.values())) == 1 < len(failed) else view.name
         most = ", the most of any method" if len(set(failed.values())) > 1 else ""
-        counts = "Their stalls count in QoE." if run.is_video else "Times count only successes."
+        counts = "A failure counts as slower than any success."
+        if run.is_video:
+            scored = not all(rows["asked"].all() for _, rows in run.measured)
+            counts = f"Their stalls count in QoE{', and so does each chunk never played' * scored}."
         sentences.append(f"Under {under}, {worst}{most}. {counts}")
         if ranking.estimates and failed[ranking.best] > min(failed.values()):
-            sentences.append(
-                f"{ranking.best} failed more often than {min(failed, key=failed.__getitem__)}, "
-                "which may flatter it."
-            )
+            safest = min(failed, key=failed.__getitem__)
+            sentences.append(f"Though it leads, {ranking.best} failed more often than {safest}.")
     unserved = max(view.entry.unserved_requests for view in run.methods)
     if unserved:
         sentences.append(

@@ -113,7 +113,7 @@ def _timeline(run: RunView, title: str, session: int, shown: set[str]) -> Chart:
     note = "Circles are handovers to another server. Click a name to add that method."
     traces, longest = [], 0
     for number, (view, rows) in enumerate(run.measured):
-        chunks = rows.filter(session=session)
+        chunks = rows.filter("asked", session=session)
         longest = max(longest, len(chunks))
         if len(chunks):
             visible = True if view.name in shown else "legendonly"

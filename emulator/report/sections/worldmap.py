@@ -34,6 +34,7 @@ def map_section(run: RunView) -> Section:
             for node, place in enumerate(sky.sites_lat_lon, len(sky.plane))
         ],
         "demand": sky.user_demand,
+        "attached": sky.attached and sky.attached[:: scope.stride],
         "contents": run.plans[strategies[0].name].contents,
         "methods": [
             {
@@ -51,6 +52,9 @@ def map_section(run: RunView) -> Section:
         "The start of each slot. Satellite replicas are labelled plane, index; zoom in for labels "
         "that have no room. A line joins a city to its closest holder, and is not the route taken."
     )
+    if sky.attached:
+        whose = "its first terminal's" if setting.attach == "random" else "its"
+        note += f" It passes through {whose} satellite, which is ringed."
     if len(slots) < setting.slots:
         note += f" To keep the page small, the map has {len(slots):,} of {setting.slots:,} slots."
     if scope.contents < setting.contents:
@@ -66,7 +70,7 @@ def _packed_positions(sky: Sky, stride: int) -> str:
 
 def _named_satellites(run: RunView, sky: Sky) -> dict[int, tuple[str, str]]:
     """The name and the label of each satellite that takes part."""
-    used: set[int] = set()
+    used = {node for row in sky.attached or () for node in row}
     for frame in (f for plan in run.plans.values() for frames in plan.frames for f in frames):
         used.update(frame.holders, frame.served_by, *frame.copies)
     return {

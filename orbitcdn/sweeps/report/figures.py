@@ -1,8 +1,10 @@
 """One figure of a layout as blocks of the page, or as tables for the terminal."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from emulator.report.html.blocks import Block, Chart, Heading, Picker, Row, Table, Text
+from emulator.report.html.cells import counted
 from emulator.report.html.palette import Style, method_styles
 from orbitcdn.sweeps.layout import Figure
 from orbitcdn.sweeps.report import maps, panel_charts
@@ -43,7 +45,7 @@ def figure_blocks(sweeps: StoredSweeps, figure: Figure) -> list[Block]:
     drawn: list[list[Block]] = [
         [Heading(_title(sweeps, panel)), panel_table(panel, source, styles)]
         if figure.kind == "table"
-        else [_chart(_title(sweeps, panel), panel, source, styles)]
+        else [_drawn(_title(sweeps, panel), panel, source, styles)]
         for panel in found
     ]
     if len(found) > _MOST_SIDE_BY_SIDE:
@@ -51,6 +53,15 @@ def figure_blocks(sweeps: StoredSweeps, figure: Figure) -> list[Block]:
         return [Picker(", ".join(figure.panels), list(zip(names, drawn, strict=True)))]
     blocks = [block for some in drawn for block in some]
     return [Row(blocks)] if figure.kind not in ("table", "map") else blocks
+
+
+def _drawn(title: str, panel: Panel, source: str, styles: dict[str, Style]) -> Block:
+    shown = panel.drawable()
+    if not shown.ours:
+        return Text(f"{title}: failed requests reach this figure at every point.", "note")
+    chart, failed = _chart(title, shown, source, styles), len(panel.ours) - len(shown.ours)
+    note = f" Not drawn: {counted(failed, 'value')} that failed requests reach, the slowest of all."
+    return replace(chart, note=(chart.note + note * bool(failed)).strip())
 
 
 def _chart(title: str, panel: Panel, source: str, styles: dict[str, Style]) -> Chart:

@@ -1,6 +1,7 @@
 """A figure's observations, arranged in panels, rows and columns, and averaged over seeds."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import polars as pl
@@ -30,6 +31,10 @@ class Panel:
     ours: dict[Place, Estimate]
     published: dict[Place, float]
 
+    def drawable(self) -> "Panel":
+        """Without the times that failures reach."""
+        return replace(self, ours={at: e for at, e in self.ours.items() if math.isfinite(e.mean)})
+
     def quantity(self, value: str) -> Quantity:
         return SAVING if self.figure.saving_on else quantity(value)
 
@@ -41,7 +46,9 @@ def panels(figure: Figure, seen: pl.DataFrame) -> list[Panel]:
         # Within each run, so that a method and its rivals meet the same seed.
         rivals = pl.col(VALUE).filter(pl.col("method").is_in(figure.saving_on))
         least = rivals.min().over(KEY, "redirect", "figure")
-        seen = seen.filter(least != 0).with_columns((1 - pl.col(VALUE) / least).alias(VALUE))
+        seen = seen.filter(least != 0, least.is_finite()).with_columns(
+            (1 - pl.col(VALUE) / least).alias(VALUE)
+        )
     seen = seen.filter(True, *(pl.col(name).is_in(labels) for name, labels in figure.where.items()))
     if seen.is_empty():
         return []

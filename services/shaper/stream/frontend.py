@@ -8,6 +8,7 @@ from dnslib import DNSRecord
 from services.cdn.catalog import Catalog
 from services.dns.messages import EDNS_BYTES, host_name, subnet_address
 from services.dns.server import first_message
+from services.paths.model import Requester
 from services.shaper.stream.http_routing import Destination, HttpRouter, http_error
 from services.shaper.stream.relay import Relay, Replies, Upstream
 from services.shaper.stream.service import Shaper
@@ -47,11 +48,9 @@ class Frontend:
         return port_of(self._tcp)
 
     def _header(self, user: int, strategy: int) -> ProxyHeader:
+        site = self._shaper.deployment.node_count + user
         return ProxyHeader(
-            self._time_slice._replace(strategy=strategy),
-            self._shaper.deployment.node_count + user,
-            0,
-            "",
+            self._time_slice._replace(strategy=strategy), site, Requester(site, 0), ""
         )
 
     def _dns_header(self, query: bytes, sender: Address) -> ProxyHeader:

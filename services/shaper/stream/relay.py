@@ -218,7 +218,7 @@ class Relay:
             self._timeline.catch_up()
             clock = fabric.clock
             began_s = clock.now if began_s is None else began_s
-            connected_s = began_s + fabric.handshake_s(path, began_s)
+            connected_s = began_s + fabric.connect(path, began_s)
             accepted_s = connected_s + path.one_way_s(connected_s)
             loop = asyncio.get_running_loop()
             transport, _ = await loop.create_connection(lambda: self._server, host, port)

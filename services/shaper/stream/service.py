@@ -46,7 +46,9 @@ class Shaper:
             clock = SliceClock(self.timeline, time_slice.offset_s)
             fabric = self._new_fabric(clock, self.traffic[time_slice.strategy])
             self._fabrics[time_slice] = fabric
-        return fabric, Path(fabric.paths, header.source, header.terminal, target, header.sky_from_s)
+        return fabric, Path(
+            fabric.paths, header.source, header.requester, target, header.sky_from_s
+        )
 
     async def dial(self, header: ProxyHeader) -> Upstream:
         """Only ever leads to this run's own servers."""

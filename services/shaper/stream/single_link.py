@@ -7,7 +7,7 @@ from math import inf
 
 from placement.kinds import LinkKind
 from services.paths.distributions import Constant, Distribution
-from services.paths.model import Hop, Latency, LinkClass, PathModel, Route
+from services.paths.model import Hop, Latency, LinkClass, PathModel, Requester, Route
 from services.paths.path import Path
 from services.shaper.stream.relay import Relay, Replies, Upstream
 from services.shaper.stream.timeline import SliceClock, Timeline
@@ -19,7 +19,11 @@ _USER, _SATELLITE, _GATEWAY = range(3)
 
 
 class _OneBounce:
-    def route(self, source: int, target: int, at_s: float, sky_from_s: float) -> Route:
+    by_terminal = False
+
+    def route(
+        self, source: int, target: int, at_s: float, sky_from_s: float, terminal: int
+    ) -> Route:
         hops = Hop(LinkKind.USER, _USER, _SATELLITE), Hop(LinkKind.FEEDER, _SATELLITE, _GATEWAY)
         return Route(hops, -inf, inf)
 
@@ -43,7 +47,7 @@ async def open_link(
     fabric = Fabric(model, _OneBounce(), transport, clock, Traffic())
 
     async def dial() -> Upstream:
-        return Upstream(fabric, Path(fabric.paths, _USER, 0, _GATEWAY), *target)
+        return Upstream(fabric, Path(fabric.paths, _USER, Requester(_USER, 0), _GATEWAY), *target)
 
     return await asyncio.get_running_loop().create_server(
         lambda: Relay(timeline, dial, Replies(), unreachable).client, *listen, backlog=BACKLOG

@@ -9,7 +9,7 @@ from emulator.report.html.palette import method_styles
 from emulator.report.sections.servers import peak_mbps
 from emulator.report.sections.video import handovers
 from emulator.results import bootstrap
-from emulator.results.ranking import fewest_samples, rank
+from emulator.results.ranking import fewest_samples, is_failure, rank
 
 
 def rows(**columns):
@@ -83,12 +83,13 @@ def test_a_run_cut_short_is_compared_on_the_requests_that_all_played():
     assert ranking.leaders == ["whole", "cut"]
 
 
-def test_failures_are_not_timed_and_small_samples_get_no_verdict():
+def test_failures_rank_last_and_small_samples_get_no_verdict():
     times_ms = np.r_[np.full(50, 1.0), np.full(10, 200.0)]
     tables = {"some": downloads(times_ms, 1, times_ms > 1), "dead": downloads(times_ms, 1, False)}
-    assert {strategy: e.value for strategy, e in rank("web", tables).estimates.items()} == {
-        "some": 200
-    }
+    tables["few"] = downloads(times_ms[::-1], 1, times_ms <= 1)
+    estimates = rank("web", tables).estimates
+    assert list(estimates) == ["few", "some", "dead"] and estimates["few"].value == 1
+    assert is_failure(estimates["some"].value)
     few = rank("web", {"a": downloads(np.full(3, 9.0)), "b": downloads(np.full(3, 99.0))})
     assert (few.best, few.leaders) == ("a", [])
 

@@ -86,6 +86,9 @@ async def test_a_gap_in_coverage_is_a_stall_and_a_long_one_ends_the_session():
     assert [chunk.status for chunk in chunks] == [Status.OK] * 6
     assert chunks[2].stall_s == pytest.approx(chunks[2].total_s - 3.5) and chunks[2].stall_s > 5
 
-    *_, last = chunks = await session(ScriptedStack(works=lambda at_s: at_s < 1))
-    assert (len(chunks), last.status, last.size_bytes) == (3, Status.UNREACHABLE, 0)
+    _, _, last, *unplayed = await session(ScriptedStack(works=lambda at_s: at_s < 1))
+    assert (last.status, last.size_bytes) == (Status.UNREACHABLE, 0)
+    assert [(c.number, c.status, c.qoe) for c in unplayed] == [
+        (n, Status.UNPLAYED, -2) for n in (3, 4, 5)
+    ]
     assert last.stall_s >= 30 and last.qoe == -last.stall_s

@@ -34,12 +34,13 @@ def test_buffer_based_levels(buffer_s, level):
     assert buffer_based(video(), PlayerState(1, buffer_s, 0, [])) == level
 
 
-def test_bola_switches_where_its_scores_cross():
-    v = 56 / (math.log(4) + 5)
+@pytest.mark.parametrize(("chunk", "target_s"), [(50, 60), (20, 40), (90, 20), (1, 12), (99, 12)])
+def test_bola_switches_where_its_scores_cross(chunk, target_s):
+    v = (target_s - 4) / (math.log(4) + 5)
     # (5V − b) / 1 = ((5 + ln 2)V − b) / 2 gives b = (5 − ln 2)V, and likewise b = 5V.
     for crossing_s, level in (((5 - math.log(2)) * v, 0), (5 * v, 1)):
-        assert bola(video(), PlayerState(1, crossing_s - 0.01, 0, [])) == level
-        assert bola(video(), PlayerState(1, crossing_s + 0.01, 0, [])) == level + 1
+        assert bola(video(100), PlayerState(chunk, crossing_s - 0.01, 0, [])) == level
+        assert bola(video(100), PlayerState(chunk, crossing_s + 0.01, 0, [])) == level + 1
 
 
 def test_the_forecast_is_the_harmonic_mean_discounted_by_the_worst_error():
@@ -106,3 +107,11 @@ def test_pensieves_buffer_based_logs_are_reproduced(reference_data, trace, total
         rows.append([kbps, played.buffer_s, played.stall_s, size, 1e3 * seconds, played.qoe])
     np.testing.assert_allclose(rows, np.loadtxt(folder / f"log_sim_bb_{trace}")[:, 1:], 0, 1e-6)
     assert sum(row[-1] for row in rows) == pytest.approx(total, abs=1e-6)
+
+
+def test_bola_soon_reaches_the_top_of_a_short_video_on_a_fast_link():
+    player, levels = Player(video(15, rule="bola")), []
+    for _ in range(15):
+        levels.append(player.level)
+        player.downloaded(0.1)
+    assert levels == [0, 0, *[2] * 13]

@@ -18,10 +18,14 @@ from services.dns.messages import forecast_query, read_forecast
 from services.dns.zone import QueryContext, Zone
 
 
-def make_zone(slots=3, slot_s=300.0, surprises=None, refresh_s=600.0, loops=False):
+def make_zone(slots=3, slot_s=300.0, surprise_s=None, refresh_s=600.0, loops=False):
     """User 0's holders in slot t are t, t + 10 and t + 20; user 1 has node 7; user 2 has none."""
     ranks = np.array([[[[t, t + 10, t + 20], [7, -1, -1], [-1, -1, -1]] for t in range(slots)]])
-    epochs = Epochs(tuple(slot_s * t for t in range(slots)), surprises or ((),) * slots)
+    views = tuple(range(slots))
+    edges_s, beliefs = (
+        ((surprise_s,), ((0, 99, *views[2:]), views)) if surprise_s else ((), (views,))
+    )
+    epochs = Epochs(tuple(slot_s * t for t in range(slots)), edges_s, beliefs)
     strategies = [
         ScheduledStrategy(f"mtls+{p}".removesuffix("+closest"), "mtls", p, epochs, ranks, ())
         for p in ("closest", "round-robin", "weighted-round-robin")
@@ -124,7 +128,7 @@ def forecast(zone, at_s):
 
 
 def test_a_surprise_is_not_in_a_forecast_made_before_it():
-    surprised = make_zone(slots=100, surprises=((), ((300.0, 99),), *[()] * 98))
+    surprised = make_zone(slots=100, surprise_s=300.0)
     assert [a.servers for a in forecast(surprised, 200.0)] == [(0,), (99,), (2,)]
     assert [a.servers for a in forecast(surprised, 301.0)] == [(1,), (2,), (3,)]
 

@@ -8,7 +8,7 @@ from services import PROFILES
 from services.paths.delay import RouteDelay
 from services.paths.distributions import Constant, Replay
 from services.paths.draws import Draws
-from services.paths.model import Hop, Latency, LinkClass
+from services.paths.model import Hop, Latency, LinkClass, PathModel
 from tests.services.bench import BOUNCE, model
 
 
@@ -79,3 +79,14 @@ def test_a_file_is_replayed_in_order_and_then_again():
         30,
     ]
     assert replay.holds_until_s(6.6, 7.0) == pytest.approx(8.0)
+
+
+def test_a_latency_file_is_at_a_place_of_its_own_on_each_link():
+    spike = Replay(tuple(map(float, range(100))), (1.0,) + (0.0,) * 99, 100.0)
+    links = LinkClass(Latency(spike, "link"), Constant(1e9))
+    hops = tuple(Hop(LinkKind.ISL, node, node + 1) for node in range(5))
+    delay = RouteDelay(PathModel((links,) * 4), hops)
+    found = [delay.one_way_s(0, at_s + 0.5) for at_s in range(100)]
+    # Each link meets the spike once in 100 s, and in step they would add up to 2.5 s.
+    assert sum(delay_s for delay_s, _ in found) == 2.5 and max(found)[0] <= 1
+    assert all(0 < until_s - (at_s + 0.5) <= 1 for at_s, (_, until_s) in enumerate(found))

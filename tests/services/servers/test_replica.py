@@ -10,6 +10,7 @@ import pytest
 from services.cdn.catalog import Catalog, Item, original_bytes
 from services.cdn.strategy import CopyOrder, Miss
 from services.client.sockets import SocketStack
+from services.paths.model import Requester
 from services.servers.origin import Origin
 from services.servers.replica import ReplicaPool
 from services.shaper.stream.service import Shaper
@@ -40,7 +41,7 @@ async def cdn():
     await pool.prepare(deployment, CATALOG, [strategy])
 
     async def get(server, item, at_s):
-        body, header = bytearray(), ProxyHeader(time_slice(at_s), USER, 0, "")
+        body, header = bytearray(), ProxyHeader(time_slice(at_s), USER, Requester(USER, 0), "")
         with SocketStack(
             deployment, SECRET, header, keep=lambda _, data: body.extend(data)
         ) as port:
@@ -59,13 +60,13 @@ async def test_a_replica_starts_empty_pulls_from_its_source_and_drops(cdn):
         (await cdn.get(*asked))[0] for asked in ((SECOND, B, 100), (FIRST, B, 40), (FIRST, B, 201))
     ] == [False] * 3
 
-    before = cdn.shaper.traffic[0].link_bytes
+    before = cdn.shaper.traffic[0].copy_bytes
     pulled = await cdn.pool.copy(
         time_slice(150.0), CopyOrder(0, SECOND, FIRST, 150.0, 200.0, 300.0)
     )
     assert pulled[:2] == (Status.OK, FIRST)
     # Every byte crossed the two links once, though this process already had them all.
-    assert cdn.shaper.traffic[0].link_bytes - before == pytest.approx(2 * 370_000, abs=2000)
+    assert cdn.shaper.traffic[0].copy_bytes - before == pytest.approx(2 * 370_000, abs=2000)
 
     await cdn.pool.drop(0, 200.0)
     assert [(await cdn.get(node, A, at_s))[0] for node, at_s in ((FIRST, 100), (SECOND, 250))] == [
@@ -87,7 +88,8 @@ async def test_a_body_with_the_wrong_hash_is_refused_by_clients_and_replicas(cdn
 
 @pytest.mark.parametrize("service", ["shaper", "origin"])
 @pytest.mark.parametrize(
-    "opening", [b"", ProxyHeader(TimeSlice(0, 0, 0), USER, 0, "127.1.0.3").encode("a-guess")]
+    "opening",
+    [b"", ProxyHeader(TimeSlice(0, 0, 0), USER, Requester(USER, 0), "127.1.0.3").encode("a-guess")],
 )
 async def test_nothing_answers_without_the_secret(cdn, service, opening):
     reader, writer = await asyncio.open_connection(*getattr(cdn.deployment, service)[:2])

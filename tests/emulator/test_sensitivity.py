@@ -1,0 +1,56 @@
+"""The same plans under other assumptions."""
+
+import pytest
+
+from emulator.results.conclusions import _ranking_sentence
+from emulator.results.ranking import rank
+from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, orbitcdn, played, write
+from tests.emulator.report.folders import sections
+from tests.emulator.report.test_verdict import downloads
+
+ON_THE_USER_LINK = {
+    "user": {"latency": {"profile": "starlink-rv-2023", "spans": "link"}},
+    "feeder": {"latency": "light"},
+}
+
+
+def test_each_replay_equals_a_run_under_that_assumption(tmp_path):
+    summary = played(tmp_path, SMALL_SHELL, sensitivity=True).summary
+    moving = {"time": {"step": "15s"}}
+    for name, changes, methods in (
+        ("moving-sky", moving, ("none", "mtls")),
+        ("user-latency", {"links": ON_THE_USER_LINK}, ("none", "mtls")),
+        ("one-satellite", moving | {"clients": {"attach": "nearest"}}, ("none",)),  # The same plan.
+    ):
+        direct = played(tmp_path, SMALL_SHELL, **changes).summary["methods"]
+        for method in methods:
+            for key in ("median_ms", "p95_ms"):
+                replayed = summary["methods"][method]["sensitivity"][name][key]
+                assert (
+                    replayed == direct[method]["web"][key] != summary["methods"][method]["web"][key]
+                )
+    none, mtls = summary["methods"].values()
+    before = none["web"]["median_ms"] - mtls["web"]["median_ms"]
+    after = [m["sensitivity"]["one-satellite"]["median_ms"] for m in (none, mtls)]
+    kept = mtls["sensitivity"]["one-satellite"]["gain_kept"]
+    assert kept == pytest.approx((after[0] - after[1]) / before, abs=1e-6)
+    assert f"{kept:.0%} with one satellite" in summary["conclusions"]["sensitivity"]
+
+
+def test_the_terminal_and_the_report_say_whether_it_holds(tmp_path):
+    path = write(tmp_path, ONE_SATELLITE, sensitivity=True)  # No assumption matters here.
+    done = orbitcdn("run", path, "--mode", "sim", "--out", tmp_path / "out")
+    for text in (" ".join(done.stdout.split()), sections(tmp_path / "out")["answer"]):
+        assert "The gain holds: of its 300 ms over none, mtls keeps 100% with a moving sky" in text
+        assert "The ranking holds" in text
+
+
+def test_only_a_certain_reversal_breaks_the_ranking():
+    def ranking(a_ms, b_ms):
+        return rank("web", {"a": downloads([a_ms] * 120), "b": downloads([b_ms] * 120)})
+
+    replays = {"moving-sky": ranking(5.0, 5.0), "user-latency": ranking(9.0, 8.0)}
+    assert _ranking_sentence(ranking(1.0, 2.0), replays) == (
+        "The ranking does not hold: with all latency on the user's link, b overtakes a."
+    )
+    assert "no ranking to hold" in _ranking_sentence(ranking(2.0, 2.0), replays)
