@@ -13,6 +13,7 @@ NAMES = (
     "scaling",
     "reading",
     "simulation",
+    "growth",
     "shaper",
     "web",
     "video",

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 COMMAND = [sys.executable, "-P", "-m", "orbitcdn"]
@@ -17,6 +18,7 @@ class Ran(NamedTuple):
     summary: dict[str, Any]
     seconds: float
     peak_mb: float
+    report_mb: float
 
 
 def run(*arguments: str) -> Ran:
@@ -32,9 +34,9 @@ def run(*arguments: str) -> Ran:
         if status:
             errors.seek(0)
             sys.exit(errors.read())
-    return Ran(
-        json.loads(output), seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
-    )
+        report_mb = Path(folder, "report.html").stat().st_size / 1e6
+    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
+    return Ran(json.loads(output), seconds, peak_mb, report_mb)
 
 
 @contextmanager

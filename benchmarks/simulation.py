@@ -1,34 +1,78 @@
-"""The simulation: a million requests, and what a moving sky leaves of each method's gain."""
+"""Whole simulated commands at scale: requests, days, sessions, large objects and gateways."""
+
+import csv
+import random
+import tempfile
+import time
+from pathlib import Path
 
 from benchmarks.commands import run
 from benchmarks.harness import show
+from benchmarks.problems import reference_data
+from emulator import RunOptions, load_scenario
+from emulator.inputs.build import build_inputs
+from emulator.pipeline import plan
+from emulator.simulation.engine import simulate
 
-_UNBOUNDED = "--mode", "sim", "--set", "placement.bound=false"
-
-
-def million_requests() -> None:
-    demand = f"workload.requests_per_slot={1e6 / 600}"
-    for method in ("mtls", "none"):
-        ran = run("web_top50", *_UNBOUNDED, "--methods", method, "--set", demand)
-        requests = ran.summary["methods"][method]["web"]["requests"]
-        show(f"{requests:,} requests under {method}: whole command", ran.seconds, "s", at_most=60)
-        show("  peak memory", ran.peak_mb, "MB", at_most=1000)
+PLAIN = "placement.bound=false", "sensitivity=false"
+MILLION = f"workload.requests_per_slot={1e6 / 600}"
 
 
-def moving_sky() -> None:
-    """A method's gain is how far its median download time is below that of `none`."""
-    runs = [run("web_top50", *_UNBOUNDED, "--set", f"time.step={step}") for step in ("5min", "15s")]
-    frozen, moving = ({n: m["web"] for n, m in ran.summary["methods"].items()} for ran in runs)
-    print(f"{'method':<14}{'frozen ms':>10}{'moving ms':>11}{'gain kept':>11}{'failed':>8}")
-    for name in frozen:
-        before, after = (
-            sky["none"]["median_ms"] - sky[name]["median_ms"] for sky in (frozen, moving)
-        )
-        kept = f"{after / before:.0%}" if before else ""
-        medians = f"{frozen[name]['median_ms']:>10.1f}{moving[name]['median_ms']:>11.1f}"
-        print(f"{name:<14}{medians}{kept:>11}{moving[name]['failed']:>8}")
+def timed(
+    label: str,
+    scenario: str,
+    *changes: str,
+    methods: str = "none,mtls",
+    seconds: float | None = None,
+    peak_mb: float | None = None,
+) -> None:
+    ran = run(scenario, "--mode", "sim", "--methods", methods, *flags(*PLAIN, *changes))
+    show(label, ran.seconds, "s", at_most=seconds)
+    show("  peak memory", ran.peak_mb, "MB", at_most=peak_mb)
+    show("  report", ran.report_mb, "MB", at_most=10)
+
+
+def flags(*changes: str) -> list[str]:
+    return [word for change in changes for word in ("--set", change)]
+
+
+def against_the_event_engine() -> None:
+    inputs = build_inputs(load_scenario("web_top50", [*PLAIN, MILLION, "placement.methods=mtls"]))
+    strategies, seconds = plan(inputs, RunOptions("sim")).strategies, []
+    for in_bulk in (True, False):
+        arrivals, began_s = inputs.arrivals, time.perf_counter()
+        simulate(inputs, strategies, arrivals, in_bulk=in_bulk)
+        seconds.append(time.perf_counter() - began_s)
+    show("  simulating alone", seconds[0], "s")
+    show("  the event engine alone, over that", seconds[1] / seconds[0], "×", at_least=15)
+
+
+def write_gateways(path: Path, count: int) -> None:
+    draw = random.Random(1)
+    with path.open("w", newline="") as file:
+        places = ((f"G{n}", draw.uniform(-50, 55), draw.uniform(-180, 180)) for n in range(count))
+        csv.writer(file).writerows([("name", "lat", "lon"), *places])
 
 
 def main() -> None:
-    million_requests()
-    moving_sky()
+    run("starter", "--mode", "sim")  # Compiles whatever is not yet cached.
+    timed("a million requests, mtls", "web_top50", MILLION, methods="mtls", seconds=8, peak_mb=500)
+    against_the_event_engine()
+    ten_million = f"workload.requests_per_slot={1e7 / 600}"
+    for methods in ("mtls", "none,mtls"):
+        label = f"ten million requests, {methods}"
+        timed(label, "web_top50", ten_million, methods=methods, seconds=60, peak_mb=2000)
+    if folder := reference_data():
+        sky = f"constellations=[{{elements: '{folder.resolve() / 'orbits/starlink-2026-05.tle'}'}}]"
+        day = "time.start=null", "time.duration=24h"
+        timed("a day of the real sky", "web_top50", sky, *day, seconds=60, peak_mb=2000)
+    timed("web_top50_today, one satellite", "web_top50_today", "clients.attach=nearest", seconds=20)
+    for count, seconds in ((700, 15), (2000, 60)):
+        sessions = f"workload.video.sessions={count}"
+        timed(f"video_us, {count:,} sessions", "video_us", sessions, seconds=seconds)
+    timed("starter, 1 GB objects", "starter", "workload.object_size=1GB", seconds=15)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_gateways(path := Path(scratch, "gateways.csv"), 2000)
+        wired = f"gateways={path}", "backbone=fibre"
+        timed("2,000 gateways with fibre, an hour", "web_top50", *wired, seconds=15, peak_mb=1000)
+        timed("  and a day", "web_top50", *wired, "time.duration=24h", peak_mb=2000)

@@ -9,6 +9,7 @@ import polars as pl
 
 from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
+from placement.arrays import Ints
 from services.cdn.replicas import CopyResult
 from services.cdn.strategy import CopyOrder, Strategy
 from services.client.download import Download
@@ -16,6 +17,8 @@ from services.client.player import Chunk
 from services.status import Status
 from services.transport.fabric import Traffic
 
+# Past this, the phases of a download keep seven digits. Its start and total keep all.
+_FULL_PRECISION_ROWS = 2_000_000
 OK = pl.col("status") == int(Status.OK)
 ASKED = pl.col("status") != int(Status.UNPLAYED)
 
@@ -57,10 +60,25 @@ class Recorder:
             )
             self._scale = whole / played
         rows = 0 if self._is_video else len(arrivals)
-        self.downloads = np.full((rows, len(Download._fields)), np.nan)
+        phase = np.float32 if rows > _FULL_PRECISION_ROWS else np.float64
+        kinds: dict[str, Any] = {
+            "status": np.int8,
+            "server": np.int32,
+            "hit": bool,
+            "attempts": np.int32,
+        }
+        kinds |= dict.fromkeys(("dns_s", "connect_s", "first_byte_s", "body_s"), phase)
+        self.downloads = {name: np.zeros(rows, kinds.get(name, float)) for name in Download._fields}
         self.chunks: list[tuple[int, Chunk]] = []  # With their row.
         self.copies: dict[int, CopyResult] = {}  # By the order's number.
         self.traffic = Traffic()
+
+    def add(self, row: int, download: Download) -> None:
+        for column, value in zip(self.downloads.values(), download, strict=True):
+            column[row] = value
+
+    def forget_downloads(self) -> None:
+        self.downloads["attempts"][:] = 0
 
     def measurement(self) -> Measurement:
         """What has come so far."""
@@ -77,20 +95,23 @@ class Recorder:
         arrivals = self._arrivals
         if self._is_video:
             chunks = sorted(self.chunks)
-            rows = np.array([row for row, _ in chunks], np.int64)
+            rows: Ints | slice = np.array([row for row, _ in chunks], np.int64)
             frame = _frame([chunk for _, chunk in chunks], Chunk)
         else:
-            rows = np.flatnonzero(~np.isnan(self.downloads[:, -1]))
-            frame = _frame(self.downloads[rows], Download).with_columns(
+            ended = self.downloads["attempts"] > 0
+            rows = slice(None) if ended.all() else np.flatnonzero(ended)  # A slice is not copied.
+            sizes = self._sizes.astype(np.min_scalar_type(self._sizes.max()))
+            frame = pl.DataFrame({name: own[rows] for name, own in self.downloads.items()})
+            frame = frame.with_columns(
                 start_s=arrivals.start_s[rows],
-                size_bytes=OK * pl.Series(self._sizes[arrivals.content[rows]]),
+                size_bytes=OK * pl.Series(sizes[arrivals.content[rows]]),
             )
         return frame.with_columns(
             arrival=arrivals.number[rows], user=arrivals.user[rows], content=arrivals.content[rows]
         )
 
 
-def _frame(records: Sequence[Any] | np.ndarray[Any, Any], kind: Any) -> pl.DataFrame:
+def _frame(records: Sequence[Any], kind: Any) -> pl.DataFrame:
     """Named tuples of numbers as a frame, with a column of the right type for each field."""
     types = {float: pl.Float64, bool: pl.Boolean}
     columns = np.asarray(records, float).reshape(-1, len(kind._fields)).T

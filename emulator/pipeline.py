@@ -17,7 +17,7 @@ from emulator.live.measure import LiveMeasurement, LiveRun
 from emulator.live.worker_pool import WorkerPool
 from emulator.measurements import Measurements
 from emulator.progress import Progress, silent
-from emulator.replays import check_faults_and_assumptions, explain_gain
+from emulator.replays import Replays
 from emulator.report import write_report
 from emulator.results import summary as summaries
 from emulator.results.conclusions import with_sample_check
@@ -25,9 +25,9 @@ from emulator.results.folder import RunWriter
 from emulator.results.schema import Mode, Summary
 from emulator.results.stored import SIMULATION_FOLDER
 from emulator.scenario.loading import Scenario
-from emulator.simulation.events import Simulation, simulate
+from emulator.simulation.engine import Simulation, simulate
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import Plans, Solve, build_problem, plan_all
+from emulator.strategies.planning import Plans, Solve, build_problem, load_solvers, plan_all
 from services.cdn.scheduled import ScheduledStrategy
 from traces import InputError
 
@@ -45,7 +45,7 @@ class RunOptions:
             manager, whose value is then called with the number of steps just done.
         solve: What plans, with the arguments of `placement.solve`.
         crew: The workers of a live run. By default local processes are started.
-        threads: For planning. By default one for each core.
+        threads: For planning, routing and simulating. By default one for each core.
     """
 
     mode: Mode = "live"
@@ -127,7 +127,7 @@ def evaluate(inputs: Inputs, options: RunOptions) -> Summary:
     planned = plan(inputs, options)
     if options.mode == "plan":
         return summaries.completed(planned.summary)
-    summary, whole = _simulate_demand(inputs, planned, options.progress, lambda measured: None)
+    summary, whole = _simulate_demand(inputs, planned, options)
     return summaries.completed(summaries.with_measurements(summary, whole.measured))
 
 
@@ -146,14 +146,24 @@ def _check_export(path: Path) -> None:
         raise InputError(f"--export {path}: it exists and is no .npz file; name another")
 
 
-def plan(inputs: Inputs, options: RunOptions) -> Planned:
-    with options.progress("Routing", 1), inputs.scenario.blame("placement"):
-        problem = build_problem(inputs)
+def _plans(inputs: Inputs, options: RunOptions) -> Plans:
+    """The problem, which may take gigabytes, lives no longer than this."""
+    with options.progress("Loading the solvers (compiled on first use)", 1):
+        load_solvers(inputs)
+    slots = inputs.settings.time.slots
+    with options.progress("Routing", slots) as advance, inputs.scenario.blame("placement"):
+        problem = build_problem(inputs, advance, options.threads)
     if options.export is not None:
         with whole_file(options.export) as file:
             placement.save_problem(problem, file)
-    plans = plan_all(inputs, problem, options.progress, options.solve, options.threads)
-    strategies = build_strategies(inputs, plans.plans)
+    return plan_all(inputs, problem, options.progress, options.solve, options.threads)
+
+
+def plan(inputs: Inputs, options: RunOptions) -> Planned:
+    plans = _plans(inputs, options)
+    strategies = build_strategies(
+        inputs, plans.plans, plans.holder_costs, options.progress, options.threads
+    )
     summary = summaries.summarise_plans(inputs, plans, strategies, options.mode)
     return Planned(plans, strategies, summary)
 
@@ -161,16 +171,23 @@ def plan(inputs: Inputs, options: RunOptions) -> Planned:
 def _simulate_demand(
     inputs: Inputs,
     planned: Planned,
-    progress: Progress,
-    interrupted: Callable[[Measurements], None],
+    options: RunOptions,
+    interrupted: Callable[[Measurements], None] = lambda measured: None,
 ) -> tuple[Summary, Simulation]:
     """The whole demand, and a summary with what its faults did."""
-    (plans, strategies, summary), arrivals = planned, inputs.arrivals
-    with progress("Simulating the whole demand", len(arrivals)) as advance:
-        whole = simulate(inputs, strategies, arrivals, advance, interrupted=interrupted)
-    return check_faults_and_assumptions(
-        summary, inputs, plans.plans, whole.measured, progress
-    ), whole
+    (plans, strategies, summary), progress, threads = planned, options.progress, options.threads
+    label = "Simulating the whole demand"
+    whole = simulate(
+        inputs,
+        strategies,
+        inputs.arrivals,
+        progress,
+        label,
+        interrupted=interrupted,
+        threads=threads,
+    )
+    replays = Replays(inputs, progress, threads)
+    return replays.check_faults_and_assumptions(summary, plans.plans, whole.measured), whole
 
 
 def _measure(
@@ -180,15 +197,18 @@ def _measure(
         if options.mode == "sim":
             writer.save(summaries.with_measurements(planned.summary, measured), measured)
 
-    summary, whole = _simulate_demand(inputs, planned, options.progress, keep)
-    summary = explain_gain(summary, inputs, planned.strategies, whole.measured, options.progress)
+    summary, whole = _simulate_demand(inputs, planned, options, keep)
+    replays = Replays(inputs, options.progress, options.threads)
+    summary = replays.explain_gain(summary, planned.strategies, whole.measured)
     if options.mode == "sim" and not options.sample_only:
         return summaries.with_measurements(summary, whole.measured), whole.measured
 
     arrivals, sample = inputs.arrivals.take(sample_rows(inputs.arrivals, inputs.settings)), whole
     if len(arrivals) < len(inputs.arrivals):
-        with options.progress("Simulating the live sample", len(arrivals)) as advance:
-            sample = simulate(inputs, planned.strategies, arrivals, advance, whole.measured)
+        label = "Simulating the live sample"
+        sample = simulate(
+            inputs, planned.strategies, arrivals, options.progress, label, whole=whole.measured
+        )
         among_all = {
             name: measurement.only(arrivals) for name, measurement in whole.measured.items()
         }

@@ -4,10 +4,19 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 Advance = Callable[[int], None]
-# Called with a stage's label and its number of steps.
+# Called with a stage's label and its number of steps, which is 0 if that is not known ahead.
 Progress = Callable[[str, int], AbstractContextManager[Advance]]
 
 
 @contextmanager
 def silent(label: str, steps: int) -> Iterator[Advance]:
     yield lambda done: None
+
+
+def minor(label: str) -> str:
+    """The label of a part of a stage, which is only worth showing if it takes a while."""
+    return f"  {label}"
+
+
+def is_minor(label: str) -> bool:
+    return label.startswith(" ")

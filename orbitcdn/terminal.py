@@ -4,24 +4,24 @@ import io
 import json
 import sys
 import textwrap
-import time
+import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from emulator.progress import Advance
+from emulator.progress import Advance, is_minor
 
 if TYPE_CHECKING:
     from emulator.report.html import blocks
 
-_LOG_INTERVAL_S = 10.0
+_QUIET_S, _DRAW_INTERVAL_S, _LOG_INTERVAL_S = 1.5, 0.3, 10.0
 _WIDTH = 400  # A number that is cut short is worse than a line that wraps.
 
 
@@ -87,29 +87,54 @@ def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return text.getvalue().rstrip()
 
 
+class _Count:
+    """Counting is all that a step costs. A thread of its own does the showing."""
+
+    def __init__(self, steps: int) -> None:
+        self.steps, self.done = steps, 0
+
+    def advance(self, done: int) -> None:
+        self.done += done
+
+    def __str__(self) -> str:
+        return f"{self.done:,} of {self.steps:,}" if self.steps else f"{self.done:,} steps so far"
+
+
 @contextmanager
 def progress(label: str, steps: int) -> Iterator[Advance]:
-    """A bar on a terminal, and an occasional line in a log."""
-    if not sys.stderr.isatty():
-        yield _logged(label, steps)
+    """A bar on a terminal, and an occasional line in a log. A quick minor stage shows nothing."""
+    count, ended = _Count(steps), threading.Event()
+    show = _draw if sys.stderr.isatty() else _log
+    if show is _log and not is_minor(label):
+        tell(label)
+    thread = threading.Thread(target=show, args=(label, count, ended), daemon=True)
+    thread.start()
+    try:
+        yield count.advance
+        count.steps = count.done = steps or count.done
+    finally:
+        ended.set()
+        thread.join()
+
+
+def _draw(label: str, count: _Count, ended: threading.Event) -> None:
+    if is_minor(label) and ended.wait(_QUIET_S):
         return
-    columns = TextColumn("{task.description:<44}"), BarColumn(20), MofNCompleteColumn()
-    console = Console(stderr=True)
-    with Progress(*columns, TimeElapsedColumn(), console=console, refresh_per_second=3) as bar:
-        task = bar.add_task(label, total=steps)
-        yield lambda done: bar.advance(task, done)
-        bar.update(task, completed=steps)
+    name = TextColumn("{task.description:<44}", markup=False)
+    columns = name, BarColumn(20), TextColumn("{task.fields[count]}"), TimeElapsedColumn()
+    with (
+        suppress(OSError),
+        Progress(*columns, console=Console(stderr=True), auto_refresh=False) as bar,
+    ):
+        task, is_last = bar.add_task(printable(label), total=None, count=count), False
+        while not is_last:
+            is_last = ended.wait(_DRAW_INTERVAL_S)
+            bar.update(task, total=count.steps or None, completed=count.done, refresh=True)
 
 
-def _logged(label: str, steps: int) -> Advance:
-    tell(label)
-    total, logged_s = 0, time.monotonic()
-
-    def advance(done: int) -> None:
-        nonlocal total, logged_s
-        total += done
-        if time.monotonic() - logged_s >= _LOG_INTERVAL_S:
-            logged_s = time.monotonic()
-            tell(f"{label}: {total:,} of {steps:,}")
-
-    return advance
+def _log(label: str, count: _Count, ended: threading.Event) -> None:
+    wait_s = _QUIET_S
+    while not ended.wait(wait_s):
+        with suppress(OSError):  # The terminal may have hung up.
+            tell(f"{label}: {count}")
+        wait_s = min(2 * wait_s, _LOG_INTERVAL_S)

@@ -10,6 +10,8 @@ from placement.errors import PlacementError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Small = NDArray[np.int32]
+Index = NDArray[np.uint32]  # unsigned, so that numba leaves out its check for negative indices
 
 # An axis is a length, or the name of a length that this array is free to set.
 Shape = tuple[int | str, ...]

@@ -3,17 +3,17 @@
 SciPy is imported where it is used, since it would treble the time of `import placement`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from placement.arrays import Floats, Ints, costs, largest_finite
+from placement.arrays import Floats, Index, Ints, Small, costs, largest_finite
 from placement.errors import PlacementError
+from placement.graphs.graph import NO_MESH, Graph, Mesh, Nodes
 
 Sparse = Any  # a scipy.sparse matrix or array, for which SciPy ships no types
-Nodes = Sequence[int] | Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,11 @@ class MatrixCopying:
         rows[np.arange(len(sources)), sources] = 0.0
         return rows
 
-    def from_nearest(self, slot: int, sources: Nodes) -> tuple[Floats, Ints]:
-        """Every node's cheapest copy from any of the sources, and that source."""
+    def from_nearest(self, slot: int, sources: Nodes, targets: Nodes = ()) -> tuple[Floats, Ints]:
+        """[node] twice: the cheapest copy from any of the sources, and that source.
+
+        If there are targets, only their entries are to be relied on.
+        """
         rows = self.from_each(slot, sources)
         return rows.min(axis=0), np.asarray(sources)[rows.argmin(axis=0)]
 
@@ -43,47 +46,70 @@ class MatrixCopying:
 
 @dataclass(frozen=True, eq=False)
 class GraphCopying:
-    """Copy costs from one symmetric graph per slot, in which a copy takes the shortest path."""
+    """Copy costs from one symmetric graph per slot, in which a copy takes the shortest path.
 
-    graphs: tuple[Sparse, ...]
+    The graphs lie end to end, which is how the solvers read them too.
+    """
+
+    start: Index  # [T, N + 1]
+    head: Index
+    weight: Floats
+    meshes: Floats  # [K, M, M] the distinct ones
+    mesh_of: Ints  # [T]
+    mesh_first: int
+    mesh_is_metric: bool
+
+    @staticmethod
+    def of(graphs: Iterable[Graph], ratio: float) -> "GraphCopying":
+        """A copy costs `ratio` times its path. No graph need be kept once the next is asked for."""
+        head, weight, meshes = bytearray(), bytearray(), bytearray()  # These grow in place.
+        starts, mesh_of, distinct, mesh, is_metric = [], [], -1, None, True
+        for graph in graphs:
+            kept = np.isfinite(graph.weight) & (graph.head < graph.relays)
+            kept[graph.start[graph.relays] :] = False
+            before = np.concatenate([[0], np.cumsum(kept)]) + len(head) // 4
+            starts.append(before[graph.start[: graph.relays + 1]].astype(np.uint32))
+            head += graph.head[kept].data
+            weight += (ratio * graph.weight[kept]).data
+            if graph.mesh is not mesh:
+                mesh, distinct = graph.mesh, distinct + 1
+                scaled = mesh.weight.copy()
+                meshes += np.multiply(scaled, ratio, scaled, where=np.isfinite(scaled)).tobytes()
+                is_metric &= mesh.is_metric
+            mesh_of.append(distinct)
+        assert mesh is not None
+        return GraphCopying(
+            np.stack(starts),
+            np.frombuffer(head, np.uint32),
+            np.frombuffer(weight),
+            np.frombuffer(meshes).reshape(distinct + 1, *mesh.weight.shape),
+            np.array(mesh_of, np.int64),
+            mesh.first,
+            is_metric,
+        )
+
+    def _graph(self, slot: int) -> Graph:
+        mesh = Mesh(self.meshes[self.mesh_of[slot]], self.mesh_first, self.mesh_is_metric)
+        return Graph(self.start[slot], self.head, self.weight, self.start.shape[1] - 1, mesh)
 
     def from_each(self, slot: int, sources: Nodes) -> Floats:
-        from scipy.sparse.csgraph import dijkstra
+        return self._graph(slot).distances(sources)
 
-        return np.asarray(dijkstra(self.graphs[slot], indices=sources))
-
-    def from_nearest(self, slot: int, sources: Nodes) -> tuple[Floats, Ints]:
-        from scipy.sparse.csgraph import dijkstra
-
-        cost, _, source = dijkstra(
-            self.graphs[slot], indices=sources, min_only=True, return_predecessors=True
-        )
-        return cost, source
+    def from_nearest(self, slot: int, sources: Nodes, targets: Nodes = ()) -> tuple[Floats, Small]:
+        tree = self._graph(slot).search(sources, targets)
+        return tree.distance, tree.source
 
     def link_count(self, slot: int, sources: Nodes, targets: Nodes) -> int:
         """The links that the cheapest copies to these targets cross, in all."""
-        from scipy.sparse.csgraph import dijkstra
-
-        parent = dijkstra(
-            self.graphs[slot], indices=sources, min_only=True, return_predecessors=True
-        )[1]
-        count, walking = 0, np.asarray(targets)
-        while len(walking := parent[walking][parent[walking] >= 0]):
-            count += len(walking)
-        return count
+        tree = self._graph(slot).search(sources, targets)
+        return sum(len(tree.nodes_to(int(target))) - 1 for target in targets)
 
     def ceiling(self) -> float:
-        from scipy.sparse.csgraph import connected_components
-
         # No path in a component is longer than a detour through one chosen node of it.
-        radius = 0.0
-        for slot, graph in enumerate(self.graphs):
-            _, centres = np.unique(connected_components(graph)[1], return_index=True)
-            radius = max(radius, largest_finite(self.from_nearest(slot, centres)[0]))
-        return 2 * radius
+        return 2 * max(self._graph(slot).radius() for slot in range(len(self.start)))
 
     def since(self, slot: int) -> "GraphCopying":
-        return GraphCopying(self.graphs[slot:])
+        return replace(self, start=self.start[slot:], mesh_of=self.mesh_of[slot:])
 
 
 def checked_graph(name: str, graph: Sparse, shape: tuple[int, int]) -> Sparse:
@@ -99,12 +125,8 @@ def checked_graph(name: str, graph: Sparse, shape: tuple[int, int]) -> Sparse:
     return sparse.csr_array((weights, *structure), shape=shape)
 
 
-def user_distances(links: Sparse, access: Sparse) -> Floats:
-    """[user, node]: shortest paths in which users have no incoming link, so never relay."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import dijkstra
-
-    users, nodes = access.shape
-    joined = sparse.vstack([links, access], format="csr")
-    joined.resize((nodes + users, nodes + users))
-    return np.asarray(dijkstra(joined, indices=np.arange(nodes, nodes + users))[:, :nodes])
+def joined_graph(links: Sparse, access: Sparse) -> Graph:
+    """The nodes and then the users, from their checked matrices."""
+    start = np.concatenate([links.indptr, access.indptr[1:] + links.nnz]).astype(np.uint32)
+    head = np.concatenate([links.indices, access.indices]).astype(np.uint32)
+    return Graph(start, head, np.concatenate([links.data, access.data]), links.shape[0], NO_MESH)

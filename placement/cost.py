@@ -173,7 +173,7 @@ def _priced_copies(problem: Problem, schedule: Schedule) -> Iterator[tuple[Copy,
         previous = problem.held[content]
         for slot, holders in enumerate(slots):
             if new := sorted(set(holders).difference(previous)):
-                price, source = problem.copying.from_nearest(slot, previous)
+                price, source = problem.copying.from_nearest(slot, previous, new)
                 for node in new:
                     if np.isinf(price[node]):
                         raise PlacementError(

@@ -9,6 +9,7 @@ from placement.budget import Deadline
 from placement.copying import GraphCopying
 from placement.cost import copies
 from placement.errors import PlacementError
+from placement.graphs import graph
 from placement.options import Options, check_number
 from placement.prediction import replan
 from placement.problem import Problem
@@ -173,13 +174,13 @@ def warm_up(
     Args:
         methods: The names of the methods.
         bound: Whether to prepare `lower_bound` too.
-        problem: The problem to be solved. If it was built from matrices, SciPy is not loaded.
+        problem: The problem to be solved. For one of matrices, no graph search is loaded.
 
     Raises:
         PlacementError: A method is unknown, or cannot be loaded.
     """
     if problem is None or isinstance(problem.copying, GraphCopying):
-        importlib.import_module("scipy.sparse.csgraph")
+        graph.warm_up()
     # Three sites that each serve two of three users: dual ascent alone does not close this gap.
     tiny = Problem.from_matrices(
         query=[[[9, 0, 0, 9], [9, 9, 0, 0], [9, 0, 9, 0]]],

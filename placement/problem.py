@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from placement.arrays import Flags, Floats, Ints, costs, flags, indices, largest_finite
-from placement.copying import GraphCopying, MatrixCopying, Sparse, checked_graph, user_distances
+from placement.copying import GraphCopying, MatrixCopying, Sparse, checked_graph, joined_graph
 from placement.errors import PlacementError
 
 
@@ -130,11 +130,11 @@ class Problem:
             if (graph != graph.T).nnz:
                 raise PlacementError(f"links[{slot}] must be symmetric")
             uplinks = checked_graph(f"access[{slot}]", access[slot], (users, nodes))
-            query[slot] = user_distances(graph, uplinks)
-            graphs.append(graph * ratio)
+            graphs.append(joined_graph(graph, uplinks))
+            query[slot] = graphs[-1].distances(range(nodes, nodes + users))
         optional = {"size": size, "orbit": orbit, "candidates": candidates, "group": group}
         given = {"storage": storage, "demand": demand, "origins": origins, **optional}
-        return assemble(query, GraphCopying(tuple(graphs)), given, motion, unserved_penalty)
+        return assemble(query, GraphCopying.of(graphs, ratio), given, motion, unserved_penalty)
 
     @classmethod
     def from_matrices(

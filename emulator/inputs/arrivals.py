@@ -8,7 +8,7 @@ import numpy as np
 from emulator.inputs.demand import Demand, DemandBins, slots_of
 from emulator.inputs.seeds import generator
 from emulator.scenario.schema import Settings
-from placement.arrays import Floats, Ints
+from placement.arrays import Floats, Ints, Small
 from services.client.arrival import Arrival
 
 _BATCH = 10_000
@@ -20,20 +20,24 @@ _TERMINALS_OF_A_PART = 2**31
 class Arrivals:
     """In order of time. `number` is an arrival's place in the whole demand."""
 
-    number: Ints
+    number: Small
     start_s: Floats
-    user: Ints
+    user: Small
     terminal: Ints
-    content: Ints
-    turn: Ints
+    content: Small
+    turn: Small
 
     def __len__(self) -> int:
         return len(self.number)
 
     def __iter__(self) -> Iterator[Arrival]:
-        for first in range(0, len(self), _BATCH):
-            columns = [getattr(self, f.name)[first : first + _BATCH].tolist() for f in fields(self)]
-            yield from map(Arrival, *columns)
+        return (arrival for _, arrival in self.each_of(np.arange(len(self))))
+
+    def each_of(self, rows: Ints) -> Iterator[tuple[int, Arrival]]:
+        for first in range(0, len(rows), _BATCH):
+            batch = rows[first : first + _BATCH]
+            columns = [getattr(self, field.name)[batch].tolist() for field in fields(self)]
+            yield from zip(batch.tolist(), map(Arrival, *columns), strict=True)
 
     def take(self, rows: Ints) -> "Arrivals":
         return Arrivals(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -65,19 +69,19 @@ def draw_arrivals(demand: Demand, settings: Settings, purpose: str = _PURPOSE) -
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         by_time = np.argsort(columns[0], kind="stable")
         start_s, user, terminal, content = (column[by_time] for column in columns)
-    number = np.arange(len(start_s))
+    number = np.arange(len(start_s), dtype=np.int32)
     if settings.workload.kind == "video":
-        terminal = number  # Every viewer has a terminal of their own.
+        terminal = number.astype(np.int64)  # Every viewer has a terminal of their own.
     return Arrivals(number, start_s, user, terminal, content, _turns(user, content))
 
 
 def _drawn(
     bins: DemandBins, settings: Settings, purpose: str, part: int
-) -> tuple[Floats, Ints, Ints, Ints]:
+) -> tuple[Floats, Small, Ints, Small]:
     """Times in order, with each one's user, terminal and content."""
     random, time = generator(settings.seed, purpose, part), settings.time
     whole = _rounded(bins, random)
-    bin_of = np.repeat(np.arange(len(whole.user)), whole.expected.astype(np.int64))
+    bin_of = np.repeat(np.arange(len(whole.user), dtype=np.int32), whole.expected.astype(np.int64))
     start_s = whole.start_s[bin_of] + whole.length_s[bin_of] * random.random(len(bin_of))
     by_time = np.argsort(start_s, kind="stable")
     start_s, bin_of = start_s[by_time], bin_of[by_time]
@@ -88,19 +92,24 @@ def _drawn(
     active = np.clip(active, 1, _TERMINALS_OF_A_PART).astype(np.int64)
     choices = active[whole.user * time.slots + slots_of(time, whole.start_s)][bin_of]
     terminal = random.integers(choices) + part * _TERMINALS_OF_A_PART
-    return start_s, whole.user[bin_of], terminal, whole.content[bin_of]
+    return (
+        start_s,
+        whole.user.astype(np.int32)[bin_of],
+        terminal,
+        whole.content.astype(np.int32)[bin_of],
+    )
 
 
-def _turns(user: Ints, content: Ints) -> Ints:
+def _turns(user: Small, content: Small) -> Small:
     """Counts a user's requests for a content, from a start that differs between such pairs.
 
     Were each to start at 0, rare contents would never get past the nearest server.
     """
-    order = np.lexsort((content, user))
-    first = (np.diff(user[order], prepend=-1) != 0) | (np.diff(content[order], prepend=-1) != 0)
-    place = np.arange(len(order))
-    turns = np.empty_like(place)
-    turns[order] = place - np.maximum.accumulate(np.where(first, place, 0))
+    pair = user * (content.max(initial=0) + 1) + content  # The limits keep this within 31 bits.
+    counts = np.bincount(pair)
+    order = pair.astype(np.min_scalar_type(len(counts))).argsort(kind="stable")
+    turns = np.empty_like(user)
+    turns[order] = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
     return turns + user + content
 
 

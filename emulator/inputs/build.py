@@ -1,6 +1,6 @@
 """Reads all that a scenario names, and checks what only its files can show."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from emulator.inputs.demand import (
 )
 from emulator.inputs.network import build_outages, build_spec
 from emulator.inputs.notices import Notices
+from emulator.inputs.path_finder import PathFinder
 from emulator.inputs.path_model import build_path_model
 from emulator.inputs.played_demand import (
     by_slot,
@@ -22,7 +23,7 @@ from emulator.inputs.played_demand import (
     scaled,
     sessions_per_request,
 )
-from emulator.inputs.routes import Topology
+from emulator.inputs.routes import NetworkRoutes, Topology
 from emulator.scenario import limits
 from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
@@ -35,6 +36,7 @@ from services.client.download import ClientConfig
 from services.client.video import Video
 from services.paths.model import PathModel
 
+KEPT_GRAPH_BYTES = 400e6
 _PAPER = "MTLS and MTOLS: He, Xu, Luo, Qiu and Yang (arXiv:2510.13689)"
 
 
@@ -52,6 +54,9 @@ class Inputs:
     catalog: Catalog
     video: Video | None
     notices: Notices
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def settings(self) -> Settings:
@@ -89,6 +94,16 @@ class Inputs:
         return Network(self.spec)
 
     @cached_property
+    def path_finder(self) -> PathFinder:
+        return PathFinder(
+            self.network, self.path_model, self.settings.dns.location, KEPT_GRAPH_BYTES
+        )
+
+    def routes(self) -> NetworkRoutes:
+        """New routes, which share the searches of all earlier ones."""
+        return NetworkRoutes(self.topology, self.path_model, finder=self.path_finder)
+
+    @cached_property
     def arrivals(self) -> Arrivals:
         with self.scenario.blame("workload"):
             chunks = self.video.chunk_count if self.video else 1
@@ -119,6 +134,8 @@ class Inputs:
         other = replace(self, scenario=scenario, **changes)
         for name in vars(self).keys() & {"network", "arrivals", "demand", "requests"}:
             vars(other)[name] = vars(self)[name]
+        if other.path_model.classes == self.path_model.classes:
+            vars(other)["path_finder"] = self.path_finder
         return other
 
     def resolved_settings(self) -> Settings:
@@ -169,9 +186,11 @@ def build_inputs(scenario: Scenario) -> Inputs:
                 "nothing, and the first slot has no replicas. Start later in the log: set "
                 f"workload.requests.start to {settings.placement.prediction_window:g}s or more."
             )
-    return Inputs(
+    inputs = Inputs(
         scenario, spec, outages, path_model, bins, history, names, catalog, video, notices
     )
+    vars(inputs)["network"] = network  # Real orbits take seconds to sort into planes.
+    return inputs
 
 
 def _check_methods(scenario: Scenario) -> None:

@@ -52,7 +52,9 @@ def attached_satellites(inputs: Inputs, slots: Iterable[int]) -> list[list[int]]
     if inputs.settings.clients.attach == "any":
         return None
     moments_s = [slot * inputs.settings.time.slot_s for slot in slots]
-    snapshots = (inputs.network.snapshot(s, nodes_down(inputs.outages, s)) for s in moments_s)
+    snapshots = (
+        inputs.network.snapshot(s, nodes_down(inputs.outages, s), fibre=False) for s in moments_s
+    )
     return [_attached(inputs, snapshot) for snapshot in snapshots]
 
 

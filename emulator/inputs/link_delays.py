@@ -20,10 +20,10 @@ def sampled_ms(model: PathModel, snapshot: Snapshot, slot: int) -> Floats:
     draws = model.draws
 
     def drawn_s(latency: Latency, links: NDArray[np.bool_]) -> Floats:
-        ends = zip(snapshot.a[links].tolist(), snapshot.b[links].tolist(), strict=True)
-        keys = [draws.key(Purpose.LINK_DELAY, a, b, slot) for a, b in ends]
+        a, b = (ends[links].astype(np.uint64) for ends in (snapshot.a, snapshot.b))
+        keys = draws.key(Purpose.LINK_DELAY, a, b, slot)
         # A file ignores the score, so it is read at a moment that the key picks.
-        return np.array([latency.rtt_s.value(draws.level(k, 0), (k >> 24) / 1e3) for k in keys])
+        return latency.rtt_s.values_at(draws.levels(keys, 0), (keys >> 24) / 1e3)
 
     return 1e3 * _one_way_s(model, snapshot, drawn_s)
 

@@ -29,7 +29,9 @@ def chunk_requests(sessions: Arrivals, video: Video) -> Demand:
     """A session asks for its chunks as it plays them."""
     count = video.chunk_count
     times_s = (sessions.start_s[:, None] + video.chunk_s * np.arange(count)).ravel()
-    user, content = np.repeat(sessions.user, count), np.repeat(sessions.content, count)
+    user, content = (
+        np.repeat(c.astype(np.int64), count) for c in (sessions.user, sessions.content)
+    )
     return (DemandBins(times_s, np.zeros(len(user)), user, content, np.ones(len(user))),)
 
 

@@ -1,21 +1,18 @@
 """The path that traffic takes between two nodes at any moment."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from math import inf
 from typing import Literal
 
-import numpy as np
+from emulator.inputs.path_finder import Moment, PathFinder, Start
+from placement.budget import in_threads
+from placement.network import Network, NetworkSpec, Outage
+from placement.network.attachment import Attach
+from services.paths.model import PathModel, Purpose, Route
 
-from emulator.inputs.link_delays import expected_s
-from placement.arrays import Ints
-from placement.network import Network, NetworkSpec, NodeKind, Outage, Router, Snapshot
-from placement.network.attachment import Attach, user_links
-from services.paths.model import RESOLVER, Hop, PathModel, Purpose, Route
-
-_KEPT_NODE_GRAPHS = 60_000  # Graphs × their nodes: 32 graphs of Starlink's first shell.
-_KEPT_PATHS = 200_000
+_MOST_QUERIES = 200_000
 
 RouteQuery = tuple[int, int, float, float, int]  # The arguments of `route`.
 
@@ -57,46 +54,69 @@ class NetworkRoutes:
     """
 
     def __init__(
-        self, topology: Topology, model: PathModel, loop_speed: float | None = None
+        self,
+        topology: Topology,
+        model: PathModel,
+        loop_speed: float | None = None,
+        finder: PathFinder | None = None,
     ) -> None:
         self._topology, self._model, self._loop_speed = topology, model, loop_speed
-        self._network = network = Network(topology.spec)
+        self._finder = finder or PathFinder(Network(topology.spec), model, topology.dns_location)
         steps = range(1, round(topology.duration_s / topology.step_s))
         self._step_edges_s = [-inf, *(step * topology.step_s for step in steps), inf]
         edges_s = {edge_s for o in topology.outages for edge_s in (o.start_s, o.end_s)}
         self._fault_edges_s = [-inf, *sorted(edges_s), inf]
-        self._dns_sites = [network.origins]
-        if topology.dns_location == "gateway" and topology.spec.gateways:
-            self._dns_sites.insert(0, np.flatnonzero(network.kinds == NodeKind.GATEWAY))
-        self._graph = lru_cache(max(_KEPT_NODE_GRAPHS // network.node_count, 3))(self._take_graph)
-        self._hops = lru_cache(_KEPT_PATHS)(self._find_hops)
+        self._down = [nodes_down(topology.outages, at_s) for at_s in self._fault_edges_s[:-1]]
         self._asked: dict[object, RouteQuery] = {}
-        self._uplinks = lru_cache(_KEPT_PATHS)(self._find_uplinks)
         self.by_terminal = topology.attach == "random"
+
+    @property
+    def edges_s(self) -> list[float]:
+        """All the times at which the graph changes, between -inf and inf."""
+        return sorted({*self._step_edges_s, *self._fault_edges_s})
 
     def route(
         self, source: int, target: int, at_s: float, sky_from_s: float = -inf, terminal: int = 0
     ) -> Route:
+        step, moment, from_s, until_s = self.when(at_s, sky_from_s)
+        start = self._start(source, terminal, step, moment)
+        if self._loop_speed is None and len(self._asked) < _MOST_QUERIES:
+            query = source, target, at_s, sky_from_s, terminal
+            self._asked.setdefault((moment, start, target), query)
+        return Route(self._finder.find(moment, start, [target])[0].hops, from_s, until_s)
+
+    def prepare(self, queries: Iterable[RouteQuery], threads: int | None) -> None:
+        """Find these routes now, with one search for each start and several graphs at once."""
+        grouped: dict[Moment, list[tuple[int, RouteQuery]]] = {}
+        for query in queries:
+            step, moment, _, _ = self.when(query[2], query[3])
+            grouped.setdefault(moment, []).append((step, query))
+
+        def find(moment: Moment) -> None:
+            targets: dict[Start, list[int]] = {}
+            for step, (source, target, _, _, terminal) in grouped[moment]:
+                targets.setdefault(self._start(source, terminal, step, moment), []).append(target)
+            for start, own in targets.items():
+                self._finder.find(moment, start, own)
+
+        list(in_threads(find, grouped, threads if len(grouped) > 1 else 1))
+
+    def when(self, at_s: float, sky_from_s: float = -inf) -> tuple[int, Moment, float, float]:
+        """The step and the graph of that time, and from and until when they hold."""
         step, step_from_s, step_until_s = self._span(self._step_edges_s, max(at_s, sky_from_s))
         phase, phase_from_s, phase_until_s = self._span(self._fault_edges_s, at_s)
-        key = source, self._satellite(source, terminal, step, phase), target, step, phase
-        if self._loop_speed is None and len(self._asked) < _KEPT_PATHS:
-            self._asked.setdefault(key, (source, target, at_s, sky_from_s, terminal))
         from_s = phase_from_s if at_s < sky_from_s else max(step_from_s, phase_from_s)
-        return Route(self._hops(*key), from_s, min(step_until_s, phase_until_s))
+        moment = Moment(step * self._topology.step_s, self._down[phase])
+        return step, moment, from_s, min(step_until_s, phase_until_s)
 
-    def _satellite(self, source: int, terminal: int, step: int, phase: int) -> int | None:
-        """The one satellite that a user must go through, or −1; None if any will do."""
-        if self._topology.attach == "any" or source < self._network.node_count:
-            return None
-        in_sight = list(self._uplinks(source, step, phase))
-        return attached(self._model, self._topology.attach, in_sight, (int(source), terminal, step))
+    def in_sight(self, source: int, at_s: float) -> list[int]:
+        return self._finder.in_sight(self.when(at_s)[1], source)
 
-    def _find_uplinks(self, source: int, step: int, phase: int) -> dict[int, int]:
-        """The link to each satellite in sight, the nearest first."""
-        snapshot, _, links = self._graph(step, phase)
-        own = links[source - self._network.node_count]
-        return dict(zip(snapshot.b[own].tolist(), own.tolist(), strict=True))
+    def _start(self, source: int, terminal: int, step: int, moment: Moment) -> Start:
+        if self._topology.attach == "any" or source < self._finder.network.node_count:
+            return Start(source, None)
+        who, in_sight = (int(source), terminal, step), self._finder.in_sight(moment, source)
+        return Start(source, attached(self._model, self._topology.attach, in_sight, who))
 
     def queries(self) -> list[RouteQuery]:
         """A call of `route` for each path that has been looked up, the earliest first."""
@@ -112,26 +132,3 @@ class NetworkRoutes:
         span, lap_s = bisect_right(edges_s, into_s) - 1, laps * duration_s
         from_s, until_s = max(edges_s[span], 0.0), min(edges_s[span + 1], duration_s)
         return span, (lap_s + from_s) / speed, (lap_s + until_s) / speed
-
-    def _take_graph(self, step: int, phase: int) -> tuple[Snapshot, Router, list[Ints]]:
-        down = nodes_down(self._topology.outages, self._fault_edges_s[phase])
-        snapshot = self._network.snapshot(step * self._topology.step_s, down)
-        return snapshot, snapshot.router(expected_s(self._model, snapshot)), user_links(snapshot)
-
-    def _find_hops(
-        self, source: int, satellite: int | None, target: int, step: int, phase: int
-    ) -> tuple[Hop, ...]:
-        snapshot, router, _ = self._graph(step, phase)
-        start = source if satellite is None else satellite
-        if target == RESOLVER and start >= 0:
-            distances = router.distances(start)
-            nearest = (int(sites[distances[sites].argmin()]) for sites in self._dns_sites)
-            target = next((site for site in nearest if distances[site] < inf), RESOLVER)
-        if start < 0 or target == RESOLVER or (path := router.path(start, target)) is None:
-            return ()
-        nodes, links = path.nodes, list(path.links)
-        if satellite is not None:
-            nodes, links = (source, *nodes), [self._uplinks(source, step, phase)[satellite], *links]
-        kinds, light_s = snapshot.kind[links].tolist(), snapshot.light_s[links].tolist()
-        extra_s = snapshot.extra_light_s[links].tolist()
-        return tuple(map(Hop, kinds, nodes, nodes[1:], light_s, extra_s))

@@ -12,7 +12,7 @@ from emulator.live.playback import Playback
 from emulator.live.worker_pool import WorkerPool
 from emulator.measurements import Measurements
 from emulator.progress import Advance, Progress
-from emulator.simulation.events import Simulation
+from emulator.simulation.engine import Simulation
 from services.cdn.strategy import Strategy
 from services.transport.fabric import Traffic
 

@@ -130,7 +130,7 @@ class Playback:
         asked_s = self._simulated[strategy].requests["cached_s"][row]
         cache = cache_as_of(self._strategies[strategy], self._dns, arrival, asked_s)
         download = await call("download", time_slice=time_slice, arrival=arrival, cache=cache)
-        self.recorders[strategy].downloads[row] = download
+        self.recorders[strategy].add(row, download)
         self._advance(1)
 
     def _chunk_arrived(self, event: Any) -> None:

@@ -66,7 +66,7 @@ def _request_figures(requests: pl.DataFrame) -> dict[str, Any]:
         median_ms=total_ms.median(),
         p95_ms=total_ms.quantile(0.95, "linear"),
         mean_ms=total_ms.mean(),
-        dns_share=1e3 * pl.col("dns_s").filter(OK).sum() / total_ms.sum(),
+        dns_share=1e3 * pl.col("dns_s").filter(OK).cast(pl.Float64).sum() / total_ms.sum(),
     )
     figures["failures"] = {Status(status).label: count for status, count in causes.iter_rows()}
     if figures["failed"]:

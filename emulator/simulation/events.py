@@ -1,4 +1,4 @@
-"""Plays arrivals and copies for every strategy, in one pass through scenario time."""
+"""The event engine: plays arrivals and copies for several strategies in one pass through time."""
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
@@ -7,64 +7,49 @@ from typing import NamedTuple
 
 from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
-from emulator.inputs.routes import NetworkRoutes, RouteQuery
-from emulator.measurements import Measurements, Recorder
+from emulator.measurements import Recorder
 from emulator.progress import Advance
-from emulator.simulation.clock import Alarm, Clock, Steps
-from emulator.simulation.stack import SimulatedCdn, SimulatedStack
+from emulator.simulation.clock import Clock, Steps
+from emulator.simulation.stack import Burst, SimulatedCdn, SimulatedStack
+from placement.arrays import Ints
 from services.cdn.replicas import Replicas
 from services.cdn.strategy import Strategy
 from services.client.arrival import Arrival
-from services.client.download import DnsCache, cache_as_of, download
-from services.client.player import SessionConfig, watch
-from services.paths.model import COPY, Requester
-from services.transport.fabric import Fabric
-
-_PROGRESS_STRIDE = 64
+from services.client.download import DnsCache, download
+from services.client.player import Chunk, SessionConfig, watch
+from services.paths.model import COPY, Requester, Routes
+from services.transport.fabric import Fabric, Traffic
 
 
-class Simulation(NamedTuple):
-    measured: Measurements
-    routes: list[RouteQuery]  # Those that it took, which a live run can find ahead of time.
+class Part(NamedTuple):
+    """What one strategy is to play."""
+
+    strategy: Strategy
+    recorder: Recorder
+    rows: Ints  # Of the arrivals.
+    # What a row finds in its DNS cache. None leaves that to its terminal's earlier downloads.
+    cache_of: Callable[[int, Arrival], DnsCache | None] = lambda row, arrival: None
+    bursts: list[Burst] | None = None  # If given, gets every time that a flow was sending.
 
 
-def simulate(
-    inputs: Inputs,
-    strategies: Sequence[Strategy],
-    arrivals: Arrivals,
-    advance: Advance,
-    whole: Measurements | None = None,
-    interrupted: Callable[[Measurements], None] = lambda measured: None,
-) -> Simulation:
-    """Play the arrivals. A sample starts each with the DNS cache that it had in the `whole`.
+def step_count(inputs: Inputs, parts: Sequence[Part]) -> int:
+    """What `play` counts as it goes: copies, and downloads or chunks."""
+    chunks = inputs.video.chunk_count if inputs.video else 1
+    return sum(len(part.strategy.copy_orders) + chunks * len(part.rows) for part in parts)
 
-    On Ctrl-C, `interrupted` is first given what was measured.
-    """
-    routes = NetworkRoutes(inputs.topology, inputs.path_model)
-    clock = Clock(min([0.0, *(s.copy_orders[0].start_s for s in strategies if s.copy_orders)]))
-    runs = {s.name: _StrategyRun(inputs, s, arrivals, routes, clock, whole) for s in strategies}
 
-    def start_arrivals() -> Steps[None]:
-        for row, arrival in enumerate(arrivals):
-            yield clock.ring_at(arrival.start_s, Alarm())
-            for run in runs.values():
-                clock.start(run.play(row, arrival))
-            if row % _PROGRESS_STRIDE == _PROGRESS_STRIDE - 1:
-                advance(_PROGRESS_STRIDE)
-
-    def measured() -> Measurements:
-        return {name: run.recorder.measurement() for name, run in runs.items()}
-
-    clock.process(start_arrivals())
-    for run in runs.values():
+def play(
+    inputs: Inputs, arrivals: Arrivals, parts: Sequence[Part], routes: Routes, advance: Advance
+) -> None:
+    """Fill in each part's recorder. Its earlier copies and traffic are forgotten."""
+    orders = [part.strategy.copy_orders for part in parts]
+    clock = Clock(min([0.0, *(own[0].start_s for own in orders if own)]))
+    for part in parts:
+        run = _StrategyRun(inputs, part, routes, clock, advance)
+        clock.process(run.start_arrivals(arrivals))
         clock.process(run.start_copies())
-    try:
-        with _rare_collections():
-            clock.run()
-    except KeyboardInterrupt:
-        interrupted(measured())
-        raise
-    return Simulation(measured(), routes.queries())
+    with _rare_collections():
+        clock.run()
 
 
 @contextmanager
@@ -80,52 +65,58 @@ def _rare_collections() -> Iterator[None]:
 
 class _StrategyRun:
     def __init__(
-        self,
-        inputs: Inputs,
-        strategy: Strategy,
-        arrivals: Arrivals,
-        routes: NetworkRoutes,
-        clock: Clock,
-        whole: Measurements | None,
+        self, inputs: Inputs, part: Part, routes: Routes, clock: Clock, advance: Advance
     ) -> None:
-        self.recorder = Recorder(inputs, strategy, arrivals)
+        self._part, self._recorder, self._advance = part, part.recorder, advance
+        self._recorder.copies, self._recorder.traffic = {}, Traffic()
         self._catalog, self._config = inputs.catalog, inputs.client_config
         self._session = inputs.video and SessionConfig(inputs.video, self._catalog, self._config)
         self._caches: dict[tuple[int, int], DnsCache] = {}
-        self._cached_s = whole[strategy.name].requests["cached_s"] if whole else None
         model, transport = inputs.path_model, inputs.settings.links.transport
         self._cdn = SimulatedCdn(
             clock,
-            Fabric(model, routes, transport, clock, self.recorder.traffic),
-            strategy,
-            Replicas(strategy, inputs.catalog, model.origins),
+            Fabric(model, routes, transport, clock, self._recorder.traffic),
+            part.strategy,
+            Replicas(part.strategy, inputs.catalog, model.origins),
             inputs.dns_config,
             inputs.network.node_count,
+            part.bursts,
         )
+
+    def start_arrivals(self, arrivals: Arrivals) -> Steps[None]:
+        clock = self._cdn.clock
+        for row, arrival in arrivals.each_of(self._part.rows):
+            yield clock.at(arrival.start_s)
+            clock.start((self._watch if self._session else self._download)(row, arrival))
 
     def start_copies(self) -> Steps[None]:
         for number, order in enumerate(self._cdn.strategy.copy_orders):
-            yield self._cdn.clock.ring_at(order.start_s, Alarm())
+            yield self._cdn.clock.at(order.start_s)
             self._cdn.clock.start(self._copy(number))
 
     async def _copy(self, number: int) -> None:
         order = self._cdn.strategy.copy_orders[number]
         stack = SimulatedStack(self._cdn, order.node, COPY, order.needed_s)
         if result := await self._cdn.replicas.copy(order, stack):
-            self.recorder.copies[number] = result
+            self._recorder.copies[number] = result
+        self._advance(1)
 
-    async def play(self, row: int, arrival: Arrival) -> None:
-        number, _, user, terminal, content, turn = arrival
-        cdn, chunks = self._cdn, self.recorder.chunks
-        site = cdn.node_count + user
-        stack = SimulatedStack(cdn, site, Requester(site, terminal))
-        if self._session:
-            await watch(stack, self._session, content, turn, lambda c: chunks.append((row, c)))
-            return
-        if self._cached_s is None:
-            cache = self._caches.setdefault((user, terminal), {})
-        else:
-            cache = cache_as_of(cdn.strategy, cdn.dns, arrival, self._cached_s[number])
-        item = self._catalog.contents[content].items[0]
-        self.recorder.downloads[row] = await download(stack, self._config, cache, item, turn)
+    def _stack(self, arrival: Arrival) -> SimulatedStack:
+        site = self._cdn.node_count + arrival.user
+        return SimulatedStack(self._cdn, site, Requester(site, arrival.terminal))
+
+    async def _download(self, row: int, arrival: Arrival) -> None:
+        if (cache := self._part.cache_of(row, arrival)) is None:
+            cache = self._caches.setdefault((arrival.user, arrival.terminal), {})
+        stack, item = self._stack(arrival), self._catalog.contents[arrival.content].items[0]
+        self._recorder.add(row, await download(stack, self._config, cache, item, arrival.turn))
         stack.close()
+        self._advance(1)
+
+    async def _watch(self, row: int, arrival: Arrival) -> None:
+        def record(chunk: Chunk) -> None:
+            self._recorder.chunks.append((row, chunk))
+            self._advance(1)
+
+        assert self._session
+        await watch(self._stack(arrival), self._session, arrival.content, arrival.turn, record)

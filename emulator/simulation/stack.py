@@ -3,19 +3,44 @@
 from math import inf
 from typing import NamedTuple
 
-from emulator.simulation.clock import Alarm, Clock, Steps, awaitable
+from emulator.simulation.clock import Clock, Steps, awaitable
 from services.cdn.catalog import Item
 from services.cdn.replicas import Replicas
 from services.cdn.stack import Transfer
 from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
-from services.paths.model import RESOLVER, Requester
+from services.paths.model import RESOLVER, Hop, Requester
 from services.paths.path import Path
 from services.status import RequestFailed, Status
+from services.transport.bundles import FlowCapacities
 from services.transport.fabric import Fabric
 from services.transport.tcp import SEGMENT_BYTES, Stream
 
 # About what the live servers send, so that both modes fill their windows alike.
-_RESPONSE_HEAD_BYTES = 310
+RESPONSE_HEAD_BYTES = 310
+
+
+class Burst(NamedTuple):
+    """A time in which a flow was sending."""
+
+    start_s: float
+    end_s: float
+    ceiling: float  # Bytes a second that it never exceeded.
+    requester: Requester
+    hops: tuple[Hop, ...]
+
+
+class _LoggedStream(Stream):
+    log: list[Burst]
+
+    def join(self, crossed: FlowCapacities, review_s: float) -> None:
+        self._joined = self.clock.now, self.path.route.hops
+        super().join(crossed, review_s)
+
+    def leave(self) -> None:
+        if ceiling := self.peak_ceiling:
+            start_s, hops = self._joined
+            self.log.append(Burst(start_s, self.clock.now, ceiling, self.path.requester, hops))
+        super().leave()
 
 
 class SimulatedCdn(NamedTuple):
@@ -27,6 +52,7 @@ class SimulatedCdn(NamedTuple):
     replicas: Replicas
     dns: DnsConfig
     node_count: int
+    bursts: list[Burst] | None  # Where to log them, if anywhere.
 
 
 class SimulatedStack:
@@ -54,22 +80,27 @@ class SimulatedStack:
 
     @awaitable
     def lookup(self, content: int) -> Steps[list[Answer]]:
-        clock, fabric, strategy, _, dns, node_count = self._cdn
+        clock, fabric, strategy, _, dns, node_count, _ = self._cdn
         path = Path(fabric.paths, self._node, self._requester, RESOLVER)
         asked_s = clock.now + path.one_way_s(clock.now)
-        yield clock.ring_at(asked_s + path.one_way_s(asked_s), Alarm())
+        yield clock.at(asked_s + path.one_way_s(asked_s))
         return forecast(strategy, dns, content, self._node - node_count, asked_s)
 
     @awaitable
     def fetch(self, server: int, item: Item) -> Steps[Transfer]:
-        clock, fabric, _, replicas, _, _ = self._cdn
+        clock, fabric, _, replicas, _, _, bursts = self._cdn
         began_s, connect_s = clock.now, 0.0
         # Put back only if the download succeeds, since a failure closes the connection.
         if (stream := self._streams.pop(server, None)) is None:
             path = Path(fabric.paths, self._node, self._requester, server, self._sky_from_s)
-            stream, connect_s = Stream(fabric, path, self), fabric.connect(path, began_s)
+            connect_s = fabric.connect(path, began_s)
+            if bursts is None:
+                stream = Stream(fabric, path, self)
+            else:
+                stream = _LoggedStream(fabric, path, self)
+                stream.log = bursts
         asked_s = began_s + connect_s
-        yield clock.ring_at(asked_s + stream.path.one_way_s(asked_s), Alarm())
+        yield clock.at(asked_s + stream.path.one_way_s(asked_s))
 
         try:
             obtaining = replicas.obtain(
@@ -79,10 +110,10 @@ class SimulatedStack:
         except RequestFailed:
             raise RequestFailed(Status.BROKEN) from None
 
-        self._left, self._first_byte_s = item.size_bytes + _RESPONSE_HEAD_BYTES, inf
-        self._answered_s, self._done = clock.now, Alarm()
+        self._left, self._first_byte_s = item.size_bytes + RESPONSE_HEAD_BYTES, inf
+        self._answered_s, self._done = clock.now, clock.event()
         stream.write(self._left)
-        yield self._done
+        yield clock.at((yield self._done))
         if self._left:
             raise RequestFailed(Status.BROKEN)
         self._streams[server] = stream
@@ -99,7 +130,7 @@ class SimulatedStack:
             self._first_byte_s = at_s - sending_s * max(1 - SEGMENT_BYTES / size, 0.0)
         self._left -= size
         if not self._left:
-            self._clock.ring_at(at_s, self._done)
+            self._done.succeed(at_s)
 
     def breaks(self) -> None:
-        self._clock.ring_at(self._clock.now, self._done)
+        self._done.succeed(self._clock.now)

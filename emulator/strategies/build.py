@@ -3,15 +3,22 @@
 from collections.abc import Sequence
 
 from emulator.inputs.build import Inputs
+from emulator.progress import Progress, silent
 from emulator.strategies.copies import copy_orders
-from emulator.strategies.planning import Plan
+from emulator.strategies.planning import HolderCosts, Plan
 from emulator.strategies.redirects import rank_holders
 from services.cdn.scheduled import ScheduledStrategy
 
 
-def build_strategies(inputs: Inputs, plans: Sequence[Plan]) -> list[ScheduledStrategy]:
+def build_strategies(
+    inputs: Inputs,
+    plans: Sequence[Plan],
+    planned_costs: Sequence[HolderCosts] | None = None,
+    progress: Progress = silent,
+    threads: int | None = None,
+) -> list[ScheduledStrategy]:
     """Under the first policy a strategy has its method's name, and else `method+policy`."""
-    epochs, ranks = rank_holders(inputs, plans)
+    epochs, ranks = rank_holders(inputs, plans, planned_costs, progress, threads)
     policies, origins = inputs.settings.dns.redirect, inputs.path_model.origins
     strategies = []
     for plan, own_ranks in zip(plans, ranks, strict=True):

@@ -1,18 +1,22 @@
 """Plans with each of the scenario's methods, and scores them all the same way."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 import placement
 from emulator.inputs.build import Inputs
 from emulator.inputs.link_delays import sampled_ms
-from emulator.progress import Progress, silent
+from emulator.progress import Advance, Progress, silent
 from placement import Copy, Cost, Options, Problem, Schedule
+from placement.arrays import Floats, Ints
+from placement.budget import LISTENER, Listener
 from placement.copying import GraphCopying
 from placement.cost import holders_by_content
 from placement.network import network_problem
@@ -32,14 +36,29 @@ class Plan:
     copy_links: int  # That its copies cross on the paths that it is charged for.
 
 
+class HolderCosts(NamedTuple):
+    """The query costs of the nodes that hold anything in a slot, under any plan."""
+
+    nodes: Ints  # Sorted.
+    costs: Floats  # [user, one of those nodes]
+
+    @staticmethod
+    def of(plans: Sequence[Plan], slot: int, query: Floats) -> "HolderCosts":
+        held = {node for plan in plans for own in plan.schedule.replicas for node in own[slot]}
+        return HolderCosts(nodes := np.array(sorted(held)), query[:, nodes])
+
+
 @dataclass(frozen=True)
 class Plans:
     plans: tuple[Plan, ...]
     lower_bound: float | None
     unserved_penalty: float
+    holder_costs: Sequence[HolderCosts]  # By slot, so that DNS need not search for them again.
 
 
-def build_problem(inputs: Inputs) -> Problem:
+def build_problem(
+    inputs: Inputs, advance: Advance | None = None, threads: int | None = None
+) -> Problem:
     settings, slot_s = inputs.settings.placement, inputs.settings.time.slot_s
     sizes = np.array([content.bundle.size_bytes for content in inputs.catalog.contents], float)
     problem = network_problem(
@@ -56,6 +75,8 @@ def build_problem(inputs: Inputs) -> Problem:
         unserved_penalty=settings.unserved_penalty,
         attach=inputs.settings.clients.attach,
         step_s=inputs.settings.time.step_s,
+        advance=advance,
+        threads=threads,
     )
     return problem.with_requests(inputs.requests, inputs.history)
 
@@ -93,23 +114,37 @@ def plan_all(
             model = model or ("mtls" if method == "random" else "")
             counts = holders_by_content(plan(model).schedule) if model else None
             aligned = replace(options, replicas_by_content=counts)
-            began_s = time.perf_counter()
-            schedule = solve(problem, method, aligned)
-            planned[name] = _scored(name, problem, schedule, time.perf_counter() - began_s)
+            with _counted(progress, f"Planning {name}", problem, options):
+                began_s = time.perf_counter()
+                schedule = solve(problem, method, aligned)
+                planned[name] = _scored(name, problem, schedule, time.perf_counter() - began_s)
         return planned[name]
 
-    with progress("Loading the solvers (compiled on first use)", 1):
-        parts = {part for name in settings.methods for part in name.split("@")}
-        placement.warm_up(sorted(parts), settings.bound, problem)
-    with progress("Planning", len(settings.methods)) as advance:
-        for name in settings.methods:
-            plan(name)
-            advance(1)
-    bound = None
+    plans, bound = tuple(map(plan, settings.methods)), None
     if settings.bound:
-        with progress("Bounding the optimum", 1):
+        with _counted(progress, "Bounding the optimum", problem, Options()):
             bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
-    return Plans(tuple(map(plan, settings.methods)), bound, problem.unserved_penalty)
+    costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
+    return Plans(plans, bound, problem.unserved_penalty, costs)
+
+
+def load_solvers(inputs: Inputs) -> None:
+    settings = inputs.settings.placement
+    parts = {part for name in settings.methods for part in name.split("@")}
+    placement.warm_up(sorted(parts), settings.bound)
+
+
+@contextmanager
+def _counted(progress: Progress, label: str, problem: Problem, options: Options) -> Iterator[None]:
+    """Count the contents that are planned or, for a single one, the steps until it converges."""
+    count = problem.contents * (problem.slots if options.prediction_window_slots else 1)
+    with progress(label, count if count > 1 else 0) as advance:
+        tick = partial(advance, 1)
+        token = LISTENER.set(Listener(on_content=tick) if count > 1 else Listener(on_step=tick))
+        try:
+            yield
+        finally:
+            LISTENER.reset(token)
 
 
 def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:

@@ -9,20 +9,49 @@ import numpy as np
 
 from emulator.inputs.build import Inputs
 from emulator.inputs.demand import slots_of
-from emulator.inputs.link_delays import expected_s, sampled_ms
+from emulator.inputs.link_delays import sampled_ms
+from emulator.inputs.path_finder import Moment, PathFinder, Start
 from emulator.inputs.routes import nodes_down
-from emulator.strategies.planning import Plan
-from placement.network import link_costs
-from placement.network.attachment import priced_moments_s, query_costs
-from services.cdn.scheduled import RANKED, Epochs, Ranks
+from emulator.progress import Progress
+from emulator.strategies.planning import HolderCosts, Plan
+from placement.arrays import Flags, Floats, Ints
+from placement.budget import in_threads
+from placement.network.attachment import query_costs
+from placement.network.pricing import Pricing, known_down
+from services.cdn.scheduled import WEIGHTS, Epochs, Ranks
 
 View = tuple[int, frozenset[int]]  # A slot, and the nodes that are believed to be down.
 
 
-def rank_holders(inputs: Inputs, plans: Sequence[Plan]) -> tuple[Epochs, Ranks]:
+def rank_holders(
+    inputs: Inputs,
+    plans: Sequence[Plan],
+    planned_costs: Sequence[HolderCosts] | None,
+    progress: Progress,
+    threads: int | None,
+) -> tuple[Epochs, Ranks]:
     """The epochs, and the closest holders by [plan, content, view, user, rank]."""
-    epochs, views = _beliefs(inputs)
-    return epochs, np.stack([_ranks(inputs, plans, *view) for view in views], axis=2)
+    settings, (epochs, views) = inputs.settings, _beliefs(inputs)
+    attach, time = settings.clients.attach, settings.time
+    drawn_ms = partial(sampled_ms, inputs.path_model)
+    metric = settings.placement.metric
+    pricing = Pricing(inputs.network, metric, drawn_ms, attach, time.slot_s, time.step_s)
+    finder = inputs.path_finder
+
+    def ranked(view: View) -> Ranks:
+        slot, down = view
+        if planned_costs and down == known_down(inputs.outages, slot, time.slot_s):
+            costs = planned_costs[slot]
+        else:
+            costs = HolderCosts.of(plans, slot, query_costs(pricing.moments(slot, down), attach))
+        return _ranks(inputs, finder, plans, view, costs)
+
+    ranks = []
+    with progress("Ranking the holders", len(views)) as advance:
+        for own in in_threads(ranked, views, threads):
+            ranks.append(own)
+            advance(1)
+    return epochs, np.stack(ranks, axis=2)
 
 
 def _beliefs(inputs: Inputs) -> tuple[Epochs, list[View]]:
@@ -46,21 +75,43 @@ def _beliefs(inputs: Inputs) -> tuple[Epochs, list[View]]:
     return Epochs(tuple(starts_s), tuple(sorted(edges_s)), tuple(views)), list(numbers)
 
 
-def _ranks(inputs: Inputs, plans: Sequence[Plan], slot: int, down: frozenset[int]) -> Ranks:
+def _ranks(
+    inputs: Inputs, finder: PathFinder, plans: Sequence[Plan], view: View, priced: HolderCosts
+) -> Ranks:
     """[method, content, user, rank]: closest by the plan's metric, and then by expected delay."""
-    network, model, settings = inputs.network, inputs.path_model, inputs.settings
-    attach, metric = settings.clients.attach, settings.placement.metric
-    moments_s = priced_moments_s(slot, settings.time.slot_s, settings.time.step_s, attach)
-    snapshots = [network.snapshot(at_s, down) for at_s in moments_s]
-    weigh = partial(link_costs, metric=metric, slot=slot, sampled_ms=partial(sampled_ms, model))
-    costs = query_costs(snapshots, weigh, attach)
-    delays_s = query_costs(snapshots, partial(expected_s, model), attach)
-    shape = len(plans), len(inputs.content_names), len(network.users), RANKED
-    ranks = np.full(shape, -1, np.int32)
-    for method, plan in enumerate(plans):
-        for content, slots in enumerate(plan.schedule.replicas):
-            holders = np.array(slots[slot])
-            order = np.lexsort((delays_s[:, holders], costs[:, holders]))[:, :RANKED]
-            reachable = np.isfinite(np.take_along_axis(costs[:, holders], order, axis=1))
-            ranks[method, content, :, : order.shape[1]] = np.where(reachable, holders[order], -1)
-    return ranks
+    (slot, down), (nodes, costs), settings = view, priced, inputs.settings
+    depth = max(len(WEIGHTS[policy]) for policy in settings.dns.redirect)
+    sets = {own[slot] for plan in plans for own in plan.schedule.replicas}
+    columns = {holders: nodes.searchsorted(holders) for holders in sets}
+
+    # Only the holders that may be among a user's first few need a delay. Traffic then goes to
+    # those same holders, and finds its paths ready.
+    contenders = np.zeros(costs.shape, bool)
+    for own in columns.values():
+        last = min(depth, len(own)) - 1
+        contenders[:, own] |= costs[:, own] <= np.partition(costs[:, own], last)[:, last, None]
+    steps = round(settings.time.slot_s / settings.time.step_s)
+    moment = Moment(slot * steps * settings.time.step_s, down)
+    delays_s = _delays_s(inputs, finder, moment, nodes, contenders & np.isfinite(costs))
+
+    ranked = {}
+    for holders, own in columns.items():
+        order = own[np.lexsort((delays_s[:, own], costs[:, own]))[:, :depth]]
+        reachable = np.isfinite(np.take_along_axis(costs, order, axis=1))
+        ranked[holders] = np.full((len(costs), depth), -1, np.int32)
+        ranked[holders][:, : order.shape[1]] = np.where(reachable, nodes[order], -1)
+    return np.array([[ranked[own[slot]] for own in plan.schedule.replicas] for plan in plans])
+
+
+def _delays_s(
+    inputs: Inputs, finder: PathFinder, moment: Moment, nodes: Ints, wanted: Flags
+) -> Floats:
+    """[user, node] where wanted. A terminal with one satellite is taken to have the nearest."""
+    delays_s = np.full(wanted.shape, inf)
+    for user, source in enumerate(inputs.network.users.tolist()):
+        satellite = None
+        if inputs.settings.clients.attach != "any":
+            satellite = next(iter(finder.in_sight(moment, source)), -1)
+        paths = finder.find(moment, Start(source, satellite), nodes[wanted[user]].tolist())
+        delays_s[user, wanted[user]] = [path.delay_s for path in paths]
+    return delays_s

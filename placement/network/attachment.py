@@ -1,17 +1,17 @@
 """Which satellite a user's terminal talks to, and what its requests cost because of that."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from placement.arrays import Floats, Ints, largest_finite
 from placement.kinds import LinkKind
+from placement.network.graphs import Weighed
 from placement.network.network import Snapshot
 
 Attach = Literal["any", "nearest", "random"]
-Weigh = Callable[[Snapshot], Floats]
 _MOST_STEPS = 10  # of a slot, for its mean cost
 _MOST_SAMPLES = 20  # pairs of step and satellite, under `random`
 
@@ -35,22 +35,26 @@ def priced_moments_s(slot: int, slot_s: float, step_s: float, attach: Attach) ->
     return [slot * slot_s + index * steps // count * step_s for index in range(count)]
 
 
-def query_costs(snapshots: Sequence[Snapshot], weigh: Weigh, attach: Attach) -> Floats:
+def query_costs(moments: Sequence[Weighed], attach: Attach) -> Floats:
     """[user, node]: a request's mean cost over these moments, and over the user's satellites.
 
     Moments at which a user sees no satellite are left out. A node that is in reach at only some
     of the others costs, at the rest, twice the user's dearest path.
     """
-    network = snapshots[0].network
+    network = moments[0].snapshot.network
+    if attach == "any":
+        return moments[0].graph.distances(network.users)
     shape = len(network.users), network.node_count
-    total, reached, samples = np.zeros(shape), np.zeros(shape, np.int32), np.zeros((shape[0], 1))
-    dearest = np.zeros_like(samples)
-    for moment, snapshot in enumerate(snapshots):
-        for user, costs in _sampled_costs(
-            snapshot, weigh(snapshot), attach, moment, len(snapshots)
-        ):
+    total, reached = np.zeros(shape), np.zeros(shape, np.int32)
+    samples, dearest = np.zeros((2, shape[0], 1))
+    for moment, (snapshot, weights, graph, _) in enumerate(moments):
+        users, links = _sampled_links(snapshot, attach, moment, len(moments))
+        satellites, which = np.unique(snapshot.b[links], return_inverse=True)
+        onward = graph.distances(satellites)
+        for user, weight, row in zip(users, weights[links], which, strict=True):
+            costs = weight + onward[row]
             finite = np.isfinite(costs)
-            total[user, finite] += costs[finite]
+            np.add(total[user], costs, total[user], where=finite)
             reached[user] += finite
             samples[user] += 1
             dearest[user] = max(dearest[user, 0], largest_finite(costs))
@@ -58,19 +62,15 @@ def query_costs(snapshots: Sequence[Snapshot], weigh: Weigh, attach: Attach) -> 
     return np.where(reached > 0, total / np.maximum(samples, 1), np.inf)
 
 
-def _sampled_costs(
-    snapshot: Snapshot, weights: Floats, attach: Attach, moment: int, moments: int
-) -> Iterator[tuple[int, Floats]]:
-    """Users with their costs to every node, once for each satellite that is to be weighed."""
-    router, network = snapshot.router(weights), snapshot.network
-    if attach == "any":
-        for user, node in enumerate(network.users.tolist()):
-            yield user, router.distances(node)[: network.node_count]
-        return
+def _sampled_links(
+    snapshot: Snapshot, attach: Attach, moment: int, moments: int
+) -> tuple[list[int], list[int]]:
+    """The user links that are to be weighed, and before them their users."""
+    users, chosen = [], []
     for user, links in enumerate(user_links(snapshot)):
         count = min(len(links), 1 if attach == "nearest" else math.ceil(_MOST_SAMPLES / moments))
         # Evenly over the satellites from near to far, and at other places for each moment.
         shift = 0 if attach == "nearest" else (moment + 0.5) / moments
-        for link in links[((np.arange(count) + shift) * len(links) // max(count, 1)).astype(int)]:
-            onward = router.distances(int(snapshot.b[link]))[: network.node_count]
-            yield user, weights[link] + onward
+        chosen += [int(links[int((index + shift) * len(links) // count)]) for index in range(count)]
+        users += [user] * count
+    return users, chosen

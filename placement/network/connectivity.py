@@ -133,9 +133,9 @@ class SatelliteLinks:
 
 
 def fibre_links(sites: Sequence[Site], nodes: Ints, stretch: float) -> EdgeList:
-    """A direct fibre between every two sites."""
+    """A direct fibre between every two of the first sites, which are those nodes."""
     _, zenith = site_frames(sites)
-    a, b = np.triu_indices(len(sites), k=1)
+    a, b = np.triu_indices(len(nodes), k=1)
     angle_rad = 2 * np.arctan2(_lengths(zenith[a] - zenith[b]), _lengths(zenith[a] + zenith[b]))
     route_km = stretch * MEAN_RADIUS_KM * angle_rad
     return _plain_links(nodes[a], nodes[b], LinkKind.FIBRE, route_km / _FIBRE_KM_S)

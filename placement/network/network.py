@@ -42,6 +42,7 @@ class Network:
         index_in_plane: Its place in that plane; −1 on the ground.
         orbit: Its plane's number across all constellations; −1 on the ground.
         sky: The satellites alone.
+        fibre: The links that never move, as a snapshot.
 
     Example:
         >>> from datetime import UTC, datetime
@@ -88,10 +89,9 @@ class Network:
             GroundLinks(sky, spec.constellations, dish_sites, dishes, dishes >= self.node_count),
             SatelliteLinks(sky, spec.constellations),
         )
-        self._fixed_links: list[EdgeList] = []
-        if spec.backbone == "fibre":
-            wired = np.arange(sky.count, self.node_count)
-            self._fixed_links.append(fibre_links(sites[: len(wired)], wired, spec.fibre_stretch))
+        wired = np.arange(sky.count, self.node_count if spec.backbone == "fibre" else sky.count)
+        self._fibre = fibre_links(sites, wired, spec.fibre_stretch)
+        self.fibre = Snapshot(self, 0.0, *self._fibre)
 
     def _unique(self, names: list[str]) -> tuple[str, ...]:
         # People ask for users and origins by name, so those have the first claim on one.
@@ -131,12 +131,15 @@ class Network:
         below_deg = geodetic_deg(self.positions_ecef_km(at_s)[: self.sky.count])
         return np.concatenate([below_deg, self._sites_deg])
 
-    def snapshot(self, at_s: float, down: Collection[int] = ()) -> "Snapshot":
+    def snapshot(
+        self, at_s: float, down: Collection[int] = (), *, fibre: bool = True
+    ) -> "Snapshot":
         """Find the links that exist at one instant.
 
         Args:
             at_s: Seconds after the start.
             down: Nodes whose links are left out.
+            fibre: Whether to list the fibre, which may be millions of links.
 
         Returns:
             The links, with their light times.
@@ -145,7 +148,7 @@ class Network:
             ValueError: The time is not finite, or `down` names a node that does not exist.
         """
         satellites_km = self.positions_ecef_km(at_s)[: self.sky.count]
-        parts = [links.at(satellites_km) for links in self._moving_links] + self._fixed_links
+        parts = [links.at(satellites_km) for links in self._moving_links] + [self._fibre] * fibre
         links = EdgeList(*map(np.concatenate, zip(*parts, strict=True)))
         if len(down):
             lost = np.fromiter(down, dtype=np.intp)

@@ -1,17 +1,19 @@
 """From a network to a placement problem, with each slot's graph taken at the slot's start."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from placement.arrays import Flags, Floats, Ints, costs
+from placement.budget import in_threads
 from placement.copying import GraphCopying
+from placement.graphs.graph import Graph
 from placement.kinds import LinkKind, NodeKind
 from placement.network.attachment import Attach, nearest_satellites, priced_moments_s, query_costs
+from placement.network.graphs import NetworkGraphs, Weighed
 from placement.network.network import Network, Snapshot
 from placement.network.routing import checked_weights
 from placement.network.spec import Outage, check_choice
@@ -51,6 +53,35 @@ def link_costs(
     return checked_weights(sampled_ms(snapshot, slot), len(snapshot.a))
 
 
+class Pricing:
+    """The weighed links that a slot's requests are priced on."""
+
+    def __init__(
+        self,
+        network: Network,
+        metric: Metric,
+        sampled_ms: SampledMs | None,
+        attach: Attach,
+        slot_s: float,
+        step_s: float,
+    ) -> None:
+        self._graphs, self._is_drawn = NetworkGraphs(network), metric == "sampled"
+        self._weigh = partial(link_costs, metric=metric, sampled_ms=sampled_ms)
+        self._moments_s = partial(priced_moments_s, slot_s=slot_s, step_s=step_s, attach=attach)
+
+    def moments(self, slot: int, down: Collection[int]) -> list[Weighed]:
+        if not self._is_drawn:
+            return [self._graphs.at(at_s, down, self._weigh) for at_s in self._moments_s(slot)]
+        weigh = partial(self._weigh, slot=slot)
+        return [self._graphs.drawn_at(at_s, down, weigh) for at_s in self._moments_s(slot)]
+
+
+def known_down(outages: Sequence[Outage], slot: int, slot_s: float) -> frozenset[int]:
+    """The nodes that a planner keeps out of a slot."""
+    span_s = slot * slot_s, (slot + 1) * slot_s
+    return frozenset(n for o in outages if o.known and o.overlaps(*span_s) for n in o.nodes)
+
+
 def network_problem(
     network: Network,
     demand: ArrayLike,
@@ -66,6 +97,8 @@ def network_problem(
     unserved_penalty: float | None = None,
     attach: Attach = "any",
     step_s: float | None = None,
+    advance: Callable[[int], None] | None = None,
+    threads: int | None = None,
 ) -> Problem:
     """Build the placement problem of serving some demand over a network.
 
@@ -89,6 +122,8 @@ def network_problem(
         attach: Whether a user goes through `any` satellite in sight, the `nearest`, or a
             `random` one. With one satellite, a request costs its mean over the slot's steps.
         step_s: How often a user's satellite may change. By default once a slot.
+        advance: Called with 1 as each slot is priced.
+        threads: How many slots to search at once. By default, one for each available core.
 
     Returns:
         The problem, whose nodes are numbered as in the network.
@@ -120,19 +155,22 @@ def network_problem(
     check_positive("step_s", step_s)
     ratio = float(costs("replication_ratio", replication_ratio, ()))
 
-    query, graphs, nearest, cheapest = np.empty((demand.shape[1], users, nodes)), [], [], np.inf
-    for slot in range(demand.shape[1]):
-        start_s, end_s = slot * slot_s, (slot + 1) * slot_s
-        down = {n for o in outages if o.known and o.overlaps(start_s, end_s) for n in o.nodes}
-        moments_s = priced_moments_s(slot, slot_s, min(step_s or slot_s, slot_s), attach)
-        snapshots = [network.snapshot(at_s, down) for at_s in moments_s]
-        weigh = cache(partial(link_costs, metric=metric, slot=slot, sampled_ms=sampled_ms))
-        query[slot] = query_costs(snapshots, weigh, attach)
-        graphs.append(_relay_graph(snapshots[0], ratio, weigh(snapshots[0])))
-        nearest.append(nearest_satellites(snapshots[0]))
-        # Every query starts on a user link, so the cheapest of those is the cheapest query.
-        cheapest = weigh(snapshots[0])[snapshots[0].kind == LinkKind.USER].min(initial=cheapest)
+    pricing = Pricing(network, metric, sampled_ms, attach, slot_s, min(step_s or slot_s, slot_s))
+    query, nearest, uplinks = np.empty((demand.shape[1], users, nodes)), [], []
 
+    def graphs() -> Iterator[Graph]:
+        slots = (pricing.moments(t, known_down(outages, t, slot_s)) for t in range(len(query)))
+        priced = in_threads(lambda all_: (query_costs(all_, attach), all_[0]), slots, threads)
+        for slot, (own, (snapshot, weights, graph, _)) in enumerate(priced):
+            query[slot] = own
+            nearest.append(nearest_satellites(snapshot))
+            uplinks.append(weights[snapshot.kind == LinkKind.USER].min(initial=np.inf))
+            yield graph
+            if advance is not None:
+                advance(1)
+
+    copying = GraphCopying.of(graphs(), ratio)
+    cheapest = min(uplinks)  # Every query starts on a user link.
     given = {
         "storage": (cheapest if cheapest < np.inf else 1)
         * _storage_ratios(network, ground_storage_ratio),
@@ -144,16 +182,7 @@ def network_problem(
         "group": network.constellation[:nodes],
     }
     motion = _motion(network, slot_s, np.array(nearest))
-    return assemble(query, GraphCopying(tuple(graphs)), given, motion, unserved_penalty)
-
-
-def _relay_graph(snapshot: Snapshot, ratio: float, weights: Floats) -> csr_array:
-    """The costs of copies between nodes. A stored zero is a link."""
-    nodes = snapshot.network.node_count
-    kept = np.isfinite(weights) & (snapshot.a < nodes)
-    a, b = snapshot.a[kept].astype(np.int32), snapshot.b[kept].astype(np.int32)
-    both_ways = np.concatenate([a, b]), np.concatenate([b, a])
-    return csr_array((np.tile(ratio * weights[kept], 2), both_ways), shape=(nodes, nodes))
+    return assemble(query, copying, given, motion, unserved_penalty)
 
 
 def _storage_ratios(network: Network, ground_ratio: float) -> Floats:

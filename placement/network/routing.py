@@ -1,17 +1,12 @@
-"""Shortest paths over one snapshot's links.
-
-Users never relay. To hold to that, each user is two vertices: its own, which links only enter, and
-a second after all the nodes, which links only leave.
-"""
+"""Shortest paths over one snapshot's links."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from numpy.typing import ArrayLike
 
 from placement.arrays import Floats, Ints
+from placement.graphs.graph import Tree, undirected
 
 
 class Path(NamedTuple):
@@ -38,7 +33,7 @@ def checked_weights(weights: ArrayLike, link_count: int) -> Floats:
 class Router:
     """Finds shortest paths, in which users never relay. `Snapshot.router` builds one.
 
-    It keeps a tree for each source: two or four bytes a node, and distances only if asked for.
+    It keeps the tree of each source that it is asked about, at 20 bytes a node.
 
     Args:
         a: The node at one end of each undirected link.
@@ -52,20 +47,10 @@ class Router:
     """
 
     def __init__(self, a: Ints, b: Ints, weights: ArrayLike, relays: int, users: int) -> None:
-        self._relays, self._users, self._count = relays, users, relays + users
-        self._size = size = relays + 2 * users
-        tails, heads = np.concatenate([a, b]), np.concatenate([b, a])
-        tails[tails >= relays] += users
-        keys = tails * size + heads
-        order = np.argsort(keys)
-        self._arc_keys = keys[order]
-        self._arc_links = np.tile(np.arange(len(a), dtype=np.int32), 2)[order]
-        # Built from its parts, the matrix keeps weights of zero, which SciPy takes for links.
-        starts = np.searchsorted(self._arc_keys, np.arange(size + 1) * size).astype(np.int32)
-        arc_weights = checked_weights(weights, len(a))[self._arc_links]
-        self._graph = csr_array((arc_weights, heads[order].astype(np.int32), starts), (size, size))
-        self._parents: dict[int, NDArray[np.int16] | NDArray[np.int32]] = {}
-        self._distances: dict[int, Floats] = {}
+        self._count = relays + users
+        checked = checked_weights(weights, len(a))
+        self._graph, self._links = undirected(a, b, checked, self._count, relays)
+        self._trees: dict[int, Tree] = {}
 
     def distances(self, source: int) -> Floats:
         """Measure the shortest paths from one node to all.
@@ -79,9 +64,7 @@ class Router:
         Raises:
             ValueError: There is no such node.
         """
-        if source not in self._distances:
-            self._distances[source] = self._search(source)
-        return self._distances[source]
+        return self._tree(source).distance
 
     def path(self, source: int, target: int) -> Path | None:
         """Find a shortest path between two nodes.
@@ -97,33 +80,18 @@ class Router:
             ValueError: There is no such node.
         """
         self._check(target)
-        if source == target:
-            return Path((int(source),), ())
-        if source not in self._parents:
-            self._search(source)
-        parents, root = self._parents[source], self._root(source)
-        if parents[target] < 0:
+        tree = self._tree(source)
+        if tree.distance[target] == np.inf:
             return None
-        walk = [int(target)]
-        while walk[-1] != root:
-            walk.append(parents.item(walk[-1]))
-        walk.reverse()
-        vertices = np.array(walk)
-        arcs = self._arc_keys.searchsorted(vertices[:-1] * self._size + vertices[1:])
-        return Path((int(source), *walk[1:]), tuple(self._arc_links[arcs].tolist()))
+        nodes = tree.nodes_to(int(target))
+        return Path(tuple(nodes), tuple(self._links[tree.arc[nodes[1:]]].tolist()))
 
-    def _search(self, source: int) -> Floats:
+    def _tree(self, source: int) -> Tree:
         self._check(source)
-        found, parents = dijkstra(self._graph, indices=self._root(source), return_predecessors=True)
-        small = self._size <= np.iinfo(np.int16).max
-        self._parents[source] = parents[: self._count].astype(np.int16 if small else np.int32)
-        distances: Floats = found[: self._count]
-        distances[source] = 0
-        distances.flags.writeable = False
-        return distances
-
-    def _root(self, source: int) -> int:
-        return source + self._users if source >= self._relays else source
+        if source not in self._trees:
+            self._trees[source] = self._graph.search([source])
+            self._trees[source].distance.flags.writeable = False
+        return self._trees[source]
 
     def _check(self, node: int) -> None:
         if not 0 <= node < self._count:

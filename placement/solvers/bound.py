@@ -26,7 +26,7 @@ Cuts = dict[int, tuple[Ints, Floats]]  # each terminal's vertices, and its budge
 
 
 def bound(problem: Problem, deadline: Deadline, threads: int | None) -> float:
-    links, contents = Links.of(problem.copying), Content.all_of(problem)
+    links, contents = Links.of(problem.copying), Content.all_of(problem, True, threads)
     copies = copies_from_root(problem)
 
     def work(content: int, deadline: Deadline) -> float:

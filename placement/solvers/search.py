@@ -59,7 +59,7 @@ def search_each_content(
 ) -> Schedule:
     """Start each content from its origins alone, as the paper does, and let `improve` work."""
     deadline = Deadline.after(options.time_limit_s)
-    links, contents = Links.of(problem.copying), Content.all_of(problem)
+    links, contents = Links.of(problem.copying), Content.all_of(problem, False, options.threads)
 
     def plan(content: int, deadline: Deadline) -> list[list[int]]:
         start = np.zeros((problem.slots + 1, problem.nodes), bool)

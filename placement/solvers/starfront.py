@@ -21,7 +21,7 @@ class _Trial(NamedTuple):
 
 
 def starfront(problem: Problem, options: Options) -> Schedule:
-    levels = np.unique(problem.query)
+    levels = np.unique(np.concatenate([np.unique(costs) for costs in problem.query]))
     levels = levels[np.isfinite(levels)] if np.isfinite(levels[0]) else np.zeros(1)
 
     def plan(content: int, deadline: Deadline) -> Replicas:

@@ -18,7 +18,6 @@ WEIGHTS: dict[Policy, tuple[int, ...]] = {
     "round-robin": (1, 1, 1),
     "weighted-round-robin": (4, 2, 1),
 }
-RANKED = max(len(weights) for weights in WEIGHTS.values())
 
 # [content, view, user, rank]: holders, the closest first, padded with -1.
 Ranks = Annotated[NDArray[np.int32], PlainValidator(lambda rows: np.asarray(rows, dtype=np.int32))]

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from services.cdn.catalog import Item
 
-_MAX_ANSWERS = 64  # Keeps a forecast in one datagram; a client that runs out asks again.
+MAX_ANSWERS = 64  # Keeps a forecast in one datagram; a client that runs out asks again.
 
 
 class Answer(NamedTuple):
@@ -82,6 +82,6 @@ def forecast(
         return found._replace(until_s=lap_s + min(found.until_s, config.duration_s))
 
     answers = [answer(asked_s)]
-    while answers[-1].until_s < asked_s + config.refresh_s and len(answers) < _MAX_ANSWERS:
+    while answers[-1].until_s < asked_s + config.refresh_s and len(answers) < MAX_ANSWERS:
         answers.append(answer(answers[-1].until_s))
     return answers

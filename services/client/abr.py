@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from statistics import harmonic_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -42,28 +41,36 @@ def bola(video: Video, now: PlayerState) -> int:
 
 def robust_mpc(video: Video, now: PlayerState) -> int:
     """Yin et al. 2015: the first step of the best five-chunk plan under a cautious forecast."""
-    throughput = cautious_throughput(now.throughputs)
-    ladder = np.array(video.ladder_mbps)
-    # Each chunk of the horizon adds an axis, so the arrays end up holding every plan.
-    buffer_s, qoe = np.array(now.buffer_s), np.array(0.0)
-    change = np.abs(ladder - ladder[now.last_level])
-    for chunk in range(now.chunk, min(now.chunk + _MPC_HORIZON, video.chunk_count)):
-        download_s = np.array([sizes[chunk] for sizes in video.chunk_bytes]) / throughput
-        left_s = buffer_s[..., None] - download_s
-        qoe = qoe[..., None] + ladder - change + video.penalty_per_s * np.minimum(left_s, 0)
-        buffer_s = np.minimum(np.maximum(left_s, 0) + video.chunk_s, video.buffer_cap_s)
-        change = np.abs(ladder - ladder[:, None])
-    return int(np.unravel_index(qoe.argmax(), qoe.shape)[0])
+    from services.client.lookahead import best_first_level  # numba is slow to import
+
+    sizes = np.array([own[now.chunk : now.chunk + _MPC_HORIZON] for own in video.chunk_bytes])
+    return best_first_level(
+        sizes.T.copy() / cautious_throughput(now.throughputs),
+        np.array(video.ladder_mbps, float),
+        now.last_level,
+        (float(now.buffer_s), float(video.chunk_s), float(video.buffer_cap_s)),
+        float(video.penalty_per_s),
+        np.empty((3, _MPC_HORIZON + 1)),
+    )
 
 
 def cautious_throughput(throughputs: Sequence[float]) -> float:
-    def forecast(seen: int) -> float:
-        return harmonic_mean(throughputs[max(seen - _MPC_HISTORY, 0) : seen])
+    """The harmonic mean of the last few, less the worst error that such a forecast lately made."""
+    recent = throughputs[-2 * _MPC_HISTORY :]
+    slowness = [1 / throughput for throughput in recent]
 
-    count = len(throughputs)
-    recent = range(max(count - _MPC_HISTORY, 1), count)
-    error = max((abs(forecast(i) - throughputs[i]) / throughputs[i] for i in recent), default=0.0)
-    return forecast(count) / (1 + error)
+    def forecast(seen: int) -> float:
+        window = slowness[max(seen - _MPC_HISTORY, 0) : seen]
+        return len(window) / math.fsum(window) if seen > 1 else recent[0]
+
+    judged = range(max(len(recent) - _MPC_HISTORY, 1), len(recent))
+    error = max([abs(forecast(i) - recent[i]) / recent[i] for i in judged], default=0.0)
+    return forecast(len(recent)) / (1 + error)
+
+
+def warm_up(video: Video) -> None:
+    """Load the rule's compiled code, so that no chunk has to wait for that."""
+    RULES[video.rule](video, PlayerState(0, 0.0, 0, [1.0]))
 
 
 RULES: dict[RateRule, Callable[[Video, PlayerState], int]] = {

@@ -1,4 +1,4 @@
-"""A video player's buffer and QoE, and a session session built on them."""
+"""A video player's buffer and QoE, and a session built on them."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from services.cdn.catalog import Catalog
+from services.client import abr
 from services.client.arrival import Arrival
 from services.client.download import ClientConfig, DnsCache, Download, download
 from services.client.player import Chunk, SessionConfig, watch
@@ -29,6 +30,8 @@ class ClientPool:
     ) -> None:
         self._deployment, self._catalog = deployment, catalog
         self._config, self._video = config, video
+        if video is not None:
+            abr.warm_up(video)
 
     def _stack(self, time_slice: TimeSlice, arrival: Arrival) -> SocketStack:
         site = self._deployment.node_count + arrival.user

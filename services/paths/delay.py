@@ -26,8 +26,8 @@ class RouteDelay:
 
     def __init__(self, model: PathModel, hops: tuple[Hop, ...]) -> None:
         self._draws = model.draws
-        self._light_s = 0.0
-        self._terms: list[_Term] = []
+        self.light_s = 0.0
+        self.terms: list[_Term] = []
         ground_hops = 0
         bounce_key: int | None = None
         for hop in hops:
@@ -38,7 +38,7 @@ class RouteDelay:
                 ground_hops += 1
             latency = model.classes[hop.kind].latency
             if latency is None:
-                self._light_s += hop.light_s
+                self.light_s += hop.light_s
             elif hop.kind == LinkKind.USER or (grounded and latency.spans == "gateway"):
                 self._add(latency, bounce_key, hop)
             else:
@@ -46,7 +46,7 @@ class RouteDelay:
                 self._add(latency, self._draws.key(Purpose.LINK_DELAY, *ends), hop)
 
     def _add(self, latency: Latency, key: int | None, hop: Hop) -> None:
-        terms = self._terms
+        terms = self.terms
         if not terms or terms[-1].key != key or terms[-1].latency != latency:
             terms.append(
                 _Term(latency, key, 0.0 if key is None else latency.rtt_s.offset_s(key), [])
@@ -55,8 +55,8 @@ class RouteDelay:
 
     def one_way_s(self, terminal_key: int, at_s: float) -> tuple[float, float]:
         """The delay, and until when it holds."""
-        total_s, until_s, next_draw_s = self._light_s, inf, self._draws.end_s(at_s, TICK_S)
-        for latency, key, offset_s, hops in self._terms:
+        total_s, until_s, next_draw_s = self.light_s, inf, self._draws.end_s(at_s, TICK_S)
+        for latency, key, offset_s, hops in self.terms:
             score = self._draws.jittered(terminal_key if key is None else key, at_s)
             rtt_s = latency.rtt_s.value(score, at_s + offset_s)
             holds_s = latency.rtt_s.holds_until_s(at_s + offset_s, next_draw_s) - offset_s

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist, fmean
 
+import numpy as np
+
+from placement.arrays import Floats
 from services.paths.draws import NORMAL_SCORES
 
 
@@ -20,6 +23,9 @@ class Constant(_Timeless):
 
     def value(self, score: float, at_s: float) -> float:
         return self.mean
+
+    def values_at(self, scores: Floats, times_s: Floats) -> Floats:
+        return np.full(len(scores), self.mean)
 
     def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
         return math.inf
@@ -38,12 +44,15 @@ class LogNormal(_Drawn):
     deviation: float
 
     @cached_property
-    def _sigma(self) -> float:
+    def sigma(self) -> float:
         return math.sqrt(math.log1p((self.deviation / self.mean) ** 2))
 
     def value(self, score: float, at_s: float) -> float:
-        sigma = self._sigma
+        sigma = self.sigma
         return self.mean * math.exp(sigma * (score - sigma / 2))
+
+    def values_at(self, scores: Floats, times_s: Floats) -> Floats:
+        return self.mean * np.exp(self.sigma * (scores - self.sigma / 2))
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,7 @@ class Quantiles(_Drawn):
     values: tuple[float, ...]
 
     @cached_property
-    def _scores(self) -> list[float]:
+    def scores(self) -> list[float]:
         return [NormalDist().inv_cdf(percent / 100) for percent in self.percents]
 
     @cached_property
@@ -62,7 +71,7 @@ class Quantiles(_Drawn):
         return fmean(self.value(score, 0.0) for score in NORMAL_SCORES)
 
     def value(self, score: float, at_s: float) -> float:
-        scores, values = self._scores, self.values
+        scores, values = self.scores, self.values
         above = bisect_right(scores, score)
         if above == 0:
             return values[0]
@@ -70,6 +79,9 @@ class Quantiles(_Drawn):
             return values[-1]
         share = (score - scores[above - 1]) / (scores[above] - scores[above - 1])
         return values[above - 1] + share * (values[above] - values[above - 1])
+
+    def values_at(self, scores: Floats, times_s: Floats) -> Floats:
+        return np.interp(scores, self.scores, self.values)
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,15 @@ class Replay:
 
     def value(self, score: float, at_s: float) -> float:
         return self.values[bisect_right(self.times_s, at_s % self.period_s) - 1]
+
+    @cached_property
+    def _columns(self) -> Floats:
+        return np.array([self.times_s, self.values])
+
+    def values_at(self, scores: Floats, times_s: Floats) -> Floats:
+        starts_s, values = self._columns
+        played: Floats = values[starts_s.searchsorted(times_s % self.period_s, "right") - 1]
+        return played
 
     def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
         into_s = at_s % self.period_s

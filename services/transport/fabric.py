@@ -9,7 +9,8 @@ from placement.kinds import LinkKind
 from services.paths.distributions import Constant
 from services.paths.model import COPY, Hop, PathModel, Routes
 from services.paths.path import Path, Paths
-from services.transport.sharing import Capacity, Clock, ConstantLinks, FlowCapacities
+from services.transport.bundles import Capacity, Clock, FlowCapacities
+from services.transport.sharing import Sharing
 
 Transport = Literal["tcp", "ideal"]
 _SHARED_KINDS: tuple[int, ...] = (LinkKind.FEEDER, LinkKind.ISL, LinkKind.FIBRE)
@@ -52,7 +53,7 @@ class Fabric:
         self._constant = {kind for kind, rate in rates.items() if isinstance(rate, Constant)}
         self._varying = rates.keys() - self._constant
         narrowest_bps = min((rates[kind].mean for kind in self._constant), default=inf)
-        self.constant_links = ConstantLinks(narrowest_bps / 8)
+        self.sharing = Sharing(clock, narrowest_bps / 8)
 
     def connect(self, path: Path, at_s: float) -> float:
         """Open a connection, and say how long that takes. Raises RequestFailed without a route."""
@@ -76,7 +77,8 @@ class Fabric:
             if path.target not in self._servers:
                 self._servers[path.target] = Capacity(rate)
             own.append(self._servers[path.target])
-        return FlowCapacities(tuple(own), partial(self._links_of, hops, down, self._constant))
+        constant = partial(self._links_of, hops, down, self._constant)
+        return FlowCapacities(tuple(own), constant, (id(hops), down))  # `constant` keeps the id.
 
     def _links_of(self, hops: tuple[Hop, ...], down: bool, kinds: set[int]) -> tuple[Capacity, ...]:
         return tuple(

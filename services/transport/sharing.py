@@ -1,200 +1,255 @@
 """Fluid flows that share capacities max-min fairly.
 
-Invariants: a capacity lists only flows that are sending, and all of them whenever it could bind.
-Its `load` is the sum of their ceilings (what each would get alone). One whose load is within its
-rate binds nobody, so the common case crossed no fair-share calculation at all.
+A capacity lists the bundles that are sending across it, and its load is the sum of their ceilings.
+While that is within its rate it binds nobody, so the common case needs no fair-share calculation.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import partial
+from heapq import heapify, heappop, heappush
 from math import inf
-from typing import NamedTuple, Protocol
 
-from services.paths.distributions import Constant
-from services.paths.model import Rate
 from services.paths.path import EPSILON_S
+from services.transport.bundles import Bundle, Capacity, Clock, FlowCapacities, Pool
 
-
-class Clock(Protocol):
-    @property
-    def now(self) -> float: ...
-
-    def call_at(self, at_s: float, callback: Callable[[object], None]) -> None:
-        """Call back at that time, with one argument of no meaning."""
-
-
-class Capacity:
-    """One direction of a terminal, a link or a server. Rates are in bytes a second."""
-
-    __slots__ = ("_rate", "flows", "load", "rate", "until_s")
-
-    def __init__(self, rate: Rate) -> None:
-        self._rate = rate
-        self.flows: dict[Flow, None] = {}  # A dict keeps the order, and so runs repeatable.
-        self.load = 0.0
-        self.rate, self.until_s = 0.0, -inf
-        if isinstance(rate.bps, Constant):
-            self.refresh(0.0)
-
-    def refresh(self, at_s: float) -> None:
-        bps, self.until_s = self._rate.at(at_s)
-        self.rate = bps / 8
-
-
-class ConstantLinks:
-    """All of a network's links of constant rate, taken together.
-
-    While every sending flow together would fit on the narrowest of them, none can bind, and flows
-    need not sign in at each link of a long path. That is nearly always so.
-    """
-
-    __slots__ = ("load", "narrowest", "unlisted")
-
-    def __init__(self, narrowest: float) -> None:
-        self.narrowest = narrowest
-        self.load = 0.0
-        self.unlisted: dict[Flow, Callable[[], tuple[Capacity, ...]]] = {}
-
-
-class FlowCapacities(NamedTuple):
-    """The capacities that a flow crosses."""
-
-    own: tuple[Capacity, ...]
-    constant: Callable[[], tuple[Capacity, ...]]  # Seldom needed, so only found on demand.
+# Regrouping a crowd is slow, so a crowded capacity stays contended until well under its rate.
+_CROWD, _RELIEF = 8, 0.8
 
 
 class Flow:
     """Sends `left` bytes at its fair rate. Subclasses decide what follows."""
 
-    def __init__(self, clock: Clock, constant_links: ConstantLinks) -> None:
-        self.clock, self._constant_links = clock, constant_links
-        self.capacities: tuple[Capacity, ...] = ()
-        self.ceiling = self.rate = self.left = self._since_s = 0.0
-        self._armed_s = self._review_s = inf
+    def __init__(self, sharing: "Sharing") -> None:
+        self.clock, self._sharing = sharing.clock, sharing
+        self.left = 0.0  # Up to date only while it is not sending.
+        self._bundle: Bundle | None = None
+        self._review_s = inf
+
+    @property
+    def rate(self) -> float:
+        return (self._bundle.ridden or self._bundle).rate if self._bundle else 0.0
+
+    @property
+    def is_stalled(self) -> bool:
+        return not (self._bundle and self._bundle.ceiling)
+
+    @property
+    def peak_ceiling(self) -> float:
+        """A rate that it has not exceeded since it joined."""
+        return self._bundle.peak if self._bundle else 0.0
 
     def on_sent(self) -> None:
         """The last byte has left: `extend` or `leave`."""
         raise NotImplementedError
 
     def on_review(self) -> None:
-        """A rate or the route has expired: `leave`, and `join` again if there is a path."""
+        """It is time, or a rate has fallen to 0 or left it: `leave`, and perhaps `join` again."""
         raise NotImplementedError
 
-    def join(self, crossed: FlowCapacities, review_s: float, now_s: float) -> None:
-        capacities, constant = crossed
-        ceiling, at_s = inf, now_s + EPSILON_S
-        for capacity in capacities:
-            if capacity.until_s <= at_s:
-                capacity.refresh(at_s)
-            if capacity.until_s < review_s:
-                review_s = capacity.until_s
-            if capacity.rate < ceiling:
-                ceiling = capacity.rate
-        constant_links = self._constant_links
-        if ceiling > constant_links.narrowest:
-            ceiling = min([ceiling, *(capacity.rate for capacity in constant())])
-        self.ceiling = self.rate = ceiling
-        self._review_s, self._since_s = review_s, now_s
-        contended = self._sign_in(capacities)
-        constant_links.unlisted[self] = constant
-        constant_links.load += ceiling
-        if constant_links.load > constant_links.narrowest:
-            for flow, links in constant_links.unlisted.items():
-                contended |= flow._sign_in(links())
-            constant_links.unlisted.clear()
-        if contended:
-            self.rate = 0.0
-            _rebalance(c for c in self.capacities if c.load > c.rate)
-        self._arm()
-
-    def _sign_in(self, capacities: tuple[Capacity, ...]) -> bool:
-        """Whether any of them is now asked for more than it has."""
-        contended, ceiling = False, self.ceiling
-        for capacity in capacities:
-            capacity.flows[self] = None
-            capacity.load += ceiling
-            if capacity.load > capacity.rate:
-                contended = True
-        self.capacities += capacities
-        return contended
+    def join(self, crossed: FlowCapacities, review_s: float) -> None:
+        self._bundle, self._review_s = self._sharing.enter(self, crossed), review_s
+        if review_s < inf:
+            self._sharing.reviews_at(review_s)[self] = None
 
     def leave(self) -> None:
-        self._constant_links.unlisted.pop(self, None)
-        self._constant_links.load -= self.ceiling
-        relieved = []
-        for capacity in self.capacities:
-            del capacity.flows[self]
-            if not capacity.flows:
-                capacity.load = 0.0  # Also clears accumulated rounding.
-                continue
-            if capacity.load > capacity.rate:
-                relieved.append(capacity)
-            capacity.load -= self.ceiling
-        self.capacities = ()
-        self.rate, self.ceiling, self._armed_s = 0.0, 0.0, inf
-        if relieved:
-            _rebalance(relieved)
+        if bundle := self._bundle:
+            self._bundle, self.left = None, bundle.stop(self)
+            self._sharing.cancel(self, self._review_s)
+            self._sharing.release(bundle)
 
     def extend(self, size: float) -> None:
         """Carry on with more bytes, which changes nobody's share."""
-        self.left = size
-        self._arm()
+        assert self._bundle
+        self._bundle.send(self, size)
+        self._bundle.arm()
 
-    def pace(self, rate: float) -> None:
-        now_s = self.clock.now
-        self.left -= self.rate * (now_s - self._since_s)
-        self._since_s, self.rate = now_s, rate
-        self._arm()
 
-    def _arm(self) -> None:
-        # Timers are never cancelled: one that has become too early re-strategies when it fires.
-        due_s = self._since_s + self.left / self.rate if self.rate else inf
-        if self._review_s < due_s:
-            due_s = self._review_s
-        if due_s < self._armed_s:
-            self._armed_s = due_s
-            self.clock.call_at(due_s, self._wake)
+class Sharing:
+    """All the flows that compete with one another.
 
-    def _wake(self, _: object) -> None:
-        now_s = self.clock.now
-        if now_s + EPSILON_S < self._armed_s:
-            return
-        self._armed_s = inf
-        self.left -= self.rate * (now_s - self._since_s)
-        self._since_s = now_s
-        if self.left <= self.rate * EPSILON_S:
-            self.on_sent()
-        elif now_s + EPSILON_S >= self._review_s:
-            self.on_review()
+    While all of them together would fit on the `narrowest` link of constant rate, no such link
+    can bind, and they need not sign in at each link of a long path. That is nearly always so.
+    """
+
+    def __init__(self, clock: Clock, narrowest: float = inf) -> None:
+        self.clock, self._narrowest, self._load = clock, narrowest, 0.0
+        self._bundles: dict[object, Bundle] = {}
+        self._unlisted: dict[Bundle, None] = {}  # Not signed in at their constant links.
+        self._pools: dict[frozenset[Capacity], Pool] = {}
+        self._agenda: dict[float, dict[Flow | Bundle, None]] = {}
+        # What the change in hand has touched:
+        self._moved: dict[Bundle, None] = {}
+        self._changed: dict[Capacity, None] = {}
+
+    def enter(self, flow: Flow, crossed: FlowCapacities) -> Bundle:
+        key = crossed.own, crossed.way
+        if (bundle := self._bundles.get(key)) is None:
+            self._bundles[key] = bundle = Bundle(self.clock, crossed)
+            self._unlisted[bundle] = None
+            self._sign_in(bundle, crossed.own)
+            self._renew(bundle)
+        bundle.send(flow, flow.left)
+        self._moved[bundle] = None
+        self._settle()
+        return bundle
+
+    def release(self, bundle: Bundle) -> None:
+        """After a flow has left it."""
+        if not bundle.flows:
+            del self._bundles[bundle.crossed.own, bundle.crossed.way]
+            self._unlisted.pop(bundle, None)
+            self.cancel(bundle, bundle.until_s)
+            for capacity in bundle.capacities:
+                del capacity.bundles[bundle]
+            self._set_ceiling(bundle, 0.0)
+        self._moved[bundle] = None
+        self._settle()
+
+    def reviews_at(self, at_s: float) -> dict[Flow | Bundle, None]:
+        if (waiting := self._agenda.get(at_s)) is None:
+            waiting = self._agenda[at_s] = {}
+            self.clock.call_at(at_s, partial(self._review, at_s))
+        return waiting
+
+    def cancel(self, who: Flow | Bundle, at_s: float) -> None:
+        if waiting := self._agenda.get(at_s):
+            waiting.pop(who, None)
+
+    def _review(self, at_s: float, _: object) -> None:
+        """Rates change at the same moments everywhere, so one rebalancing serves them all."""
+        flows: dict[Flow, None] = {}
+        for who in self._agenda.pop(at_s):
+            if isinstance(who, Flow):
+                flows[who] = None
+                continue
+            was_stalled = not who.ceiling
+            self._renew(who)
+            self._moved[who] = None
+            if was_stalled != (not who.ceiling):
+                flows |= dict.fromkeys(who.flows)
+        self._settle()
+        for flow in flows:
+            if flow._bundle:  # An earlier one's end may have closed it.
+                flow.on_review()
+
+    def _sign_in(self, bundle: Bundle, capacities: tuple[Capacity, ...]) -> None:
+        for capacity in capacities:
+            capacity.bundles[bundle] = None
+            capacity.load += bundle.ceiling
+        bundle.capacities += capacities
+
+    def _renew(self, bundle: Bundle) -> None:
+        ceiling, until_s, at_s = inf, inf, self.clock.now + EPSILON_S
+        for capacity in bundle.crossed.own:
+            if capacity.until_s <= at_s:
+                capacity.refresh(at_s)
+            if capacity.until_s < until_s:
+                until_s = capacity.until_s
+            if capacity.rate < ceiling:
+                ceiling = capacity.rate
+        if ceiling > self._narrowest:
+            ceiling = min([ceiling, *(capacity.rate for capacity in bundle.crossed.constant())])
+        bundle.until_s = until_s
+        if ceiling > bundle.peak:
+            bundle.peak = ceiling
+        if until_s < inf:
+            self.reviews_at(until_s)[bundle] = None
+        self._set_ceiling(bundle, ceiling)
+        if self._load > self._narrowest:
+            for other in self._unlisted:
+                self._sign_in(other, links := other.crossed.constant())
+                self._changed |= dict.fromkeys(links)
+                if any(link.contended for link in links):
+                    self._moved[other] = None
+            self._unlisted.clear()
+
+    def _set_ceiling(self, bundle: Bundle, ceiling: float) -> None:
+        change, bundle.ceiling = ceiling - bundle.ceiling, ceiling
+        # An empty sum is reset, which clears accumulated rounding.
+        self._load = self._load + change if self._bundles else 0.0
+        for capacity in bundle.capacities:
+            capacity.load = load = capacity.load + change if capacity.bundles else 0.0
+            if capacity.contended or load > capacity.rate:
+                self._changed[capacity] = None
+
+    def _settle(self) -> None:
+        """Regroup the bundles that were touched, and give everyone their fair rate."""
+        changed, moved = self._changed, self._moved
+        for capacity in changed:
+            count = len(capacity.bundles)
+            relief = _RELIEF if capacity.contended and count > _CROWD else 1.0
+            if capacity.contended != (count > 1 and capacity.load > relief * capacity.rate):
+                capacity.contended = not capacity.contended
+                moved |= capacity.bundles
+        for bundle in moved:
+            self._regroup(bundle)
+        moved.clear()
+        if changed:
+            _rebalance([capacity for capacity in changed if capacity.pools])
+            changed.clear()
+
+    def _regroup(self, bundle: Bundle) -> None:
+        old, new = bundle.pool, None
+        if old:
+            old.remove(bundle)
+        if bundle.flows and (contended := [c for c in bundle.capacities if c.contended]):
+            if (new := self._pools.get(key := frozenset(contended))) is None:
+                new = self._pools[key] = Pool(self.clock, tuple(contended))
+                for capacity in contended:
+                    capacity.pools[new] = None
+            new.add(bundle)
+            self._changed[contended[0]] = None
         else:
-            self._arm()
+            bundle.go_alone(bundle.ceiling / (len(bundle.flows) or 1))
+        bundle.pool = new
+        if old and old is not new:
+            self._changed |= dict.fromkeys(old.capacities)
+            if not old.flow_count:
+                del self._pools[frozenset(old.capacities)]
+                for capacity in old.capacities:
+                    del capacity.pools[old]
 
 
-def _rebalance(changed: Iterable[Capacity]) -> None:
-    """Progressive filling over the flows that a change to these capacities can reach."""
-    spare = {capacity: capacity.rate for capacity in changed}
-    binding: dict[Flow, list[Capacity]] = {}
-    frontier = list(spare)
+def _level(pools: Iterable[Pool], spare: float) -> float:
+    """The rate for each flow at which these pools use up `spare`; inf if they never do."""
+    level = 0.0
+    while True:
+        left, sharers = spare, 0
+        for pool in pools:
+            below, count = pool.demand(level)
+            left, sharers = left - below, sharers + count
+        if not sharers:
+            return inf
+        if left / sharers <= level:
+            return level
+        level = left / sharers
+
+
+def _rebalance(frontier: list[Capacity]) -> None:
+    """Progressive filling over the pools that a change to these capacities can reach."""
+    spare = {capacity: capacity.rate for capacity in frontier}
+    waiting: dict[Pool, None] = {}
     while frontier:
-        for flow in frontier.pop().flows:
-            if flow not in binding:
-                binding[flow] = [c for c in flow.capacities if c.load > c.rate]
-                for capacity in binding[flow]:
-                    if capacity not in spare:
-                        spare[capacity] = capacity.rate
-                        frontier.append(capacity)
-    unsettled = {c: len(c.flows) for c in spare if c.load > c.rate}
-    while binding:
-        tightest = min(unsettled, key=lambda c: spare[c] / unsettled[c], default=None)
-        level = inf if tightest is None else max(spare[tightest], 0.0) / unsettled[tightest]
-        settled = [flow for flow in binding if flow.ceiling <= level]
-        if not settled and tightest is not None:
-            settled = [flow for flow in tightest.flows if flow in binding]
-        for flow in settled:
-            rate = flow.ceiling if flow.ceiling < level else level
-            for capacity in binding.pop(flow):
-                spare[capacity] -= rate
-                unsettled[capacity] -= 1
-                if not unsettled[capacity]:
-                    del unsettled[capacity]
-            if rate != flow.rate:
-                flow.pace(rate)
+        for pool in frontier.pop().pools:
+            waiting[pool] = None
+            for capacity in pool.capacities:
+                if capacity not in spare:
+                    spare[capacity] = capacity.rate
+                    frontier.append(capacity)
+    # A capacity's level only rises as pools settle elsewhere, so an old one is a lower bound.
+    queue = [(_level(c.pools, c.rate), order, c, len(c.pools)) for order, c in enumerate(spare)]
+    heapify(queue)
+    while waiting:
+        level, order, tightest, counted = heappop(queue)
+        pools = [pool for pool in tightest.pools if pool in waiting]
+        if 0 < len(pools) < counted:
+            heappush(queue, (_level(pools, spare[tightest]), order, tightest, len(pools)))
+            continue
+        for pool in pools:
+            del waiting[pool]
+            if waiting and level < inf:
+                below, count = pool.demand(level)
+                for capacity in pool.capacities:
+                    spare[capacity] -= below + count * level
+            if level != pool.level:
+                pool.set_level(level)

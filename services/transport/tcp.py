@@ -11,14 +11,15 @@ from typing import Protocol
 from services.paths.model import Route
 from services.paths.path import EPSILON_S, Path
 from services.status import RequestFailed
+from services.transport.bundles import FlowCapacities
 from services.transport.fabric import Fabric
-from services.transport.sharing import Flow, FlowCapacities
+from services.transport.sharing import Flow
 
 SEGMENT_BYTES = 1448  # A 1,500-byte packet less IPv4 and TCP headers with timestamps.
 PACKET_BYTES = 1500
 INITIAL_WINDOW_BYTES = 10 * SEGMENT_BYTES  # RFC 6928.
 STALL_LIMIT_S = 30.0
-_MAX_WINDOW_BYTES = 2**30  # RFC 7323.
+MAX_WINDOW_BYTES = 2**30  # RFC 7323.
 _MIN_TIMEOUT_S = 0.2  # Linux restarts slow start after idling this much plus a round trip.
 
 
@@ -39,12 +40,12 @@ class Stream(Flow):
     _crossed: FlowCapacities
 
     def __init__(self, fabric: Fabric, path: Path, receiver: Receiver, down: bool = True) -> None:
-        Flow.__init__(self, fabric.clock, fabric.constant_links)
+        Flow.__init__(self, fabric.sharing)
         self._route: Route | None = None
         self._fabric, self.path, self._receiver, self._down = fabric, path, receiver, down
         tcp = fabric.transport == "tcp"
         self._overhead = PACKET_BYTES / SEGMENT_BYTES if tcp else 1.0
-        self._window = self._round_left = INITIAL_WINDOW_BYTES if tcp else _MAX_WINDOW_BYTES
+        self._window = self._round_left = INITIAL_WINDOW_BYTES if tcp else MAX_WINDOW_BYTES
         self.queued = self._piece = 0  # `queued` includes the piece that is being sent.
         self._rtt_s = self._last_rate = 0.0
         self._arrival_s = self._next_round_s = self._idle_since_s = -inf
@@ -84,8 +85,8 @@ class Stream(Flow):
         if path.route is not self._route:
             self._route, self._crossed = path.route, self._fabric.capacities(path, self._down)
         until_s = path.route.until_s
-        self.join(self._crossed, until_s if until_s < self._give_up_s else self._give_up_s, now_s)
-        if self.ceiling:
+        self.join(self._crossed, until_s if until_s < self._give_up_s else self._give_up_s)
+        if not self.is_stalled:
             self._give_up_s = inf
         elif self._give_up_s == inf:
             self._give_up_s = now_s + STALL_LIMIT_S
@@ -107,7 +108,7 @@ class Stream(Flow):
     def _choose_piece(self, new_round: bool) -> float:
         """Returns the bytes that it takes on the wire."""
         if new_round:
-            if not self._round_left and self._window < _MAX_WINDOW_BYTES:
+            if not self._round_left and self._window < MAX_WINDOW_BYTES:
                 self._window *= 2
             self._round_left = self._window
         allowed = self.queued if self.queued < self._round_left else self._round_left

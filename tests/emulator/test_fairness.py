@@ -14,7 +14,7 @@ from emulator.live.launchers import LocalLauncher
 from emulator.live.measure import LiveMeasurement
 from emulator.live.worker_pool import WorkerPool
 from emulator.progress import silent
-from emulator.simulation.events import simulate
+from emulator.simulation.engine import simulate
 from emulator.strategies.build import build_strategies
 from emulator.strategies.planning import build_problem, plan_all
 from services.cdn.strategy import forecast
@@ -78,7 +78,7 @@ def test_a_miss_does_not_escape_the_origins_cap(tmp_path, mode):
     built = inputs(tmp_path, ONE_SATELLITE, **changes)
     empty = build_strategies(built, plan_all(built, build_problem(built)).plans)
     empty[1] = replace(empty[1], copy_orders=())
-    measured = simulate(built, empty, built.arrivals, id)
+    measured = simulate(built, empty, built.arrivals)
     if mode == "live":
         with WorkerPool(LocalLauncher()) as pool:
             measured = LiveMeasurement(pool, built, empty).run(built.arrivals, measured, silent, id)

@@ -6,7 +6,7 @@ from emulator.live.launchers import LocalLauncher
 from emulator.live.measure import LiveMeasurement
 from emulator.live.worker_pool import WorkerPool
 from emulator.progress import silent
-from emulator.simulation.events import simulate
+from emulator.simulation.engine import simulate
 from tests.emulator.helpers import ONE_SATELLITE, ROOT, inputs
 from tests.emulator.strategies import Chain
 
@@ -23,7 +23,7 @@ def test_a_strategy_decides_where_a_miss_goes_and_what_is_kept(tmp_path, monkeyp
         links={"user": {"latency": "20ms"}, "feeder": {"latency": "20ms"}},
     )
     chain = [Chain(edge=0, parent=1, origin=2)]
-    played = simulate(built, chain, built.arrivals, lambda done: None)
+    played = simulate(built, chain, built.arrivals)
     if live:
         with WorkerPool(LocalLauncher()) as pool:
             played = LiveMeasurement(pool, built, chain).run(built.arrivals, played, silent, id)

@@ -6,7 +6,7 @@ import numba
 import pytest
 
 SOURCE = """
-from placement.solvers.kernels.jit import kernel
+from placement.jit import kernel
 
 @kernel
 def double(number):

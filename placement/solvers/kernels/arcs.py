@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.arrays import Floats, Ints
-from placement.solvers.kernels.jit import inner
-from placement.solvers.kernels.paths import Index, Links, Search, forget, sources_near
+from placement.arrays import Floats, Index, Ints
+from placement.jit import inner
+from placement.solvers.kernels.paths import Links, Search, forget, sources_near
 from placement.solvers.kernels.service import Content
 
 MOST_ARCS = 2**24  # 20 bytes each, and only those in use take memory

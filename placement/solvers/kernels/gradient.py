@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.arrays import Flags, Floats, Ints
-from placement.solvers.kernels.jit import inner, kernel, wide
+from placement.jit import inner, kernel, wide
 from placement.solvers.kernels.relaxation import ROOT, Budgets, Weights, scatter
 from placement.solvers.kernels.service import Content
 

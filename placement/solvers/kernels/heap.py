@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.arrays import Floats, Ints
-from placement.solvers.kernels.jit import inner
+from placement.jit import inner
 
 
 class Heap(NamedTuple):

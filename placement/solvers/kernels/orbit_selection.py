@@ -3,7 +3,7 @@
 import numpy as np
 
 from placement.arrays import Flags, Ints
-from placement.solvers.kernels.jit import kernel
+from placement.jit import kernel
 from placement.solvers.kernels.paths import Links, spread
 from placement.solvers.kernels.service import Content, serve
 from placement.solvers.kernels.sweep import TIE, Workspace

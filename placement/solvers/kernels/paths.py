@@ -4,41 +4,50 @@ Graph searches are label-correcting with a FIFO queue: links cost much the same,
 visited twice, and there is no heap to keep.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.arrays import Flags, Floats
+from placement.arrays import Flags, Floats, Index, Ints
 from placement.copying import GraphCopying, MatrixCopying
-from placement.solvers.kernels.jit import inner, wide
-
-Index = NDArray[np.uint32]  # unsigned, so that numba leaves out its check for negative indices
+from placement.jit import inner, wide
 
 
 class Links(NamedTuple):
-    """The copy costs of all slots: graphs in one CSR structure, or else a matrix.
+    """The copy costs of all slots: the fields of a `GraphCopying`, or else a matrix.
 
     The form that is not in use is empty.
     """
 
-    start: Index  # [T, N + 1]
+    start: Index
     head: Index
     weight: Floats
+    meshes: Floats
+    mesh_of: Ints
+    mesh_first: int
+    mesh_is_metric: bool
+    mesh_least: float  # no link of a mesh is cheaper
     matrix: Floats  # [T, to, from]
 
     @staticmethod
     def of(copying: GraphCopying | MatrixCopying) -> "Links":
+        usable = partial(np.require, requirements=("C", "A", "W"))
         if isinstance(copying, MatrixCopying):
-            matrix = np.require(copying.matrix, requirements=("C", "A", "W"))
-            return Links(np.empty((0, 0), np.uint32), np.empty(0, np.uint32), np.empty(0), matrix)
-        graphs = copying.graphs
-        offsets = np.cumsum([0, *(graph.nnz for graph in graphs[:-1])])
+            start, meshes = np.empty((0, 0), np.uint32), np.empty((0, 0, 0))
+            graphs = start, start.ravel(), np.empty(0), meshes, np.empty(0, np.int64)
+            return Links(*graphs, 0, True, np.inf, usable(copying.matrix))
         return Links(
-            start=(np.stack([graph.indptr for graph in graphs]) + offsets[:, None]).astype("u4"),
-            head=np.concatenate([graph.indices for graph in graphs]).astype("u4"),
-            weight=np.concatenate([graph.data for graph in graphs]),
-            matrix=np.empty((0, 0, 0)),
+            usable(copying.start),
+            usable(copying.head),
+            usable(copying.weight),
+            usable(copying.meshes),
+            usable(copying.mesh_of),
+            copying.mesh_first,
+            copying.mesh_is_metric,
+            float(copying.meshes.min(initial=np.inf)),
+            np.empty((0, 0, 0)),
         )
 
 
@@ -49,6 +58,7 @@ class Search(NamedTuple):
     found: Index  # [N] the nodes whose cost is set
     queue: Index  # a ring whose length is a power of two
     queued: Flags  # [N]
+    meshed: Flags  # [N] whether the last link to it was the mesh's
     barred: Flags  # [N] all False: the holders of a search that has none
 
     @staticmethod
@@ -58,6 +68,7 @@ class Search(NamedTuple):
             found=np.empty(nodes, np.uint32),
             queue=np.empty(1 << nodes.bit_length(), np.uint32),
             queued=np.zeros(nodes, bool),
+            meshed=np.zeros(nodes, bool),
             barred=np.zeros(nodes, bool),
         )
 
@@ -80,6 +91,21 @@ def _meet(ball: Ball, holder: int, cost: float, removable: bool) -> Ball:
     if cost < ball.first:
         return Ball(ball.size, holder, cost, min(second, ball.first))
     return Ball(ball.size, ball.nearest, ball.first, min(second, cost))
+
+
+@inner
+def _mesh_links(links: Links, tail: int, search: Search) -> int:
+    """How many of the mesh's links a search has to try from a node: all, or none."""
+    size: int = links.meshes.shape[1]
+    if not 0 <= tail - links.mesh_first < size or (links.mesh_is_metric and search.meshed[tail]):
+        return 0
+    return size
+
+
+@inner
+def _mesh_weight(links: Links, slot: int, tail: int, column: int) -> float:
+    weight: float = links.meshes[links.mesh_of[slot], tail - links.mesh_first, column]
+    return weight
 
 
 @inner
@@ -106,7 +132,7 @@ def sources_near(
                 size += 1
         return Ball(size, ball.nearest, ball.first, ball.second)
     start, wrap = links.start[slot], len(queue) - 1
-    queue[0], front, back = node, 0, 1
+    queue[0], search.meshed[node], front, back = node, False, 0, 1
     while front < back:
         tail = queue[front & wrap]
         front += 1
@@ -114,15 +140,23 @@ def sources_near(
         here = cost[tail]
         if here >= ball.second:
             continue
-        for link in range(start[tail], start[tail + 1]):
-            head, price = links.head[link], here + links.weight[link]
+        end = wide(start[tail + 1])
+        more = (
+            _mesh_links(links, wide(tail), search) if here + links.mesh_least < ball.second else 0
+        )
+        for link in range(start[tail], end + more):
+            if link < end:
+                head, price = wide(links.head[link]), here + links.weight[link]
+            else:
+                head = links.mesh_first + link - end
+                price = here + _mesh_weight(links, slot, wide(tail), link - end)
             if price < cost[head] and price < ball.second:
                 if cost[head] == np.inf:
                     found[size] = head
                     size += 1
-                cost[head] = price
+                cost[head], search.meshed[head] = price, link >= end
                 if held[head]:
-                    ball = _meet(ball, wide(head), price, removable[head])
+                    ball = _meet(ball, head, price, removable[head])
                 if not queued[head]:
                     queued[head], queue[back & wrap] = True, head
                     back += 1
@@ -152,6 +186,11 @@ def _targets_near(links: Links, slot: int, node: int, among: Flags, count: int, 
             for link in range(links.start[slot, tail], links.start[slot, tail + 1]):
                 if s.cost[links.head[link]] == np.inf:
                     beyond = min(beyond, s.cost[tail] + links.weight[link])
+            for column in range(_mesh_links(links, wide(tail), s)):
+                if s.cost[links.mesh_first + column] == np.inf:
+                    beyond = min(
+                        beyond, s.cost[tail] + _mesh_weight(links, slot, wide(tail), column)
+                    )
         if inside >= count or beyond == np.inf:
             return size
         forget(s, size)
@@ -196,8 +235,8 @@ def spread(links: Links, slot: int, seed: Floats, wanted: Flags, s: Search, out:
                 out[node] = least
         return
     for node in queue[:back]:
-        queued[node] = True
-    start = links.start[slot]
+        queued[node], s.meshed[node] = True, False
+    start, dearest = links.start[slot], np.inf  # of the mesh's nodes, when last looked at
     while front < back:
         tail = queue[front & wrap]
         front += 1
@@ -206,7 +245,17 @@ def spread(links: Links, slot: int, seed: Floats, wanted: Flags, s: Search, out:
         for link in range(start[tail], start[tail + 1]):
             head, price = links.head[link], here + links.weight[link]
             if price < out[head]:
-                out[head] = price
+                out[head], s.meshed[head] = price, False
                 if not queued[head]:
                     queued[head], queue[back & wrap] = True, head
                     back += 1
+        if here + links.mesh_least < dearest and _mesh_links(links, wide(tail), s):
+            row, dearest = links.meshes[links.mesh_of[slot], tail - links.mesh_first], -np.inf
+            for column in range(len(row)):
+                node, price = links.mesh_first + column, here + row[column]
+                if price < out[node]:
+                    out[node], s.meshed[node] = price, True
+                    if not queued[node]:
+                        queued[node], queue[back & wrap] = True, node
+                        back += 1
+                dearest = max(dearest, out[node])

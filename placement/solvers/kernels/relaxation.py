@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.arrays import Floats, Ints
+from placement.arrays import Floats, Index, Ints
+from placement.jit import inner, kernel, wide
 from placement.solvers.kernels.arcs import Arcs, widen
-from placement.solvers.kernels.jit import inner, kernel, wide
-from placement.solvers.kernels.paths import Index, Links
+from placement.solvers.kernels.paths import Links
 from placement.solvers.kernels.service import Content
 
 ROOT = -1

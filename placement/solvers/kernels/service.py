@@ -1,36 +1,53 @@
 """What users pay in one slot, and what one more replica would save them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from placement.arrays import Flags, Floats, Ints
+from placement.arrays import Flags, Floats, Index, Ints
+from placement.budget import in_threads
+from placement.jit import inner, wide
 from placement.problem import Problem
-from placement.solvers.kernels.jit import inner
-from placement.solvers.kernels.paths import Index
+
+_MOST_RANKED = 2**24
+_RANKED_SHARE = 16
 
 
 class Content(NamedTuple):
     """One content's share of a problem."""
 
     query: Floats  # [T, U, N]
-    ranking: Index  # [T, U, N] each user's nodes, nearest first
+    ranking: Index  # [T, U, K] each user's K nearest nodes, in order
     demand: Floats  # [T, U]
     storage: Floats  # [N], weighed by size
     candidates: Flags  # [N]
     penalty: float
 
     @staticmethod
-    def all_of(problem: Problem) -> list["Content"]:
+    def all_of(
+        problem: Problem, whole: bool = False, threads: int | None = None
+    ) -> list["Content"]:
+        """A large problem ranks only each user's nearest nodes, unless the `whole` is asked for."""
         query = np.require(problem.query, requirements=("C", "A", "W"))
-        ranking = np.empty(query.shape, np.uint32)
-        for slot, costs in enumerate(query):
-            ranking[slot] = costs.argsort(axis=1)
+        depth = problem.nodes
+        if not whole and query.size > _MOST_RANKED:
+            depth = min(max(depth // _RANKED_SHARE, 64), depth)
+        ranking = np.empty((*query.shape[:2], depth), np.uint32)
+        for slot, nearest in enumerate(in_threads(partial(_nearest, depth), query, threads)):
+            ranking[slot] = nearest
         candidates, penalty = problem.candidates.copy(), float(problem.unserved_penalty)
         return [
             Content(query, ranking, demand.copy(), size * problem.storage, candidates, penalty)
             for demand, size in zip(problem.demand, problem.size, strict=True)
         ]
+
+
+def _nearest(depth: int, costs: Floats) -> Ints:
+    if depth == costs.shape[1]:
+        return costs.argsort(axis=1)
+    nodes = costs.argpartition(depth, axis=1)[:, :depth]
+    return np.take_along_axis(nodes, np.take_along_axis(costs, nodes, 1).argsort(axis=1), 1)
 
 
 class Service(NamedTuple):
@@ -60,17 +77,36 @@ def serve(content: Content, slot: int, held: Flags, removable: Flags, out: Servi
         if demand == 0:
             continue
         query, ranking = content.query[slot, user], content.ranking[slot, user]
-        rank = 0
-        while not held[ranking[rank]]:  # an origin ends the walk
-            rank += 1
-        first = min(query[ranking[rank]], content.penalty)
+        rank = _next_held(ranking, held, wide(0))
+        nearest = wide(ranking[rank]) if rank < len(ranking) else _scan(query, held, wide(-1))
+        first = min(query[nearest], content.penalty)
         total += demand * first
-        for node in ranking[:rank]:
-            out.saving[node] += demand * max(0.0, first - query[node])
-        out.nearest[user], out.first[user] = ranking[rank], first
-        if removable[ranking[rank]]:
-            rank += 1
-            while not held[ranking[rank]]:
-                rank += 1
-            out.second[user] = min(query[ranking[rank]], content.penalty)
+        if rank < len(ranking):
+            for node in ranking[:rank]:
+                out.saving[node] += demand * max(0.0, first - query[node])
+        else:
+            for node in range(nodes):
+                out.saving[node] += demand * max(0.0, first - query[node])
+        out.nearest[user], out.first[user] = nearest, first
+        if removable[nearest]:
+            rank = _next_held(ranking, held, rank + 1)
+            second = wide(ranking[rank]) if rank < len(ranking) else _scan(query, held, nearest)
+            out.second[user] = min(query[second], content.penalty)
     return total
+
+
+@inner
+def _next_held(ranking: Index, held: Flags, rank: int) -> int:
+    while rank < len(ranking) and not held[ranking[rank]]:
+        rank += 1
+    return rank
+
+
+@inner
+def _scan(query: Floats, held: Flags, other_than: int) -> int:
+    """The nearest holder, where it is beyond the ranking. An origin is always one."""
+    nearest = -1
+    for node in range(len(held)):
+        if held[node] and node != other_than and (nearest < 0 or query[node] < query[nearest]):
+            nearest = node
+    return nearest

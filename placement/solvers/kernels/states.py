@@ -1,15 +1,15 @@
 """The states of the MTLS dynamic programme: a slot's holders, less one node and plus one."""
 
-from typing import NamedTuple
+import mmap
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.arrays import Flags, Floats, Ints
-from placement.solvers.kernels.jit import inner
+from placement.arrays import Flags, Floats, Ints, Small
+from placement.jit import inner
 from placement.solvers.kernels.service import Content, Service
 
-Small = NDArray[np.int32]
 NONE = -1
 KEEP = 0  # the state that changes nothing
 
@@ -32,19 +32,29 @@ class Layer(NamedTuple):
 
     @staticmethod
     def stack(layers: int, nodes: int, neighbours: int) -> "Layer":
-        # Room for every node to be a holder; pages that are never touched cost no memory.
         states, by_node = (layers, 2 + nodes * (neighbours + 1)), (layers, nodes)
         return Layer(
             size=np.zeros((layers, 1), np.int64),
-            drops=np.empty(states, np.int32),
-            adds=np.empty(states, np.int32),
-            value=np.empty(states),
-            onward=np.empty(states),
-            blocked=np.empty(states, np.int32),
-            deletion=np.empty(by_node, np.int32),
+            drops=_reserved(states, np.int32),
+            adds=_reserved(states, np.int32),
+            value=_reserved(states, np.float64),
+            onward=_reserved(states, np.float64),
+            blocked=_reserved(states, np.int32),
+            deletion=_reserved(by_node, np.int32),
             first_adding=np.empty(by_node, np.int32),
-            next_adding=np.empty(states, np.int32),
+            next_adding=_reserved(states, np.int32),
         )
+
+
+def _reserved(shape: tuple[int, int], kind: type) -> NDArray[Any]:
+    """Room for every node to be a holder, which costs memory only where it is touched.
+
+    NumPy would ask for huge pages, and then all of it would be.
+    """
+    size = shape[0] * shape[1] * np.dtype(kind).itemsize
+    if size < 2**22:
+        return np.empty(shape, kind)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), kind).reshape(shape)
 
 
 @inner

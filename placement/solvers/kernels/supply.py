@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.arrays import Flags, Floats, Ints
-from placement.solvers.kernels.jit import inner, wide
-from placement.solvers.kernels.paths import Index, Links, Search, forget, sources_near
+from placement.arrays import Flags, Floats, Index, Ints
+from placement.jit import inner, wide
+from placement.solvers.kernels.paths import Links, Search, forget, sources_near
 from placement.solvers.kernels.states import NONE, Layer
 
 USUAL = -1.0

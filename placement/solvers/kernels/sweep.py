@@ -12,15 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.arrays import Flags, Floats
-from placement.solvers.kernels.jit import inner, kernel, wide
+from placement.arrays import Flags, Floats, Small
+from placement.jit import inner, kernel, wide
 from placement.solvers.kernels.paths import Links, Search, nearest_targets, spread
 from placement.solvers.kernels.service import Content, Service, serve
 from placement.solvers.kernels.states import (
     KEEP,
     NONE,
     Layer,
-    Small,
     append,
     layer_at,
     price_service,

@@ -5,6 +5,7 @@ import os
 import stat
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -28,10 +29,12 @@ _OPTIONS = {
     "fastmath": {"nnan", "nsz"},
 }
 
-# numba checks only a kernel's own file, and would miss a change to one that it calls.
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:8]
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    """numba checks only a kernel's own file, and would miss a change to a neighbour it calls."""
+    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
 def inner(function: F) -> F:
@@ -41,7 +44,7 @@ def inner(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk if there is anywhere to."""
-    function.__qualname__ += f"_{_SOURCES}"
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     compiled = _numba.njit(**_OPTIONS)(function)
     if not _numba.config.DISABLE_JIT and not _cache(compiled, _numba.config.CACHE_DIR):
         folder = _private_folder()
