@@ -4,7 +4,9 @@ from benchmarks.commands import run
 from benchmarks.harness import show
 from benchmarks.simulation import PLAIN, flags
 
-_SHELL = "constellations=[{{walker: {{planes: {}, per_plane: {}, altitude: 550, inclination: 53}}}}]"
+_SHELL = (
+    "constellations=[{{walker: {{planes: {}, per_plane: {}, altitude: 550, inclination: 53}}}}]"
+)
 _GRID = "users={{grid: {{rows: {}, columns: {}, lat: [-40, 50], lon: [-120, 140]}}}}"
 # The smaller case of each is already past the size at which start-up would hide the growth.
 _CASES = {

@@ -12,7 +12,14 @@ from typing import IO
 
 from traces import InputError
 
-_RUN_FILES = ("scenario.yaml", "summary.json", "requests.csv", "report.html", "sky.json")
+_RUN_FILES = (
+    "scenario.yaml",
+    "summary.json",
+    "requests.csv",
+    "requests.parquet",
+    "report.html",
+    "sky.json",
+)
 _SWEEP_FILES = ("sweep.json",)
 
 

@@ -11,10 +11,12 @@ from emulator.errors import RunFailed
 from emulator.files import claimed_folder, safe_name, whole_file
 from emulator.inputs.arrivals import sample_rows
 from emulator.inputs.build import Inputs, build_inputs
-from emulator.live.deploy import check_fits_in_memory
+from emulator.inputs.memory import check_fits
+from emulator.live.deploy import check_live_bytes
 from emulator.live.launchers import LocalLauncher
 from emulator.live.measure import LiveMeasurement, LiveRun
 from emulator.live.worker_pool import WorkerPool
+from emulator.machine import release_memory
 from emulator.measurements import Measurements
 from emulator.progress import Progress, silent
 from emulator.replays import Replays
@@ -22,6 +24,7 @@ from emulator.report import write_report
 from emulator.results import summary as summaries
 from emulator.results.conclusions import with_sample_check
 from emulator.results.folder import RunWriter
+from emulator.results.overload import with_overload_warning
 from emulator.results.schema import Mode, Summary
 from emulator.results.stored import SIMULATION_FOLDER
 from emulator.scenario.loading import Scenario
@@ -46,6 +49,8 @@ class RunOptions:
         solve: What plans, with the arguments of `placement.solve`.
         crew: The workers of a live run. By default local processes are started.
         threads: For planning, routing and simulating. By default one for each core.
+        csv: Whether to write the tables as CSV. If not, they are written as Parquet, as they
+            also are past a million rows.
     """
 
     mode: Mode = "live"
@@ -56,6 +61,7 @@ class RunOptions:
     solve: Solve = placement.solve
     crew: WorkerPool | None = None
     threads: int | None = None
+    csv: bool = True
 
 
 class RunResult(NamedTuple):
@@ -101,29 +107,31 @@ def run(scenario: Scenario, options: RunOptions) -> RunResult:
 
 def run_inputs(inputs: Inputs, options: RunOptions) -> RunResult:
     check_runnable(inputs, options.mode)
+    check_fits(inputs.scenario, inputs.memory_needs(options.mode != "plan"))
     if options.export is not None:
         _check_export(options.export)
     # Claimed before planning, so that a folder that cannot be written costs no waiting.
     with claimed_folder(options.out or Path("results", safe_name(inputs.scenario.name))) as folder:
         planned = plan(inputs, options)
-        writer, summary, measured = (
-            RunWriter(folder, inputs, planned.summary),
-            planned.summary,
-            None,
-        )
+        writer = RunWriter(folder, inputs, planned.summary, options.progress, options.csv)
         with _keeping_partial_results(folder, writer):
             writer.write_plans(planned.plans, planned.strategies)
-            writer.save(summary)
+            writer.save(summary := planned.summary)
+            measured = None
             if options.mode != "plan":
                 summary, measured = _measure(inputs, planned, options, writer)
-            with options.progress("Writing the results", 1):
-                writer.save(summary := summaries.completed(summary), measured)
-                write_report(folder)
+            release_memory()
+            writer.save(summary := summaries.completed(summary), measured)
+            del measured  # The report reads the tables back, and there may not be room for both.
+            inputs.forget()
+            release_memory()
+            write_report(folder, options.progress)
     return RunResult(folder, summary.as_json())
 
 
 def evaluate(inputs: Inputs, options: RunOptions) -> Summary:
     """Plan, and in `sim` mode simulate, without touching a file."""
+    check_fits(inputs.scenario, inputs.memory_needs(options.mode != "plan"))
     planned = plan(inputs, options)
     if options.mode == "plan":
         return summaries.completed(planned.summary)
@@ -133,8 +141,11 @@ def evaluate(inputs: Inputs, options: RunOptions) -> Summary:
 
 def check_runnable(inputs: Inputs, mode: Mode) -> None:
     if mode == "live":
-        check_fits_in_memory(inputs)
-    if mode != "plan" and not len(inputs.arrivals):
+        check_live_bytes(inputs)
+    if mode == "plan":
+        return
+    inputs.check_request_count()
+    if inputs.expected_arrivals < 1 and not len(inputs.arrivals):
         cause = "the demand comes to less than one request; raise requests_per_slot"
         raise inputs.scenario.document.error(("workload",), cause)
 
@@ -186,6 +197,7 @@ def _simulate_demand(
         interrupted=interrupted,
         threads=threads,
     )
+    summary = with_overload_warning(summary, inputs.settings, whole.measured)
     replays = Replays(inputs, progress, threads)
     return replays.check_faults_and_assumptions(summary, plans.plans, whole.measured), whole
 

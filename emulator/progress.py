@@ -20,3 +20,10 @@ def minor(label: str) -> str:
 
 def is_minor(label: str) -> bool:
     return label.startswith(" ")
+
+
+def duration_text(seconds: float) -> str:
+    """Roughly, in the unit that suits it."""
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

@@ -25,6 +25,7 @@ def run(
     seed: int | None = None,
     overrides: Overrides | None = None,
     sample: bool = False,
+    csv: bool = True,
     out: str | Path | None = None,
     progress: bool | Progress = True,
 ) -> Result:
@@ -38,6 +39,8 @@ def run(
         overrides: Other keys to change, as in `{"time.step": "15s"}`. A dict as a value keeps the
             keys that it does not name. A list of `key.path=value` works as `--set` does.
         sample: In `sim` mode, play only the requests that a live run would.
+        csv: Whether to write the tables as CSV. If not, they are written as Parquet, as they
+            also are past a million rows.
         out: The run's folder, by default `results/<name>`. One that is taken gets `-2`.
         progress: Whether to show progress and warnings on standard error. Or a function of your
             own, as for `emulator.RunOptions`.
@@ -67,7 +70,9 @@ def run(
         loaded = load_scenario(scenario, _changes(methods, seed, overrides))
         from emulator import pipeline
 
-        options = pipeline.RunOptions(mode, _path(out), sample, None, _shown(progress), crew=pool)
+        options = pipeline.RunOptions(
+            mode, _path(out), sample, None, _shown(progress), crew=pool, csv=csv
+        )
         return _result(pipeline.run(loaded, options).folder, progress)
 
 

@@ -8,10 +8,17 @@ from typing import Any
 import polars as pl
 
 from emulator.files import safe_name
+from emulator.progress import Progress, silent
 from emulator.report import write_report
 from emulator.report.html.render import write_page
 from emulator.results.schema import QUANTILES, PlanFile
-from emulator.results.stored import SIMULATION_FOLDER, read_record, read_summary, read_table
+from emulator.results.stored import (
+    SIMULATION_FOLDER,
+    read_record,
+    read_summary,
+    read_table,
+    table_path,
+)
 from orbitcdn.sweeps.report.page import sweep_page
 from orbitcdn.sweeps.results import read_sweeps
 from orbitcdn.sweeps.tidy import tidy_rows
@@ -59,22 +66,22 @@ class Result:
     @cached_property
     def requests(self) -> pl.DataFrame:
         """`requests.csv`: a row for each download or chunk. Empty if none was played."""
-        return self._table("requests.csv")
+        return self._table("requests")
 
     @cached_property
     def chunks(self) -> pl.DataFrame:
         """`chunks.csv`: each video chunk with the player's state. Empty for a web run."""
-        return self._table("chunks.csv", self._summary.setting.kind == "video")
+        return self._table("chunks", self._summary.setting.kind == "video")
 
     @cached_property
     def copies(self) -> pl.DataFrame:
         """`copies.csv`: a row for each copy that was tried."""
-        return self._table("copies.csv")
+        return self._table("copies")
 
     @cached_property
     def simulated_requests(self) -> pl.DataFrame:
         """Beside a live run or a sample, the simulation of the whole demand. Otherwise empty."""
-        return self._table(f"{SIMULATION_FOLDER}/requests.csv", self._summary.is_sampled)
+        return self._table(f"{SIMULATION_FOLDER}/requests", self._summary.is_sampled)
 
     @cached_property
     def plans(self) -> dict[str, dict[str, Any]]:
@@ -83,8 +90,11 @@ class Result:
         paths = {method: self._home / "plans" / f"{safe_name(method)}.json" for method in methods}
         return {m: read_record(p, PlanFile).as_json() for m, p in paths.items() if self._has(p)}
 
-    def write_report(self) -> Path:
+    def write_report(self, progress: Progress = silent) -> Path:
         """Draw `report.html` again.
+
+        Args:
+            progress: As for `emulator.RunOptions`.
 
         Returns:
             The page's path.
@@ -92,15 +102,16 @@ class Result:
         Raises:
             InputError: A file of the run is damaged.
         """
-        return self.folder / write_report(self._home).name
+        return self.folder / write_report(self._home, progress).name
 
     def _has(self, path: Path) -> bool:
         """A complete run must have it, so reading it then names the loss."""
         return self._summary.complete or path.exists()
 
     def _table(self, name: str, applies: bool = True) -> pl.DataFrame:
-        expected = applies and self._summary.mode != "plan" and self._has(self._home / name)
-        return read_table(self._home / name) if expected else pl.DataFrame()
+        path = table_path(self._home, name)
+        expected = applies and self._summary.mode != "plan" and self._has(path)
+        return read_table(path) if expected else pl.DataFrame()
 
     def __repr__(self) -> str:
         summary = self._summary

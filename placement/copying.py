@@ -11,6 +11,7 @@ import numpy as np
 
 from placement.arrays import Floats, Index, Ints, Small, costs, largest_finite
 from placement.errors import PlacementError
+from placement.graphs import search
 from placement.graphs.graph import NO_MESH, Graph, Mesh, Nodes
 
 Sparse = Any  # a scipy.sparse matrix or array, for which SciPy ships no types
@@ -93,20 +94,20 @@ class GraphCopying:
         return Graph(self.start[slot], self.head, self.weight, self.start.shape[1] - 1, mesh)
 
     def from_each(self, slot: int, sources: Nodes) -> Floats:
-        return self._graph(slot).distances(sources)
+        return search.distances(self._graph(slot), sources)
 
     def from_nearest(self, slot: int, sources: Nodes, targets: Nodes = ()) -> tuple[Floats, Small]:
-        tree = self._graph(slot).search(sources, targets)
+        tree = search.tree(self._graph(slot), sources, targets)
         return tree.distance, tree.source
 
     def link_count(self, slot: int, sources: Nodes, targets: Nodes) -> int:
         """The links that the cheapest copies to these targets cross, in all."""
-        tree = self._graph(slot).search(sources, targets)
+        tree = search.tree(self._graph(slot), sources, targets)
         return sum(len(tree.nodes_to(int(target))) - 1 for target in targets)
 
     def ceiling(self) -> float:
         # No path in a component is longer than a detour through one chosen node of it.
-        return 2 * max(self._graph(slot).radius() for slot in range(len(self.start)))
+        return 2 * max(search.radius(self._graph(slot)) for slot in range(len(self.start)))
 
     def since(self, slot: int) -> "GraphCopying":
         return replace(self, start=self.start[slot:], mesh_of=self.mesh_of[slot:])

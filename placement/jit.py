@@ -42,6 +42,11 @@ def inner(function: F) -> F:
     return cast(F, _numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """As `inner`, for a function that takes less time to run than its arguments take to pass."""
+    return cast(F, _numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk if there is anywhere to."""
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"

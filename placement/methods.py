@@ -9,7 +9,7 @@ from placement.budget import Deadline
 from placement.copying import GraphCopying
 from placement.cost import copies
 from placement.errors import PlacementError
-from placement.graphs import graph
+from placement.graphs import search
 from placement.options import Options, check_number
 from placement.prediction import replan
 from placement.problem import Problem
@@ -180,7 +180,7 @@ def warm_up(
         PlacementError: A method is unknown, or cannot be loaded.
     """
     if problem is None or isinstance(problem.copying, GraphCopying):
-        graph.warm_up()
+        search.warm_up()
     # Three sites that each serve two of three users: dual ascent alone does not close this gap.
     tiny = Problem.from_matrices(
         query=[[[9, 0, 0, 9], [9, 9, 0, 0], [9, 0, 9, 0]]],

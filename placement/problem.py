@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from placement.arrays import Flags, Floats, Ints, costs, flags, indices, largest_finite
 from placement.copying import GraphCopying, MatrixCopying, Sparse, checked_graph, joined_graph
 from placement.errors import PlacementError
+from placement.graphs import search
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ class Problem:
                 raise PlacementError(f"links[{slot}] must be symmetric")
             uplinks = checked_graph(f"access[{slot}]", access[slot], (users, nodes))
             graphs.append(joined_graph(graph, uplinks))
-            query[slot] = graphs[-1].distances(range(nodes, nodes + users))
+            query[slot] = search.distances(graphs[-1], range(nodes, nodes + users))
         optional = {"size": size, "orbit": orbit, "candidates": candidates, "group": group}
         given = {"storage": storage, "demand": demand, "origins": origins, **optional}
         return assemble(query, GraphCopying.of(graphs, ratio), given, motion, unserved_penalty)

@@ -12,6 +12,15 @@ from emulator.inputs.demand import (
     logged_demand,
     synthetic_demand,
 )
+from emulator.inputs.memory import (
+    KEPT_GRAPH_BYTES,
+    Counts,
+    Need,
+    building_needs,
+    check_fits,
+    demand_key,
+    peak_needs,
+)
 from emulator.inputs.network import build_outages, build_spec
 from emulator.inputs.notices import Notices
 from emulator.inputs.path_finder import PathFinder
@@ -36,7 +45,6 @@ from services.client.download import ClientConfig
 from services.client.video import Video
 from services.paths.model import PathModel
 
-KEPT_GRAPH_BYTES = 400e6
 _PAPER = "MTLS and MTOLS: He, Xu, Luo, Qiu and Yang (arXiv:2510.13689)"
 
 
@@ -105,12 +113,34 @@ class Inputs:
 
     @cached_property
     def arrivals(self) -> Arrivals:
-        with self.scenario.blame("workload"):
-            chunks = self.video.chunk_count if self.video else 1
-            strategies = len(self.settings.placement.methods) * len(self.settings.dns.redirect)
-            count = strategies * chunks * sum(bins.expected.sum() for bins in self.bins)
-            limits.check("requests to play, over all methods,", count, limits.REQUESTS)
+        self.check_request_count()
         return draw_arrivals(self.bins, self.settings)
+
+    @property
+    def expected_arrivals(self) -> float:
+        return float(sum(bins.expected.sum() for bins in self.bins))
+
+    def check_request_count(self) -> None:
+        chunks = self.video.chunk_count if self.video else 1
+        strategies = len(self.settings.placement.methods) * len(self.settings.dns.redirect)
+        count, key = strategies * chunks * self.expected_arrivals, demand_key(self.settings)
+        with self.scenario.blame(*key.split(".")):
+            advice = f"lower {key}, or list fewer placement.methods"
+            limits.check("requests to play, over all methods,", count, limits.REQUESTS, advice)
+
+    def memory_needs(self, is_played: bool) -> list[Need]:
+        counts = Counts(
+            len(self.content_names),
+            len(self.network.snapshot(0, fibre=False).a),
+            self.expected_arrivals * is_played,
+            self.video.chunk_count if self.video else 0,
+        )
+        return peak_needs(self.scenario, self.spec, counts)
+
+    def forget(self) -> None:
+        """Free what was derived and is large. It is made again if it is needed."""
+        for name in ("arrivals", "path_finder"):
+            vars(self).pop(name, None)
 
     @cached_property
     def demand(self) -> Floats:
@@ -158,7 +188,13 @@ def build_inputs(scenario: Scenario) -> Inputs:
     spec, users = build_spec(scenario, notices)
     with scenario.blame("workload"):
         count = workload.content_count * settings.time.slots * len(users)
-        limits.check("contents × slots × users", count, limits.DEMAND_CELLS)
+        limits.check(
+            "contents × slots × users",
+            count,
+            limits.DEMAND_CELLS,
+            f"lower workload.contents, or {limits.FEWER_SLOTS}",
+        )
+    check_fits(scenario, building_needs(scenario, spec))
     network = Network(spec)
     outages = build_outages(scenario, network)
     path_model = build_path_model(scenario, network, notices)

@@ -53,8 +53,12 @@ def build_spec(scenario: Scenario, notices: Notices) -> tuple[NetworkSpec, list[
         limits.check("satellites", satellites, limits.SATELLITES)
     with scenario.blame("time"):
         node_slots = (satellites + ground) * settings.time.slots
-        limits.check("nodes × slots", node_slots, limits.NODE_SLOTS)
-        limits.check("users × nodes × slots", node_slots * len(places["users"]), limits.QUERY_COSTS)
+        limits.check("nodes × slots", node_slots, limits.NODE_SLOTS, limits.FEWER_SLOTS)
+        count, advice = (
+            node_slots * len(places["users"]),
+            f"list fewer users, or {limits.FEWER_SLOTS}",
+        )
+        limits.check("users × nodes × slots", count, limits.QUERY_COSTS, advice)
 
     sites = {}
     for role in _ROLES:

@@ -8,17 +8,21 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.inputs.link_delays import expected_s
-from placement.graphs.graph import Tree
+from placement.arrays import Floats, Ints, Small
+from placement.graphs import search
+from placement.graphs.graph import Graph, Tree
 from placement.kinds import LinkKind, NodeKind
 from placement.network import Network
 from placement.network.attachment import user_links
-from placement.network.graphs import NetworkGraphs, Weighed
+from placement.network.graphs import NetworkGraphs
 from services.paths.model import RESOLVER, Hop, PathModel
 
 _KEPT_PATHS = 200_000
-_BYTES_PER_LINK = 73  # In the snapshot, its weights and the graph's two arcs.
+_BYTES_PER_LINK = 49
+_FEW_BYTES = 20e6  # For a live shaper, which never goes back.
 
 
 class Moment(NamedTuple):
@@ -41,20 +45,44 @@ class Found(NamedTuple):
 _NO_PATH = Found((), inf)
 
 
+class _Links(NamedTuple):
+    """What paths are read from, and no more, so that a day of graphs can be kept."""
+
+    graph: Graph
+    link_of: Small  # [arc]
+    kind: NDArray[np.int8]  # [link]
+    light_s: Floats
+    extra_light_s: Floats
+    uplinks: Small  # [user link, 2] its satellite and its number; by user, the nearest first
+    first_uplink: Ints  # [user + 1]
+
+    def uplinks_of(self, user: int) -> dict[int, int]:
+        return dict(self.uplinks[self.first_uplink[user] : self.first_uplink[user + 1]].tolist())
+
+    def hop(self, link: int, near: int, far: int) -> Hop:
+        kind, light_s = self.kind.item(link), self.light_s.item(link)
+        return Hop(kind, near, far, light_s, self.extra_light_s.item(link))
+
+
 class PathFinder:
-    """Keeps the latest paths, and the latest graphs up to `kept_bytes`. Threads may share it."""
+    """Keeps the latest paths, and graphs up to `kept_bytes`. Threads may share it.
+
+    Each stage of a run goes through the graphs in order of time. Were only the latest kept, a
+    stage would find none of the last stage's, so most of the room is for the first that come.
+    """
 
     def __init__(
-        self, network: Network, model: PathModel, dns_location: str, kept_bytes: float = 20e6
+        self, network: Network, model: PathModel, dns_location: str, kept_bytes: float = _FEW_BYTES
     ) -> None:
         self.network, self._kept_bytes = network, kept_bytes
+        self._early_share = 0.8 if kept_bytes > _FEW_BYTES else 0.0
         self._maker, self._weigh = NetworkGraphs(network), partial(expected_s, model)
         self._dns_sites = [network.origins]
         if dns_location == "gateway" and network.spec.gateways:
             self._dns_sites.insert(0, np.flatnonzero(network.kinds == NodeKind.GATEWAY))
         self._lock = threading.Lock()
-        self._graphs: dict[Moment, Weighed] = {}
-        self._uplinks: dict[Moment, list[dict[int, int]]] = {}
+        self._first: dict[Moment, _Links] = {}
+        self._latest: dict[Moment, _Links] = {}
         self._found: dict[tuple[Moment, Start, int], Found] = {}
 
     def find(self, moment: Moment, start: Start, targets: Sequence[int]) -> list[Found]:
@@ -68,66 +96,55 @@ class PathFinder:
 
     def in_sight(self, moment: Moment, user_node: int) -> list[int]:
         """The satellites that a user sees, the nearest first."""
-        return list(self._uplinks_of(moment, user_node))
+        return list(self._links(moment).uplinks_of(user_node - self.network.node_count))
 
-    def _uplinks_of(self, moment: Moment, user_node: int) -> dict[int, int]:
-        if (uplinks := self._uplinks.get(moment)) is None:
-            snapshot = self._graph(moment).snapshot
-            uplinks = [
-                dict(zip(snapshot.b[own].tolist(), own.tolist(), strict=True))
-                for own in user_links(snapshot)
-            ]
-            with self._lock:
-                self._uplinks[moment] = uplinks
-                _forget_oldest(self._uplinks, max(_KEPT_PATHS // 4 // len(uplinks), 8))
-        return uplinks[user_node - self.network.node_count]
-
-    def _graph(self, moment: Moment) -> Weighed:
-        if (weighed := self._graphs.get(moment)) is None:
-            weighed = self._maker.at(*moment, self._weigh)
-            room = self._kept_bytes / (_BYTES_PER_LINK * len(weighed.weights) + 10_000)
-            with self._lock:
-                self._graphs[moment] = weighed
-                _forget_oldest(self._graphs, max(int(room), 8))
-        return weighed
+    def _links(self, moment: Moment) -> _Links:
+        if links := self._first.get(moment) or self._latest.get(moment):
+            return links
+        snapshot, _, graph, link_of = self._maker.at(*moment, self._weigh)
+        by_user = user_links(snapshot)
+        numbers = np.concatenate(by_user)
+        uplinks = np.column_stack([snapshot.b[numbers], numbers]).astype(np.int32)
+        columns = snapshot.kind, snapshot.light_s, snapshot.extra_light_s
+        links = _Links(graph, link_of, *columns, uplinks, np.cumsum([0, *map(len, by_user)]))
+        room = self._kept_bytes / (_BYTES_PER_LINK * len(snapshot.a) + 4 * len(graph.start))
+        with self._lock:
+            is_early = len(self._first) < self._early_share * room
+            (self._first if is_early else self._latest)[moment] = links
+            _forget_oldest(self._latest, max(int(room) - len(self._first), 8))
+        return links
 
     def _search(self, moment: Moment, start: Start, targets: list[int]) -> dict[int, Found]:
         found = dict.fromkeys(targets, _NO_PATH)
         root = start.source if start.satellite is None else start.satellite
         if not targets or root < 0:
             return found
-        weighed, first = self._graph(moment), []
+        links, first = self._links(moment), []
         if start.satellite is not None:
-            link = self._uplinks_of(moment, start.source)[root]
-            first = [self._hop(weighed, link, start.source, root)]
+            link = links.uplinks_of(start.source - self.network.node_count)[root]
+            first = [links.hop(link, start.source, root)]
         if nodes := [target for target in targets if target != RESOLVER]:
-            tree = weighed.graph.search([root], nodes)
-            found |= {node: self._path(weighed, tree, node, first) for node in nodes}
+            tree = search.tree(links.graph, [root], nodes)
+            found |= {node: self._path(links, tree, node, first) for node in nodes}
         for sites in self._dns_sites if RESOLVER in found else ():
-            tree = weighed.graph.search([root], sites, enough=1)
+            tree = search.tree(links.graph, [root], sites, enough=1)
             site = int(sites[tree.distance[sites].argmin()])
-            found[RESOLVER] = self._path(weighed, tree, site, first)
+            found[RESOLVER] = self._path(links, tree, site, first)
             if found[RESOLVER] is not _NO_PATH:
                 break
         return found
 
-    def _path(self, weighed: Weighed, tree: Tree, target: int, first: list[Hop]) -> Found:
+    def _path(self, links: _Links, tree: Tree, target: int, first: list[Hop]) -> Found:
         if (delay_s := tree.distance.item(target)) == inf:
             return _NO_PATH
         hops, far = [], target
         while (near := tree.parent.item(far)) >= 0:
             if (arc := tree.arc.item(far)) >= 0:
-                hops.append(self._hop(weighed, weighed.links.item(arc), near, far))
+                hops.append(links.hop(links.link_of.item(arc), near, far))
             else:
                 hops.append(Hop(int(LinkKind.FIBRE), near, far, self._fibre_s(near, far)))
             far = near
         return Found((*first, *reversed(hops)), delay_s)
-
-    @staticmethod
-    def _hop(weighed: Weighed, link: int, near: int, far: int) -> Hop:
-        links = weighed.snapshot
-        kind, light_s = links.kind.item(link), links.light_s.item(link)
-        return Hop(kind, near, far, light_s, links.extra_light_s.item(link))
 
     def _fibre_s(self, near: int, far: int) -> float:
         """The fibre lists the upper triangle of its sites, row by row."""

@@ -14,7 +14,7 @@ from services.wire.strategies import packed
 _TIMED_COMMANDS = {"replica": ["copy", "drop"], "client": ["download", "watch"]}
 
 
-def check_fits_in_memory(inputs: Inputs) -> None:
+def check_live_bytes(inputs: Inputs) -> None:
     with inputs.scenario.blame("workload"):
         size = sum(content.bundle.size_bytes for content in inputs.catalog.contents)
         if size > limits.LIVE_BYTES:

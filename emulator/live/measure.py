@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
+from emulator.live.admission import Admission, playing_time_s
+from emulator.live.busy_periods import busy_periods, simulated_jobs
 from emulator.live.deploy import begin, deploy
 from emulator.live.playback import Playback
 from emulator.live.worker_pool import WorkerPool
 from emulator.measurements import Measurements
-from emulator.progress import Advance, Progress
+from emulator.progress import Advance, Progress, duration_text
 from emulator.simulation.engine import Simulation
 from services.cdn.strategy import Strategy
 from services.transport.fabric import Traffic
@@ -42,12 +44,22 @@ class LiveMeasurement:
     ) -> LiveRun:
         """Measure. `checkpoint` is given the results every few seconds, and before any error."""
         pool, inputs, strategies = self._pool, self._inputs, self._strategies
-        with progress("Starting the services", 1):
-            catalog, live = inputs.catalog.hashed(), inputs.settings.live
+        live, simulated = inputs.settings.live, simulation.measured
+        periods = [
+            busy_periods(number, simulated_jobs(simulated[strategy.name], inputs.catalog))
+            for number, strategy in enumerate(strategies)
+        ]
+        length = duration_text(playing_time_s(periods, live.starts_per_second))
+        with progress(f"Starting the services for about {length} live", 4) as advance:
+            catalog = inputs.catalog.hashed()
+            advance(1)
             pool.assemble(live.replica_processes, live.client_processes)
+            advance(1)
             self._deployment = pool.supervise(deploy(pool, inputs, strategies, catalog))
+            advance(1)
             pool.supervise(pool.one("shaper").call("find_routes", queries=simulation.routes))
-            self._playback = Playback(pool, inputs, strategies, arrivals, simulation.measured)
+            admission = Admission(periods, live.starts_per_second)
+            self._playback = Playback(pool, inputs, strategies, arrivals, simulated, admission)
             pool.supervise(begin(pool))
 
         def checkpoint_if_due() -> None:

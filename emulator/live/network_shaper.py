@@ -4,7 +4,7 @@ import asyncio
 from typing import NamedTuple
 
 from emulator.inputs.routes import NetworkRoutes, RouteQuery, Topology
-from placement.graphs import graph
+from placement.graphs import search
 from services.cdn.catalog import Catalog
 from services.paths.model import PathModel
 from services.shaper.stream.frontend import Frontend
@@ -31,7 +31,7 @@ class NetworkShaper(Shaper):
         transport: Transport,
         loop_speed: float | None,
     ) -> None:
-        graph.warm_up()
+        search.warm_up()
         self._network_routes = NetworkRoutes(topology, model, loop_speed)
         self.configure(deployment, model, self._network_routes, transport)
 

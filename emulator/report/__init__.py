@@ -6,6 +6,7 @@
 
 from pathlib import Path
 
+from emulator.progress import Progress, silent
 from emulator.report.html.render import write_page
 from emulator.report.run_page import run_page
 from emulator.report.run_view import read_run
@@ -13,6 +14,7 @@ from emulator.report.run_view import read_run
 __all__ = ["write_report"]
 
 
-def write_report(folder: Path) -> Path:
+def write_report(folder: Path, progress: Progress = silent) -> Path:
     """Draw a run's report. Raises InputError if the folder is damaged, too new or not a run's."""
-    return write_page(folder, run_page(read_run(folder)))
+    run = read_run(folder, progress)
+    return write_page(folder, run_page(run, progress))

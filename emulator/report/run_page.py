@@ -1,5 +1,8 @@
 """The sections of a run's report, in reading order."""
 
+from functools import partial
+
+from emulator.progress import Progress, minor, silent
 from emulator.report.html.blocks import Page
 from emulator.report.html.cells import counted
 from emulator.report.run_view import RunView
@@ -19,10 +22,11 @@ from emulator.results.ranking import rank
 _MODES = {"plan": "Plan only", "sim": "Simulated", "live": "Live"}
 
 
-def run_page(played: RunView) -> Page:
+def run_page(played: RunView, progress: Progress = silent) -> Page:
     run = played.headline()
     summary, setting = run.summary, run.summary.setting
-    ranking = rank(setting.kind, {strategy.name: rows for strategy, rows in run.measured})
+    with progress(minor("ranking the methods"), len(run.measured)) as advance:
+        ranking = rank(setting.kind, {view.name: rows for view, rows in run.measured}, advance)
     tags = [
         _MODES[summary.mode] + ("" if summary.complete else ", incomplete"),
         setting.kind.capitalize(),
@@ -31,18 +35,23 @@ def run_page(played: RunView) -> Page:
         f"{counted(setting.slots, 'slot')} of {setting.slot_s:g} s",
         f"Seed {summary.seed}",
     ]
-    sections = [
-        answer_section(run, ranking),
-        sensitivity_section(run),
-        video_section(run, ranking),
-        downloads_section(run),
-        servers_section(run),
-        faults_section(run),
-        live_section(played),
-        cost_section(run, ranking),
-        map_section(run),
-        cities_section(run),
-        replicas_section(run),
-        assumptions_section(run),
+    makers = [
+        partial(answer_section, run, ranking),
+        partial(sensitivity_section, run),
+        partial(video_section, run, ranking),
+        partial(downloads_section, run),
+        partial(servers_section, run),
+        partial(faults_section, run),
+        partial(live_section, played),
+        partial(cost_section, run, ranking),
+        partial(map_section, run),
+        partial(cities_section, run),
+        partial(replicas_section, run),
+        partial(assumptions_section, run),
     ]
+    sections = []
+    with progress(minor("drawing the report"), len(makers)) as advance:
+        for make in makers:
+            sections.append(make())
+            advance(1)
     return Page(summary.scenario, summary.description or "", tags, sections)

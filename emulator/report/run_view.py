@@ -1,5 +1,6 @@
 """A run's folder as one checked value. An incomplete run may lack any file but its summary."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import cycle
@@ -9,6 +10,7 @@ import polars as pl
 from markupsafe import Markup
 
 from emulator.files import safe_name
+from emulator.progress import Progress, minor, silent
 from emulator.report.html.blocks import Cell
 from emulator.report.html.palette import DASHES, Style, chip, method_styles
 from emulator.report.plan_view import PlanView, read_plan
@@ -18,14 +20,20 @@ from emulator.results.stored import (
     blaming,
     read_record,
     read_summary,
-    read_table,
+    table_batches,
+    table_path,
 )
 from traces.errors import error_at
 
-_TABLE_FILES = {"web": "requests.csv", "video": "chunks.csv"}
+_TABLE_FILES = {"web": "requests", "video": "chunks"}
 _COLUMNS = {
     "web": "request total_ms connect_ms first_byte_ms transfer_ms",
     "video": "session chunk server_node time_s download_s qoe bytes bitrate_mbps buffer_s stall_s",
+}
+# Millions of rows are held at once, and these are only counted or averaged.
+_NARROW: dict[str, type[pl.DataType]] = {
+    **dict.fromkeys(("slot", "user_node", "request"), pl.Int32),
+    **dict.fromkeys(("dns_ms", "connect_ms", "first_byte_ms", "transfer_ms"), pl.Float32),
 }
 
 
@@ -88,7 +96,7 @@ def summary_view(summary: Summary) -> RunView:
     return RunView(summary, [StrategyView(n, style, summary.methods[n]) for n, style in styles])
 
 
-def read_run(folder: Path) -> RunView:
+def read_run(folder: Path, progress: Progress = silent) -> RunView:
     summary = read_summary(folder)
     absent: list[str] = []
 
@@ -98,25 +106,27 @@ def read_run(folder: Path) -> RunView:
         absent.append(name)
         return False
 
-    sky = _read_sky(folder / "sky.json", summary) if expected("sky.json") else None
     methods = dict.fromkeys(entry.method for entry in summary.methods.values())
-    files = {method: f"plans/{safe_name(method)}.json" for method in methods}
-    plans = {
-        method: read_plan(folder / name, summary, sky)
-        for method, name in files.items()
-        if expected(name) and sky is not None
-    }
+    plans = {}
+    with progress(minor("reading the sky and the plans"), 1 + len(methods)) as advance:
+        sky = _read_sky(folder / "sky.json", summary) if expected("sky.json") else None
+        advance(1)
+        for method in methods:
+            if expected(name := f"plans/{safe_name(method)}.json") and sky is not None:
+                plans[method] = read_plan(folder / name, summary, sky)
+            advance(1)
     scenario_yaml = None
     if expected("scenario.yaml"):
         with blaming(folder / "scenario.yaml"):
             scenario_yaml = (folder / "scenario.yaml").read_text(encoding="utf-8")
 
     name, rows, simulated_rows = _TABLE_FILES[summary.setting.kind], {}, {}
-    if summary.mode != "plan" and expected(name):
-        rows = _read_table(folder / name, summary, sky)
-        _check_counts(folder / name, summary, rows)
-    if summary.is_sampled and expected(f"{SIMULATION_FOLDER}/{name}"):
-        simulated_rows = _read_table(folder / SIMULATION_FOLDER / name, summary, sky)
+    played, simulated = table_path(folder, name), table_path(folder / SIMULATION_FOLDER, name)
+    if summary.mode != "plan" and expected(played.name):
+        rows = _read_table(played, summary, sky, progress)
+        _check_counts(played, summary, rows)
+    if summary.is_sampled and expected(f"{SIMULATION_FOLDER}/{simulated.name}"):
+        simulated_rows = _read_table(simulated, summary, sky, progress)
     strategies = [
         replace(view, rows=rows.get(view.name), simulated_rows=simulated_rows.get(view.name))
         for view in summary_view(summary).strategies
@@ -131,22 +141,36 @@ def _read_sky(path: Path, summary: Summary) -> Sky:
     return sky
 
 
-def _read_table(path: Path, summary: Summary, sky: Sky | None) -> dict[str, pl.DataFrame]:
+def _read_table(
+    path: Path, summary: Summary, sky: Sky | None, progress: Progress
+) -> dict[str, pl.DataFrame]:
     columns = f"method status slot user_node dns_ms {_COLUMNS[summary.setting.kind]}".split()
-    rows = read_table(path, columns).with_columns(
-        ok=pl.col("status").eq_missing("ok"), asked=pl.col("status").ne_missing("unplayed")
-    )
     known = pl.col("method").is_in(list(summary.methods))
     if sky is not None:
         known &= pl.col("user_node").is_between(sky.first_user, len(sky.names), "left")
         if summary.setting.kind == "video":
             known &= pl.col("server_node").is_between(-1, sky.first_user, "left")
-    if not rows.select(known.fill_null(False).all()).item():
-        raise error_at(
-            path, None, "damaged: it names a method or a node that the run does not have"
-        )
-    tables = rows.drop("status").partition_by("method", as_dict=True, include_key=False)
-    return {method: table for (method,), table in tables.items()}
+    status, parts = pl.col("status"), defaultdict(list)
+    entries = [
+        e.simulated.whole if path.parent.name == SIMULATION_FOLDER and e.simulated else e
+        for e in summary.methods.values()
+    ]
+    count = sum(entry.played.requests for entry in entries if entry.played)
+    with progress(minor(f"reading {path.name}"), count) as advance:
+        for rows in table_batches(path, columns):
+            if not rows.select(known.fill_null(False).all()).item():
+                cause = "it names a method or a node that the run does not have"
+                raise error_at(path, None, f"damaged: {cause}")
+            with blaming(path):
+                narrow = rows.cast({n: kind for n, kind in _NARROW.items() if n in rows})
+            flagged = narrow.with_columns(
+                ok=status.eq_missing("ok"), asked=status.ne_missing("unplayed")
+            )
+            own = flagged.drop("status").partition_by("method", as_dict=True, include_key=False)
+            for (method,), table in own.items():
+                parts[method].append(table)
+            advance(int(flagged["asked"].sum()))
+    return {method: pl.concat(tables) for method, tables in parts.items()}
 
 
 def _check_counts(path: Path, summary: Summary, tables: dict[str, pl.DataFrame]) -> None:

@@ -33,18 +33,18 @@ def median_replicates(values: Floats, block: Ints, blocks: int) -> Floats:
     """
     if not len(values):
         return np.full(REPLICATES, np.nan)
-    draws, order = block_draws(blocks), np.argsort(values)
-    ranks = [np.flatnonzero(member) for member in block[order] == np.arange(blocks)[:, None]]
-    drawn = draws @ np.bincount(block, minlength=blocks)
+    draws, ordered = block_draws(blocks), np.sort(values)
+    members = [np.sort(values[block == number]) for number in range(blocks)]
+    drawn = draws @ np.array([len(own) for own in members])
     wanted = np.stack([(drawn + 1) // 2, drawn // 2 + 1])  # The same where the count is odd.
     low, high = np.zeros_like(wanted), np.full_like(wanted, len(values) - 1)
     for _ in range(len(values).bit_length()):
         middle = (low + high) // 2
         asked, which = np.unique(middle, return_inverse=True)
-        up_to = np.stack([np.searchsorted(own, asked, "right") for own in ranks], axis=1)
+        up_to = np.stack([own.searchsorted(ordered[asked], "right") for own in members], axis=1)
         enough = np.einsum("mrb,rb->mr", up_to[which.reshape(middle.shape)], draws) >= wanted
         low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-    return np.where(drawn > 0, values[order[high]].mean(axis=0), np.nan)
+    return np.where(drawn > 0, ordered[high].mean(axis=0), np.nan)
 
 
 def interval(replicates: Floats, blocks: int | None = None) -> tuple[float, float]:
@@ -63,12 +63,12 @@ def interval(replicates: Floats, blocks: int | None = None) -> tuple[float, floa
 def session_blocks(session: Ints, sessions: int) -> tuple[Ints, int]:
     """Up to 20 runs of consecutive sessions: each value's block, and how many there are."""
     blocks = min(sessions, 20)
-    return session * blocks // sessions, blocks
+    return (session * blocks // sessions).astype(np.int8), blocks
 
 
-def request_blocks(request: Ints, slot: Ints) -> tuple[Ints, int]:
+def request_blocks(slot: Ints) -> tuple[Ints, int]:
     """Runs of whole slots, or of consecutive requests where the slots are too few to draw from."""
-    units, unit = np.unique(slot, return_inverse=True)
-    if len(units) < _MIN_SLOTS_FOR_BLOCKS:
-        units, unit = np.unique(request, return_inverse=True)
-    return session_blocks(unit, len(units))
+    slots = np.unique(slot)
+    if len(slots) < _MIN_SLOTS_FOR_BLOCKS:
+        return session_blocks(np.arange(len(slot)), len(slot))
+    return session_blocks(slots.searchsorted(slot), len(slots))

@@ -3,36 +3,53 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from emulator.files import safe_name, write_json, write_text
+from emulator.files import safe_name, whole_file, write_json, write_text
 from emulator.inputs.build import Inputs
 from emulator.measurements import Measurements
-from emulator.results.plan_files import plan_json, sky_json
+from emulator.progress import Progress, minor
+from emulator.results.plan_files import plan_json, shown_slots, sky_text
 from emulator.results.schema import Summary
-from emulator.results.tables import csv_files
+from emulator.results.tables import tables_of
 from emulator.scenario.loading import resolved_yaml
 from emulator.strategies.planning import Plans
 from services.cdn.scheduled import ScheduledStrategy
+
+PARQUET_FROM_ROWS = 1_000_000
 
 
 class RunWriter:
     """Remembers the latest summary, so that a run that stops short can still say why."""
 
-    def __init__(self, folder: Path, inputs: Inputs, summary: Summary) -> None:
+    def __init__(
+        self, folder: Path, inputs: Inputs, summary: Summary, progress: Progress, csv: bool
+    ) -> None:
         self._folder, self._inputs, self._latest = folder, inputs, summary
+        self._progress, self._csv = progress, csv
 
     def write_plans(self, plans: Plans, strategies: Sequence[ScheduledStrategy]) -> None:
         folder, inputs = self._folder, self._inputs
         write_text(folder / "scenario.yaml", [resolved_yaml(inputs.resolved_settings(), folder)])
         named = {strategy.name: strategy for strategy in strategies}
-        for plan in plans.plans:
-            path = folder / "plans" / f"{safe_name(plan.method)}.json"
-            write_json(path, plan_json(inputs, plan, named[plan.method]))
-        write_json(folder / "sky.json", sky_json(inputs))
+        with self._progress(minor("writing the plans"), len(plans.plans)) as advance:
+            for plan in plans.plans:
+                path = folder / "plans" / f"{safe_name(plan.method)}.json"
+                write_json(path, plan_json(inputs, plan, named[plan.method]))
+                advance(1)
+        slots = shown_slots(inputs)
+        with self._progress(minor("writing the sky"), len(slots)) as advance:
+            write_text(folder / "sky.json", sky_text(inputs, slots, advance))
 
     def write_tables(self, measured: Measurements, subfolder: str = "") -> None:
-        (self._folder / subfolder).mkdir(exist_ok=True)
-        for name, text in csv_files(self._inputs, measured).items():
-            write_text(self._folder / subfolder / name, text)
+        (folder := self._folder / subfolder).mkdir(exist_ok=True)
+        for table in tables_of(self._inputs, measured):
+            writers = {"csv": table.write_csv} if self._csv else {}
+            if not self._csv or table.row_count > PARQUET_FROM_ROWS:
+                writers["parquet"] = table.write_parquet
+            for suffix, write in writers.items():
+                path = folder / f"{table.name}.{suffix}"
+                label = minor(f"writing {path.name}")
+                with self._progress(label, table.row_count) as advance, whole_file(path) as file:
+                    write(file, advance)
 
     def save(self, summary: Summary, measured: Measurements | None = None) -> None:
         """The summary goes last, so one that says `complete` vouches for the tables."""

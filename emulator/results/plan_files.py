@@ -1,10 +1,14 @@
 """Plans, and the sky that they were made for, as JSON values."""
 
+import json
 import math
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from emulator.inputs.build import Inputs
 from emulator.inputs.light_route import attached_satellites
+from emulator.progress import Advance
 from emulator.results.schema import RUN_FORMAT
 from emulator.strategies.planning import Plan
 from placement.network import NodeKind
@@ -30,17 +34,22 @@ def plan_json(inputs: Inputs, plan: Plan, strategy: ScheduledStrategy) -> dict[s
     }
 
 
-def sky_json(inputs: Inputs) -> dict[str, Any]:
-    """Every node, and where the satellites are at the start of each slot (or each nth, if many)."""
-    network, time = inputs.network, inputs.settings.time
-    satellites = int((network.kinds == NodeKind.SATELLITE).sum())
-    slots = range(0, time.slots, math.ceil(time.slots * satellites / _MAX_POSITIONS))
+def shown_slots(inputs: Inputs) -> range:
+    """Those whose positions are stored: each, or each nth if there are many."""
+    slots = inputs.settings.time.slots
+    return range(0, slots, math.ceil(slots * inputs.network.sky.count / _MAX_POSITIONS))
+
+
+def sky_text(inputs: Inputs, slots: range, advance: Advance) -> Iterator[str]:
+    """As JSON, in pieces: every node, and where the satellites are at the start of those slots."""
+    network, time, satellites = inputs.network, inputs.settings.time, inputs.network.sky.count
+    text = partial(json.dumps, separators=(",", ":"), allow_nan=False)
 
     def places(slot: int) -> list[list[float] | None]:
         rounded = network.lat_lon_deg(slot * time.slot_s).round(2).tolist()
         return [None if math.isnan(place[0]) else place for place in rounded]
 
-    return {
+    rest = {
         "format": RUN_FORMAT,
         "slot_s": time.slot_s,
         "constellations": [constellation.name for constellation in inputs.spec.constellations],
@@ -51,7 +60,11 @@ def sky_json(inputs: Inputs) -> dict[str, Any]:
         "index_in_plane": network.index_in_plane[:satellites].tolist(),
         "sites_lat_lon": places(0)[satellites:],
         "slots": list(slots),
-        "satellites_lat_lon": [places(slot)[:satellites] for slot in slots],
         "user_demand": inputs.demand.sum(axis=(0, 1)).round(3).tolist(),
         "attached": attached_satellites(inputs, slots),
     }
+    yield text(rest)[:-1] + ',"satellites_lat_lon":['
+    for slot in slots:
+        yield "," * (slot > 0) + text(places(slot)[:satellites])
+        advance(1)
+    yield "]}\n"

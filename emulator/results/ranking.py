@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from emulator.progress import Advance
 from emulator.results import bootstrap
 from placement.arrays import Floats, Ints
 
@@ -76,42 +77,57 @@ class Ranking:
         return [strategy for strategy in judged if not self.is_beaten(strategy)]
 
 
-def rank(kind: str, tables: Mapping[str, pl.DataFrame]) -> Ranking:
+def rank(
+    kind: str, tables: Mapping[str, pl.DataFrame], advance: Advance = lambda done: None
+) -> Ranking:
     if not tables:
         return Ranking(kind, {})
     key = "request" if kind == "web" else "session"
-    played = pl.concat(rows.select(key).unique() for rows in tables.values()).group_by(key).len()
-    shared = played.filter(pl.col("len") == len(tables))[key].sort()
-    unpaired = len(played) - len(shared)
+    paired, shared, unpaired = _paired(tables, key)
     if not len(shared):
         return Ranking(kind, {}, unpaired=unpaired)
 
     # A request has one block under every strategy, which is the pairing.
-    paired = {
-        name: rows.filter(pl.col(key).is_in(shared.implode())) for name, rows in tables.items()
-    }
     if kind == "web":
-        slots = next(iter(paired.values())).sort(key)["slot"]
-        block_of, blocks = bootstrap.request_blocks(shared.to_numpy(), slots.to_numpy())
+        block, blocks = bootstrap.request_blocks(next(iter(paired.values()))["slot"].to_numpy())
     else:
-        block_of, blocks = bootstrap.session_blocks(np.arange(len(shared)), len(shared))
-
+        block, blocks = bootstrap.session_blocks(np.arange(len(shared)), len(shared))
     estimates = {}
     for name, rows in paired.items():
-        block = block_of[shared.search_sorted(rows[key]).to_numpy()]
         if kind == "web":
             times_ms = np.where(rows["ok"].to_numpy(), rows["total_ms"].to_numpy(), FAILED_MS)
             estimates[name] = _median(times_ms, block, blocks)
         else:
-            estimates[name] = _mean(rows["qoe"].to_numpy(), block, blocks)
+            own = block[shared.search_sorted(rows[key]).to_numpy()]
+            estimates[name] = _mean(rows["qoe"].to_numpy(), own, blocks)
+        advance(1)
     sign = 1 if kind == "web" else -1
     order = sorted(estimates, key=lambda n: (sign * estimates[n].value, -paired[n]["ok"].sum()))
     return Ranking(kind, {name: estimates[name] for name in order}, blocks, len(shared), unpaired)
 
 
+def _paired(
+    tables: Mapping[str, pl.DataFrame], key: str
+) -> tuple[Mapping[str, pl.DataFrame], pl.Series, int]:
+    """The rows that all tables have, in order; their distinct keys; and the count of the rest."""
+    first = next(iter(tables.values()))[key]
+    is_rising = (first[1:] > first[:-1]).all() if len(first) else False
+    if is_rising and all(rows[key].equals(first) for rows in tables.values()):
+        return tables, first, 0
+    played = pl.concat(rows.select(key).unique() for rows in tables.values()).group_by(key).len()
+    shared = played.filter(pl.col("len") == len(tables))[key].sort()
+    paired = {
+        name: rows.filter(
+            pl.col(key).is_in(shared.implode()), key == "session" or pl.col(key).is_first_distinct()
+        ).sort(key, maintain_order=True)
+        for name, rows in tables.items()
+    }
+    return paired, shared, len(played) - len(shared)
+
+
 def _median(values: Floats, block: Ints, blocks: int) -> Estimate:
     # Values that all lie in a block or two would give an interval of next to no width.
-    enough = len(np.unique(block)) >= fewest_samples(0.5)
+    enough = np.count_nonzero(np.bincount(block)) >= fewest_samples(0.5)
     replicates = bootstrap.median_replicates(values, block, blocks) if enough else None
     return Estimate(float(np.median(values)), replicates, blocks)
 

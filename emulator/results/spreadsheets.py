@@ -3,11 +3,18 @@
 import polars as pl
 
 _FORMULA = r"(?:\s*[=+\-@]|[\t\r])"
+_CONTROLS = {*range(32), *range(127, 160)} - {9, 10}
+_ESCAPES = {chr(code): f"\\x{code:02x}" for code in _CONTROLS}
+
+
+def visible(text: pl.Expr) -> pl.Expr:
+    r"""With control characters written out, as in `\x1b`. Tabs and line feeds are plain text."""
+    return text.str.replace_many(_ESCAPES)
 
 
 def as_field(text: pl.Expr) -> pl.Expr:
     """Text as a whole CSV field, to be written with no further quoting."""
-    text = text.str.replace(f"^({_FORMULA})", "'$1")
+    text = visible(text).str.replace(f"^({_FORMULA})", "'$1")
     quoted = '"' + text.str.replace_all('"', '""') + '"'
     # Spreadsheets in many languages split at semicolons and tabs too.
     return pl.when(text.str.contains(r'[,;"\t\r\n]')).then(quoted).otherwise(text)

@@ -15,6 +15,7 @@ from traces.errors import error_at
 
 R = TypeVar("R", bound=BaseModel)
 SIMULATION_FOLDER = "twin"  # Where a live run keeps the tables of the simulated whole demand.
+_BATCH_ROWS, _BATCH_BYTES = 100_000, 2**22
 _TEXT = (
     "method",
     "user",
@@ -74,17 +75,57 @@ def read_summary(folder: Path) -> Summary:
     return summary
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> pl.DataFrame:
-    """A table, or some of its columns. Names stay text, even those that look like numbers."""
+def column_type(name: str) -> type[pl.DataType]:
+    """Names stay text, even those that look like numbers."""
+    return pl.String if name in _TEXT else pl.Int64 if name in _WHOLE else pl.Float64
+
+
+def table_path(folder: Path, name: str) -> Path:
+    """A table's Parquet file if there is one, since that is quicker to read; or else its CSV."""
+    return path if (path := folder / f"{name}.parquet").exists() else folder / f"{name}.csv"
+
+
+def read_table(path: Path) -> pl.DataFrame:
+    return pl.concat(table_batches(path))
+
+
+def table_batches(path: Path, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
+    """A table or some of its columns, in one piece or more, so that it need not be held whole."""
+    read = _parquet_batches if path.suffix == ".parquet" else _csv_batches
     with blaming(path):
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            headings = file.readline().rstrip("\r\n").split(",")
-        if absent := [name for name in columns or () if name not in headings]:
-            raise ValueError(f"it has no column {absent[0]}")
-        types = dict.fromkeys(_TEXT, pl.String) | dict.fromkeys(_WHOLE, pl.Int64)
-        schema = {name: types.get(name, pl.Float64) for name in headings}
-        table = pl.scan_csv(path, schema=schema, glob=False).select(columns or headings).collect()
-        for column in table:
-            if column.dtype.is_numeric() and not column.is_finite().fill_null(False).all():
-                raise ValueError(f"a value of {column.name} is not a finite number")
-        return table.with_columns(as_text(pl.col(pl.String)))
+        for batch in read(path, columns):
+            for column in batch:
+                if column.dtype.is_numeric() and not column.is_finite().fill_null(False).all():
+                    raise ValueError(f"a value of {column.name} is not a finite number")
+            yield batch
+
+
+def _chosen(headings: Sequence[str], columns: Sequence[str] | None) -> Sequence[str]:
+    if absent := [name for name in columns or () if name not in headings]:
+        raise ValueError(f"it has no column {absent[0]}")
+    return columns or headings
+
+
+def _parquet_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.DataFrame]:
+    table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    names = _chosen(table.collect_schema().names(), columns)
+    typed = table.select(pl.col(name).cast(column_type(name)) for name in names)
+    for first in range(0, table.select(pl.len()).collect().item() or 1, _BATCH_ROWS):
+        yield typed.slice(first, _BATCH_ROWS).collect()
+
+
+def _csv_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.DataFrame]:
+    with path.open("rb") as file:
+        header = file.readline()
+        headings = header.decode("utf-8-sig").rstrip("\r\n").split(",")
+        names, schema = _chosen(headings, columns), {name: column_type(name) for name in headings}
+        while True:
+            lines = [header, file.read(_BATCH_BYTES), file.readline()]
+            quotes = lines[1].count(b'"') + lines[2].count(b'"')
+            while quotes % 2 and lines[-1]:  # That line ended inside a name.
+                lines.append(file.readline())
+                quotes += lines[-1].count(b'"')
+            batch = pl.scan_csv(b"".join(lines), schema=schema).select(names).collect()
+            yield batch.with_columns(as_text(pl.col(pl.String)))
+            if not file.peek(1):
+                return

@@ -1,58 +1,155 @@
 """Measurements as the tables of a run folder."""
 
+import io
 from collections.abc import Iterator, Sequence
+from typing import IO, NamedTuple
 
 import polars as pl
+from polars.io.plugins import register_io_source
 
 from emulator.inputs.build import Inputs
-from emulator.inputs.demand import slots_of
 from emulator.measurements import ASKED, OK, Measurements
-from emulator.results.spreadsheets import as_field
+from emulator.progress import Advance
+from emulator.results.spreadsheets import as_field, visible
+from emulator.results.stored import column_type
+from placement.budget import in_threads
 from services.status import Status
 
-_BATCH_ROWS = 100_000
+_BATCH_ROWS = 25_000
 
 
-def _named(names: Sequence[str], index: pl.Expr) -> pl.Expr:
-    """Index -1 is an empty field."""
-    fields = pl.select(as_field(pl.lit(pl.Series([*names, None], dtype=pl.String)))).to_series()
-    return pl.lit(fields).gather(index)
+class _Named(NamedTuple):
+    """A column of text, as each row's place among a few names. Place -1 is an empty field."""
+
+    names: Sequence[str]
+    place: pl.Expr
+
+    def _gathered(self, names: pl.Expr) -> pl.Expr:
+        return pl.lit(pl.select(names).to_series()).gather(self.place)
+
+    def fields(self) -> pl.Expr:
+        return self._gathered(as_field(pl.lit(pl.Series([*self.names, None], dtype=pl.String))))
+
+    def values(self, kind: type[pl.DataType]) -> pl.Expr:
+        names = visible(pl.lit(pl.Series([*self.names, None], dtype=pl.String)))
+        return self._gathered(names.cast(kind))
 
 
-def _fixed(column: str, decimals: int = 6, factor: float = 1) -> pl.Expr:
-    return (factor * pl.col(column)).cast(pl.Decimal(38, decimals))
+class _Fixed(NamedTuple):
+    """A column of numbers with so many decimals."""
+
+    column: str
+    decimals: int = 6
+    factor: float = 1
+
+    def fields(self) -> pl.Expr:
+        return (self.factor * pl.col(self.column).cast(pl.Float64)).cast(
+            pl.Decimal(38, self.decimals)
+        )
+
+    def values(self, kind: type[pl.DataType]) -> pl.Expr:
+        return self.fields().cast(kind)
 
 
-def _ms(column: str) -> pl.Expr:
-    return _fixed(column, 3, 1e3)
+Columns = dict[str, pl.Expr | _Named | _Fixed]
 
 
-def _columns(inputs: Inputs) -> dict[str, tuple[str, dict[str, pl.Expr]]]:
-    """For each file: the part of a measurement that it is made from, and its columns."""
+class Table(NamedTuple):
+    name: str
+    parts: dict[str, pl.DataFrame]  # By strategy.
+    columns: Columns
+
+    @property
+    def row_count(self) -> int:
+        return sum(map(len, self.parts.values()))
+
+    def write_csv(self, file: IO[bytes], advance: Advance) -> None:
+        file.write(",".join(["method", *self.columns]).encode() + b"\n")
+        fields = {n: c if isinstance(c, pl.Expr) else c.fields() for n, c in self.columns.items()}
+
+        def text(part: tuple[str, pl.DataFrame]) -> tuple[int, io.BytesIO]:
+            table, written = (
+                part[1].select(method=as_field(pl.lit(part[0])), **fields),
+                io.BytesIO(),
+            )
+            table.write_csv(written, include_header=False, quote_style="never")
+            return len(table), written
+
+        for count, written in in_threads(text, self._batches(), 2):  # Beside the disk's work.
+            file.write(written.getbuffer())
+            advance(count)
+
+    def _batches(self) -> Iterator[tuple[str, pl.DataFrame]]:
+        for name, rows in self.parts.items():
+            for batch in rows.iter_slices(_BATCH_ROWS):
+                yield name, batch
+
+    def write_parquet(self, file: IO[bytes], advance: Advance) -> None:
+        """With the values and types that reading the CSV gives."""
+        values = {
+            n: c.cast(column_type(n)) if isinstance(c, pl.Expr) else c.values(column_type(n))
+            for n, c in self.columns.items()
+        }
+
+        def batches(*_: object) -> Iterator[pl.DataFrame]:
+            for name, batch in self._batches():
+                yield batch.select(method=visible(pl.lit(name)), **values)
+                advance(len(batch))
+
+        schema = {name: column_type(name) for name in ("method", *values)}
+        source = register_io_source(batches, schema=schema)
+        source.sink_parquet(file, compression="lz4", row_group_size=_BATCH_ROWS, statistics=False)
+
+
+def _ms(column: str) -> _Fixed:
+    return _Fixed(column, 3, 1e3)
+
+
+def tables_of(inputs: Inputs, measured: Measurements) -> list[Table]:
+    time = inputs.settings.time
+
+    def table(name: str, parts: dict[str, pl.DataFrame], at: str, columns: Columns) -> Table:
+        # Whatever comes after the scenario's end belongs to its last slot.
+        slot = (pl.col(at) / time.slot_s + 1e-9).cast(pl.Int64).clip(0, time.slots - 1)
+        return Table(name, parts, {"slot": slot, **columns})
+
+    played = {name: measurement.requests for name, measurement in measured.items()}
+    asked = {name: rows.filter(ASKED) for name, rows in played.items()} if inputs.video else played
+    made = {name: measurement.copies for name, measurement in measured.items()}
+    requests, chunks, copies = _columns(inputs)
+    tables = [
+        table("requests", asked, "start_s", requests),
+        table("copies", made, "needed_s", copies),
+    ]
+    return tables + [table("chunks", played, "start_s", chunks)] * bool(chunks)
+
+
+def _columns(inputs: Inputs) -> tuple[Columns, Columns, Columns]:
+    """Of requests, chunks and copies."""
     nodes, video, col = inputs.network.names, inputs.video, pl.col
-    content = _named(inputs.content_names, col("content"))
-    status = _named([status.label for status in Status], col("status"))
+    content = _Named(inputs.content_names, col("content"))
+    status = _Named([status.label for status in Status], col("status"))
     user = col("user") + inputs.network.node_count
-    requests = {
-        "user": _named(nodes, user),
+    requests: Columns = {
+        "user": _Named(nodes, user),
         "content": content,
-        "server": _named(nodes, col("server")),
+        "server": _Named(nodes, col("server")),
         "bytes": col("size_bytes"),
         "dns_ms": _ms("dns_s"),
         "total_ms": _ms("total_s"),
         "status": status,
         "session" if video else "request": col("arrival"),
-        "time_s": _fixed("start_s"),
-        "cache": pl.when(OK).then(_named(["miss", "hit"], col("hit").cast(pl.Int8))),
+        "time_s": _Fixed("start_s"),
+        "cache": _Named(["miss", "hit"], pl.when(OK).then(col("hit").cast(pl.Int8)).otherwise(-1)),
         "attempts": col("attempts"),
         "user_node": user,
         "server_node": col("server"),
     }
-    copies = {
+    copies: Columns = {
         "content": content,
-        **{name: _named(nodes, col(name)) for name in ("node", "planned_source", "source")},
-        "start_s": _fixed("start_s"),
-        "end_s": _fixed("ended_s"),
+        **{name: _Named(nodes, col(name)) for name in ("node", "planned_source", "source")},
+        "start_s": _Fixed("start_s"),
+        "end_s": _Fixed("ended_s"),
         "status": status,
     }
     if video is None:
@@ -62,34 +159,16 @@ def _columns(inputs: Inputs) -> dict[str, tuple[str, dict[str, pl.Expr]]]:
             "transfer_ms": "body_s",
         }
         requests |= {heading: _ms(column) for heading, column in phases.items()}
-        return {"requests": ("requests", requests), "copies": ("copies", copies)}
-    chunks = {heading: column for heading, column in requests.items() if heading != "total_ms"} | {
+        return requests, {}, copies
+    chunks: Columns = {
+        heading: column for heading, column in requests.items() if heading != "total_ms"
+    }
+    chunks |= {
         "chunk": col("number"),
-        "bitrate_mbps": _named(
+        "bitrate_mbps": _Named(
             ["0", *(f"{mbps:g}" for mbps in video.ladder_mbps)], col("level") + 1
         ),
-        "download_s": _fixed("total_s"),
-        **{name: _fixed(name) for name in ("buffer_s", "stall_s", "qoe")},
+        "download_s": _Fixed("total_s"),
+        **{name: _Fixed(name) for name in ("buffer_s", "stall_s", "qoe")},
     }
-    return {
-        "requests": ("requests", requests),
-        "chunks": ("chunks", chunks),
-        "copies": ("copies", copies),
-    }
-
-
-def csv_files(inputs: Inputs, measured: Measurements) -> dict[str, Iterator[str]]:
-    """Each table's file name, and its text in pieces."""
-
-    def text(part: str, columns: dict[str, pl.Expr]) -> Iterator[str]:
-        yield ",".join(["method", "slot", *columns]) + "\n"
-        for name, measurement in measured.items():
-            rows = measurement.copies if part == "copies" else measurement.requests
-            for batch in rows.iter_slices(_BATCH_ROWS):
-                batch = batch.filter(ASKED) if part == "requests" and inputs.video else batch
-                times_s = batch["needed_s" if part == "copies" else "start_s"].to_numpy()
-                slot = slots_of(inputs.settings.time, times_s)
-                table = batch.select(method=as_field(pl.lit(name)), slot=slot, **columns)
-                yield table.write_csv(include_header=False, quote_style="never")
-
-    return {f"{table}.csv": text(*made) for table, made in _columns(inputs).items()}
+    return requests, chunks, copies

@@ -101,7 +101,8 @@ def flow_yaml(value: Any) -> str:
         return "[" + ", ".join(map(flow_yaml, value)) + "]"
     if isinstance(value, str) and _PLAIN_SCALAR.fullmatch(value):
         return value
-    return json.dumps(value, ensure_ascii=False, default=_as_text)
+    text = json.dumps(value, ensure_ascii=False, default=_as_text)
+    return re.sub(r"[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", text)  # YAML bars them.
 
 
 def _as_text(value: object) -> str:

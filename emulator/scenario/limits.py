@@ -9,7 +9,7 @@ SATELLITES = 50_000
 SLOTS = 10_000
 STEPS = 1_000_000
 USERS = 10_000
-GROUND_SITES = 2_000  # Gateways, servers and origins together.
+GROUND_SITES = 5_000  # Gateways, servers and origins together.
 CONTENTS = 100_000
 NODE_SLOTS = 20_000_000  # Every slot's graph is kept while planning.
 QUERY_COSTS = 400_000_000  # Slots × users × nodes.
@@ -18,6 +18,8 @@ REQUESTS = 50_000_000  # To play, over all methods. A web plan alone takes any n
 CATALOG_ITEMS = 1_000_000
 LADDER_LEVELS = 12  # RobustMPC tries levels⁵ plans.
 LIVE_BYTES = 4 * 2**30  # All contents together, which a replica process may hold at once.
+
+FEWER_SLOTS = "lower time.duration or raise time.slot"
 
 DESCRIBED = {
     "Bytes in a scenario file": FILE_BYTES,
@@ -40,6 +42,6 @@ DESCRIBED = {
 }
 
 
-def check(what: str, count: float, limit: int) -> None:
+def check(what: str, count: float, limit: int, advice: str = "use fewer") -> None:
     if count > limit:
-        raise ValueError(f"{count:,.0f} {what} are over the limit of {limit:,}; use fewer")
+        raise ValueError(f"{count:,.0f} {what} are over the limit of {limit:,}; {advice}")

@@ -129,11 +129,20 @@ def _explained(problem: ErrorDetails) -> tuple[tuple[str | int, ...], str]:
         return path, "this is empty; list at least one"
     if problem["type"] == "tuple_type":
         return path, "write a list here, in [square brackets]"
-    if problem["type"] == "string_pattern_mismatch":
-        return path, "this is blank; write a name"
-    wanted = problem["msg"].removeprefix("Input should be ").partition(", unable")[0]
     shown = repr(value)[:60] if isinstance(value, str | int | float) else "this"
-    return path, f"{shown} will not do; it must be {wanted}"
+    if problem["type"] in ("string_pattern_mismatch", "string_too_short"):
+        if not value.strip():
+            return path, "this is blank; write a name"
+        return path, f"{shown} will not do; use letters, digits, _ and -, and start with no -"
+    if problem["type"] in ("string_too_long", "too_long"):
+        unit = "characters" if isinstance(value, str) else "items"
+        return path, f"this has {len(value):,} {unit}; shorten it to {context['max_length']:,}"
+    if problem["type"] == "missing":
+        return path, "this is missing"
+    # Pydantic's other messages read "<subject> should be <what>", or else stand on their own.
+    _, should, wanted = problem["msg"].partition(", unable")[0].partition(" should ")
+    reason = f"it must {wanted}" if should else problem["msg"][:1].lower() + problem["msg"][1:]
+    return path, f"{shown} will not do; {reason}"
 
 
 def resolved_yaml(settings: Settings, folder: Path) -> str:

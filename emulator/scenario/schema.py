@@ -53,8 +53,8 @@ class TimeSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        limits.check("slots", self.duration / self.slot_s, limits.SLOTS)
-        limits.check("steps", self.duration / self.step_s, limits.STEPS)
+        limits.check("slots", self.duration / self.slot_s, limits.SLOTS, limits.FEWER_SLOTS)
+        limits.check("steps", self.duration / self.step_s, limits.STEPS, "raise time.step")
         if not _divides(self.slot_s, self.duration):
             nearest_s = max(self.slots, 1) * self.slot_s
             cause = f"it must be a whole number of {self.slot_s:g} s slots, such as {nearest_s:g}s"

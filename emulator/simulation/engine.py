@@ -52,7 +52,7 @@ def simulate(
     routes, recorders = inputs.routes(), {s.name: Recorder(inputs, s, arrivals) for s in strategies}
     scheduled = [s for s in strategies if isinstance(s, ScheduledStrategy)]
     unsettled = {
-        s.name: Split(s, recorders[s.name], len(arrivals))
+        s.name: Split(s, recorders[s.name], inputs)
         for s in scheduled
         if in_bulk and not (inputs.video or whole) and s.epochs == scheduled[0].epochs
     }
@@ -125,7 +125,9 @@ def _take_turns(
             count = int(np.count_nonzero(split.tangled))
             played[name] += count
             if count == len(rows) and not spread:
-                split.recorder.traffic.request_bytes += split.link_bytes
+                split.recorder.traffic.request_bytes += int(
+                    split.link_bytes.sum(where=~split.tangled)
+                )
                 del unsettled[name]
             if name not in unsettled or played[name] + count > len(arrivals):
                 splits.remove(split)

@@ -1,7 +1,9 @@
 """The `orbitcdn` command. Commands import what they need when they run, so `--help` is quick."""
 
 import io
+import os
 import signal
+import stat
 import sys
 from typing import NoReturn
 
@@ -52,6 +54,8 @@ def _options(
 def main() -> None:
     """Exit 0 is success, 1 a failed run and 2 bad input."""
     signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        signal.signal(signal.SIGHUP, _hang_up)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every name.
         sys.stdout.reconfigure(errors="replace")
@@ -75,6 +79,15 @@ def main() -> None:
 def _interrupt(number: int, frame: object) -> None:
     # Through SIGINT, since that is the signal on which asyncio winds its tasks down in order.
     signal.raise_signal(signal.SIGINT)
+
+
+def _hang_up(number: int, frame: object) -> None:
+    """Shell and kernel may each send one, and writing to the lost terminal would fail."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for descriptor in (1, 2):
+        if stat.S_ISCHR(os.fstat(descriptor).st_mode) and not os.isatty(descriptor):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    _interrupt(number, frame)
 
 
 def _fail(code: int, message: str) -> NoReturn:

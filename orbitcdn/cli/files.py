@@ -66,9 +66,14 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Redraw report.html from the folder of a run, sweep or study."""
-    from orbitcdn.terminal import print_json, say
+    from orbitcdn.results import Result
+    from orbitcdn.terminal import print_json, progress, say, warn
 
-    path = api.report(folder)
+    if isinstance(result := api.load(folder), Result):
+        path = result.write_report(progress)
+    else:
+        warn(result.stored.damaged.values())
+        path = result.write_report()
     if as_json:
         print_json({"report": str(path)})
     else:

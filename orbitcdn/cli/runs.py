@@ -37,6 +37,9 @@ def run(
     sample: Annotated[
         bool, typer.Option("--sample", help="With --mode sim: play only the live run's requests.")
     ] = False,
+    csv: Annotated[
+        bool, typer.Option(help="With --no-csv the tables are Parquet alone, which is quicker.")
+    ] = True,
     out: Out = None,
     methods: Methods = None,
     seed: Seed = None,
@@ -48,7 +51,7 @@ def run(
 
     changes = overrides_of(methods, seed, overrides)
     result = api.run(
-        scenario, mode.value, overrides=changes, sample=sample, out=out, progress=progress
+        scenario, mode.value, overrides=changes, sample=sample, csv=csv, out=out, progress=progress
     )
     _present(result, as_json)
 

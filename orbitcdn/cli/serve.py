@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from emulator.inputs.build import Inputs, build_inputs
 from emulator.inputs.light_route import find_name
-from emulator.live.deploy import check_fits_in_memory
+from emulator.live.deploy import check_live_bytes
 from emulator.live.launchers import LocalLauncher
 from emulator.live.network_shaper import ListenAddress
 from emulator.live.serve import CdnServer, ServeOptions
@@ -34,7 +34,7 @@ class ServeFlags(NamedTuple):
 
 def keep_serving(scenario: Scenario, flags: ServeFlags) -> None:
     inputs = build_inputs(scenario)
-    check_fits_in_memory(inputs)
+    check_live_bytes(inputs)
     users = inputs.network.names[inputs.network.node_count :]
     user = 0 if flags.city is None else find_name(users, flags.city)
     catalog, left_out = served_catalog(inputs.catalog, flags.folder)

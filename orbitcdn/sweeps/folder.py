@@ -5,20 +5,37 @@ import json
 from pathlib import Path
 
 from emulator.files import claim_folder, numbered_folders, write_json
+from emulator.results.schema import Summary
+from emulator.results.stored import blaming
 from orbitcdn.sweeps.manifest import FILE_NAME, FORMAT, Manifest, SummaryJson
+from traces import InputError
 
 
 def _point_path(folder: Path, key: str) -> Path:
     return folder / "points" / f"{key}.json"
 
 
+def read_point(folder: Path, key: str) -> SummaryJson | None:
+    """None if it is absent. Raises InputError if it is damaged or of another format."""
+    if not (path := _point_path(folder, key)).exists():
+        return None
+    with blaming(path):
+        stored = json.loads(path.read_bytes())
+        if not isinstance(stored, dict) or (stored.get("format"), stored.get("key")) != (
+            FORMAT,
+            key,
+        ):
+            raise ValueError("it is not this point's file")
+        # Strictly, since the tables are made from the values as they are stored.
+        Summary.model_validate_json(json.dumps(stored.get("summary"), allow_nan=False), strict=True)
+    summary: SummaryJson = stored["summary"]
+    return summary
+
+
 def load_point(folder: Path, key: str) -> SummaryJson | None:
-    """None if it is absent, damaged or of another format: it is then simply not done."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        stored = json.loads(_point_path(folder, key).read_bytes())
-        summary: SummaryJson = stored["summary"]
-        if (stored["format"], stored["key"]) == (FORMAT, key) and summary["methods"]:
-            return summary
+    """None if it is absent or damaged: it is then simply not done."""
+    with contextlib.suppress(InputError):
+        return read_point(folder, key)
     return None
 
 

@@ -1,24 +1,34 @@
-"""Jobs on this machine's cores. A worker that dies is replaced, and its point tried again."""
+"""Jobs on this machine's cores. A dead or frozen worker's point goes to a new one."""
 
 import contextlib
 import os
+import socket
+import struct
 import subprocess
 import sys
+import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
+from typing import cast
 
 from emulator.eventloop import SHUTDOWN_S
-from orbitcdn.sweeps.jobs import Job, Outcomes
+from orbitcdn.sweeps.jobs import Job, Outcome, Outcomes
 
 _ATTEMPTS = 3
+_PATIENCE_S = 20  # A busy worker is heard from every second.
+_LOOK_S = 1.0
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class _Worker:
     def __init__(self, threads: int) -> None:
         self.channel, theirs = Pipe()
+        self.silent_s = 0.0
+        with socket.socket(fileno=os.dup(self.channel.fileno())) as ours:
+            for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):  # It may freeze in mid-message.
+                ours.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", _PATIENCE_S, 0))
         arguments = [str(theirs.fileno()), str(threads)]
         with theirs:
             # A session of its own keeps Ctrl-C for the sweep, which then ends its workers.
@@ -35,6 +45,16 @@ class _Worker:
         with contextlib.suppress(OSError):  # Its death shows when the answer is read.
             self.channel.send(job)
 
+    def listen(self) -> Outcome | None:
+        """None while it is at work. Raises EOFError or OSError if it is dead or frozen."""
+        while self.channel.poll():
+            self.silent_s = 0.0
+            if (outcome := self.channel.recv()) is not None:
+                return cast(Outcome, outcome)
+        if self.silent_s >= _PATIENCE_S:
+            raise TimeoutError
+        return None
+
     def end(self) -> str:
         self.process.kill()
         self.channel.close()
@@ -49,6 +69,7 @@ class _Worker:
 class LocalWorkers:
     processes: int
     threads: int  # For each.
+    tell: Callable[[str], None] = lambda text: None
 
     def carry_out(self, jobs: Iterable[Job]) -> Outcomes:
         waiting = iter(jobs)
@@ -63,26 +84,39 @@ class LocalWorkers:
             busy[worker] = job
             worker.give(job)
 
+        def replace(worker: _Worker, is_frozen: bool) -> str | None:
+            """Give its job to a new worker, or else say why the point has failed."""
+            end, job = worker.end(), busy.pop(worker)
+            workers.remove(worker)
+            deaths[job.key] += 1
+            if deaths[job.key] < _ATTEMPTS:
+                self.tell(f"A worker {'froze' if is_frozen else 'died'}; its point is tried again")
+                assign(job)
+                return None
+            if is_frozen:
+                return f"its worker froze or died {_ATTEMPTS} times (silent for {_PATIENCE_S} s)"
+            return f"its worker died {_ATTEMPTS} times ({end}); is memory short?"
+
         try:
             while True:
                 while len(busy) < self.processes and (job := next(waiting, None)):
                     assign(job)
                 if not busy:
                     return
-                ready = wait([worker.channel for worker in busy])
-                worker = next(worker for worker in busy if worker.channel in ready)
-                job = busy.pop(worker)
-                try:
-                    outcome = worker.channel.recv()
-                except (EOFError, OSError):
-                    end = worker.end()
-                    workers.remove(worker)
-                    deaths[job.key] += 1
-                    if deaths[job.key] < _ATTEMPTS:
-                        assign(job)
-                        continue
-                    outcome = f"its worker died {_ATTEMPTS} times ({end}); is memory short?"
-                yield job.key, outcome
+                began_s = time.monotonic()
+                wait([worker.channel for worker in busy], _LOOK_S)
+                # Time for which the sweep itself was stopped does not count against them.
+                waited_s = min(time.monotonic() - began_s, _LOOK_S)
+                for worker, job in list(busy.items()):
+                    worker.silent_s += waited_s
+                    try:
+                        if (outcome := worker.listen()) is None:
+                            continue
+                    except (EOFError, OSError) as error:
+                        outcome = replace(worker, isinstance(error, TimeoutError | BlockingIOError))
+                    busy.pop(worker, None)
+                    if outcome is not None:
+                        yield job.key, outcome
         finally:
             for worker in workers:
                 worker.end()

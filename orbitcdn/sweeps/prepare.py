@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from emulator.inputs.build import build_inputs
+from emulator.inputs.memory import check_fits, total_bytes
 from emulator.pipeline import check_runnable
 from emulator.progress import Progress
 from emulator.results.schema import Mode
@@ -33,6 +34,7 @@ class Pending(NamedTuple):
     title: str
     offset: int  # In the spool.
     size_bytes: int
+    memory_bytes: float
 
 
 @dataclass
@@ -49,17 +51,21 @@ class Prepared:
         self.spool.seek(pending.offset)
         return Job(key, pending.mode, self.spool.read(pending.size_bytes), code_version())
 
-    def admit(self, key: str, grid: Grid, point: Point, title: str) -> None:
+    def admit(self, key: str, grid: Grid, point: Point, title: str, is_local: bool) -> None:
         with _naming(title):
             inputs = build_inputs(point.scenario)
-            pickled = pickle.dumps(inputs)  # Before the check fills its caches.
+            pickled = pickle.dumps(inputs)
             check_runnable(inputs, grid.mode)
+            needs = inputs.memory_needs(grid.mode != "plan")
+            if is_local:
+                check_fits(inputs.scenario, needs)
         offset = self.spool.seek(0, os.SEEK_END)
-        self.pending[key] = Pending(grid.mode, grid.timed, title, offset, self.spool.write(pickled))
+        sizes = self.spool.write(pickled), total_bytes(needs)
+        self.pending[key] = Pending(grid.mode, grid.timed, title, offset, *sizes)
 
 
 def prepare(
-    request: Request, earlier: Sequence[Path], spool: IO[bytes], progress: Progress
+    request: Request, earlier: Sequence[Path], spool: IO[bytes], progress: Progress, is_local: bool
 ) -> Prepared:
     """Raises InputError. A point that one of the `earlier` folders has is taken from there."""
     manifest = request.manifest.model_copy(update={"sweeps": [], "code": code_version()})
@@ -79,7 +85,7 @@ def prepare(
                     if summary := next(filter(None, (load_point(f, key) for f in earlier)), None):
                         prepared.done[key] = summary
                     else:
-                        prepared.admit(key, grid, point, sweep.title(entry))
+                        prepared.admit(key, grid, point, sweep.title(entry), is_local)
                 advance(1)
             if any(figure.kind == "coverage" and figure.sweep == grid.name for figure in figures):
                 sweep.footprints = footprints(build_inputs(points[0].scenario))

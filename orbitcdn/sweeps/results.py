@@ -6,10 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from emulator.results.stored import read_record
-from orbitcdn.sweeps.folder import load_point
+from orbitcdn.sweeps.folder import read_point
 from orbitcdn.sweeps.manifest import FILE_NAME, Manifest, SummaryJson, SweepEntry
 from orbitcdn.sweeps.tidy import as_compared, means_table, observations, tidy_rows
-from traces.errors import error_at
+from traces.errors import InputError, error_at
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class StoredSweeps:
     manifest: Manifest
     summaries: dict[str, SummaryJson]  # By key.
     seen: dict[str, pl.DataFrame]  # Each sweep's observations, as they are compared.
+    damaged: dict[str, str]  # A warning for each point whose file is, by its key.
 
     def entry(self, name: str) -> SweepEntry:
         return next(sweep for sweep in self.manifest.sweeps if sweep.name == name)
@@ -31,8 +32,10 @@ class StoredSweeps:
     def notices(self, kind: str, name: str | None = None) -> list[str]:
         """The distinct `warnings`, `notes` or `credits` of one sweep's points, or of them all."""
         sweeps = [self.entry(name)] if name else self.manifest.sweeps
-        found = (self.summaries.get(point.key, {}) for sweep in sweeps for point in sweep.points)
-        return list(dict.fromkeys(text for summary in found for text in _notices(summary, kind)))
+        keys = [point.key for sweep in sweeps for point in sweep.points]
+        texts = [self.damaged[key] for key in keys if key in self.damaged and kind == "warnings"]
+        texts += [text for key in keys for text in _notices(self.summaries.get(key, {}), kind)]
+        return list(dict.fromkeys(texts))
 
 
 def _notices(summary: SummaryJson, kind: str) -> list[str]:
@@ -43,7 +46,14 @@ def _notices(summary: SummaryJson, kind: str) -> list[str]:
 def read_sweeps(folder: Path) -> StoredSweeps:
     manifest = read_record(folder / FILE_NAME, Manifest)
     keys = {point.key for sweep in manifest.sweeps for point in sweep.points}
-    summaries = {key: summary for key in keys if (summary := load_point(folder, key))}
+    summaries, damaged = {}, {}
+    for key in sorted(keys):
+        try:
+            if summary := read_point(folder, key):
+                summaries[key] = summary
+        except InputError as error:
+            cause = str(error).replace(str(folder / "points"), "points")
+            damaged[key] = f"{cause}. That point is left out; the sweep's command redoes it."
     try:
         compared = {key: as_compared(summary) for key, summary in summaries.items()}
         seen = {sweep.name: observations(sweep, compared) for sweep in manifest.sweeps}
@@ -51,4 +61,4 @@ def read_sweeps(folder: Path) -> StoredSweeps:
         raise error_at(folder, None, "damaged: its points do not match sweep.json") from None
     if any(f.sweep not in seen for section in manifest.sections for f in section.figures):
         raise error_at(folder / FILE_NAME, None, "damaged: a figure has no sweep")
-    return StoredSweeps(manifest, summaries, seen)
+    return StoredSweeps(manifest, summaries, seen, damaged)

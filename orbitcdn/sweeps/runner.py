@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from emulator.errors import RunFailed
 from emulator.files import safe_name, write_text
+from emulator.machine import available_bytes
 from emulator.pipeline import RunOptions, run_inputs
 from emulator.progress import Progress, silent
 from emulator.report.html.cells import counted
@@ -55,7 +56,8 @@ def run_sweeps(request: Request, options: SweepOptions) -> SweepsDone:
     """
     wanted = options.out or Path("results", safe_name(request.name))
     with tempfile.TemporaryFile() as spool, contextlib.ExitStack() as stack:
-        prepared = prepare(request, earlier_folders(wanted), spool, options.progress)
+        is_local = options.scheduler is None
+        prepared = prepare(request, earlier_folders(wanted), spool, options.progress, is_local)
         manifest, reused = prepared.manifest, len(prepared.done)
         cluster = None
         if options.scheduler is not None and any(map(_portable(prepared), prepared.pending)):
@@ -100,12 +102,15 @@ def _work(folder: Path, prepared: Prepared, cluster: Workers | None, options: Sw
             prepared.done[key] = outcome
 
     cores = available_cores()
-    processes = options.workers or cores
+    most_bytes = max((pending[key].memory_bytes for key in shared), default=1)
+    processes = min(options.workers or cores, max(int(available_bytes() / most_bytes), 1))
+    if cluster is None and processes < min(options.workers or cores, len(shared)):
+        options.tell(f"Memory allows only {counted(processes, 'point')} at a time")
     # Fewer points than processes leave cores over, and those go to the planners' threads.
     threads = max(min(processes, cores) // max(min(processes, len(shared)), 1), 1)
     for label, workers, keys in (
-        ("Running the points", cluster or LocalWorkers(processes, threads), shared),
-        ("Timing points, one at a time", LocalWorkers(1, 1), timed),
+        ("Running the points", cluster or LocalWorkers(processes, threads, options.tell), shared),
+        ("Timing points, one at a time", LocalWorkers(1, 1, options.tell), timed),
     ):
         if keys:
             outcomes = workers.carry_out(map(prepared.job, keys))

@@ -3,10 +3,13 @@
 import os
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 
 from orbitcdn.sweeps.jobs import Job, attempt
+
+_HEARTBEAT_S = 1.0
 
 
 def _receive(channel: Connection, jobs: SimpleQueue[Job]) -> None:
@@ -23,8 +26,12 @@ def main() -> None:
     channel = Connection(descriptor)
     jobs: SimpleQueue[Job] = SimpleQueue()
     threading.Thread(target=_receive, args=(channel, jobs), daemon=True).start()
-    while True:
-        channel.send(attempt(jobs.get(), threads))
+    with ThreadPoolExecutor(1) as pool:
+        while True:
+            outcome = pool.submit(attempt, jobs.get(), threads)
+            while not wait([outcome], _HEARTBEAT_S).done:
+                channel.send(None)
+            channel.send(outcome.result())
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 
 from placement.arrays import Flags, Floats, Index, Ints, Small
 from placement.graphs.graph import Graph, Tree
-from placement.jit import inner, kernel, wide
+from placement.jit import inlined, inner, kernel, wide
 
 _MESH = -1
 
@@ -32,12 +32,12 @@ def scratch(graph: Graph) -> tuple[Heap, Tree]:
     return heap, Tree(np.empty(size), *np.empty((3, size), np.int32))
 
 
-@inner
+@inlined
 def _precedes(distance: float, node: int, other_distance: float, other: int) -> bool:
     return (distance < other_distance) | ((distance == other_distance) & (node > other))
 
 
-@inner
+@inlined
 def _rise(heap: Heap, at: int, node: int, distance: float) -> None:
     while at > 0:
         above = (at - 1) >> 2
@@ -49,7 +49,7 @@ def _rise(heap: Heap, at: int, node: int, distance: float) -> None:
     heap.distance[at], heap.node[at], heap.place[node] = distance, node, at
 
 
-@inner
+@inlined
 def _remove_first(heap: Heap, size: int) -> None:
     """`size` is what the heap is left with."""
     at = wide(0)
@@ -65,7 +65,7 @@ def _remove_first(heap: Heap, size: int) -> None:
         _rise(heap, at, wide(heap.node[size]), heap.distance[size])
 
 
-@inner
+@inlined
 def _reach(heap: Heap, size: int, tree: Tree, tail: int, arc: int, head: int, price: float) -> int:
     """Take a cheaper way to `head`. Returns the heap's size."""
     new = tree.distance[head] == np.inf
@@ -75,7 +75,7 @@ def _reach(heap: Heap, size: int, tree: Tree, tail: int, arc: int, head: int, pr
     return size + 1 if new else size
 
 
-@inner
+@inlined
 def _begin(heap: Heap, size: int, tree: Tree, source: int) -> int:
     if tree.distance[source] == 0:
         return size
@@ -84,7 +84,7 @@ def _begin(heap: Heap, size: int, tree: Tree, source: int) -> int:
     return size + 1
 
 
-@inner
+@inlined
 def _clear(tree: Tree) -> None:
     for node in range(len(tree.distance)):
         tree.distance[node], tree.parent[node], tree.arc[node] = np.inf, -1, 0
@@ -150,7 +150,7 @@ def _breadth_first(graph: Graph, source: int, weight: float, queue: Index, tree:
                     back += 1
 
 
-@inner
+@inlined
 def _all_equal(values: Floats, value: float) -> bool:
     for each in values:  # noqa: SIM110  # numba compiles no generator
         if each != value:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from placement.arrays import Floats, Ints, largest_finite
+from placement.graphs import search
 from placement.kinds import LinkKind
 from placement.network.graphs import Weighed
 from placement.network.network import Snapshot
@@ -43,14 +44,14 @@ def query_costs(moments: Sequence[Weighed], attach: Attach) -> Floats:
     """
     network = moments[0].snapshot.network
     if attach == "any":
-        return moments[0].graph.distances(network.users)
+        return search.distances(moments[0].graph, network.users)
     shape = len(network.users), network.node_count
     total, reached = np.zeros(shape), np.zeros(shape, np.int32)
     samples, dearest = np.zeros((2, shape[0], 1))
     for moment, (snapshot, weights, graph, _) in enumerate(moments):
         users, links = _sampled_links(snapshot, attach, moment, len(moments))
         satellites, which = np.unique(snapshot.b[links], return_inverse=True)
-        onward = graph.distances(satellites)
+        onward = search.distances(graph, satellites)
         for user, weight, row in zip(users, weights[links], which, strict=True):
             costs = weight + onward[row]
             finite = np.isfinite(costs)

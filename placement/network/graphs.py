@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from placement.arrays import Floats, Small
-from placement.graphs.graph import NO_MESH, Graph, Mesh, undirected
+from placement.graphs import search
+from placement.graphs.graph import NO_MESH, Graph, Mesh
 from placement.kinds import LinkKind
 from placement.network.network import Network, Snapshot
 
@@ -66,7 +67,9 @@ class NetworkGraphs:
     def _weighed(self, snapshot: Snapshot, weights: Floats, mesh: Mesh) -> Weighed:
         size, relays = len(self._network.names), self._network.node_count
         return Weighed(
-            snapshot, weights, *undirected(snapshot.a, snapshot.b, weights, size, relays, mesh)
+            snapshot,
+            weights,
+            *search.undirected(snapshot.a, snapshot.b, weights, size, relays, mesh),
         )
 
 

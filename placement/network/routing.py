@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from placement.arrays import Floats, Ints
-from placement.graphs.graph import Tree, undirected
+from placement.graphs import search
+from placement.graphs.graph import Tree
 
 
 class Path(NamedTuple):
@@ -49,7 +50,7 @@ class Router:
     def __init__(self, a: Ints, b: Ints, weights: ArrayLike, relays: int, users: int) -> None:
         self._count = relays + users
         checked = checked_weights(weights, len(a))
-        self._graph, self._links = undirected(a, b, checked, self._count, relays)
+        self._graph, self._links = search.undirected(a, b, checked, self._count, relays)
         self._trees: dict[int, Tree] = {}
 
     def distances(self, source: int) -> Floats:
@@ -89,7 +90,7 @@ class Router:
     def _tree(self, source: int) -> Tree:
         self._check(source)
         if source not in self._trees:
-            self._trees[source] = self._graph.search([source])
+            self._trees[source] = search.tree(self._graph, [source])
             self._trees[source].distance.flags.writeable = False
         return self._trees[source]
 

@@ -162,7 +162,7 @@ sections:
   - title: 2. Prediction
     warning: *stand-in
     text: >-
-      A predicting planner sees only the last five minutes, and so places nothing in the first slot.
+      A predicting planner sees only the requests of the last five minutes.
     claim: With predicted demand PCH comes closer to the rest, and MTLS and MTOLS stay the cheapest.
     figures:
       - title: Saving on the cheapest baseline, with predicted demand

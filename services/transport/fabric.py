@@ -1,6 +1,6 @@
 """The capacities of terminals, links and servers that one group of flows shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 from typing import Literal, NamedTuple
@@ -23,6 +23,7 @@ class Traffic:
     request_bytes: int = 0
     copy_bytes: int = 0
     copy_links: int = 0  # Of the route that each copy set out on.
+    held_s: float = field(default=0.0, compare=False)  # About what sharing cost the requests.
 
     def add(self, path: Path, size: int) -> None:
         if path.requester == COPY:

@@ -30,8 +30,9 @@ class Flow:
         return (self._bundle.ridden or self._bundle).rate if self._bundle else 0.0
 
     @property
-    def is_stalled(self) -> bool:
-        return not (self._bundle and self._bundle.ceiling)
+    def ceiling(self) -> float:
+        """The rate that it would have alone."""
+        return self._bundle.ceiling if self._bundle else 0.0
 
     @property
     def peak_ceiling(self) -> float:

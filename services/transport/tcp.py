@@ -8,7 +8,7 @@ Once a window takes longer than that to send, the stream is continuous at its fa
 from math import inf
 from typing import Protocol
 
-from services.paths.model import Route
+from services.paths.model import COPY, Route
 from services.paths.path import EPSILON_S, Path
 from services.status import RequestFailed
 from services.transport.bundles import FlowCapacities
@@ -47,7 +47,7 @@ class Stream(Flow):
         self._overhead = PACKET_BYTES / SEGMENT_BYTES if tcp else 1.0
         self._window = self._round_left = INITIAL_WINDOW_BYTES if tcp else MAX_WINDOW_BYTES
         self.queued = self._piece = 0  # `queued` includes the piece that is being sent.
-        self._rtt_s = self._last_rate = 0.0
+        self._rtt_s = self._last_rate = self._piece_s = 0.0
         self._arrival_s = self._next_round_s = self._idle_since_s = -inf
         self._give_up_s = inf
 
@@ -86,7 +86,7 @@ class Stream(Flow):
             self._route, self._crossed = path.route, self._fabric.capacities(path, self._down)
         until_s = path.route.until_s
         self.join(self._crossed, until_s if until_s < self._give_up_s else self._give_up_s)
-        if not self.is_stalled:
+        if self.ceiling:
             self._give_up_s = inf
         elif self._give_up_s == inf:
             self._give_up_s = now_s + STALL_LIMIT_S
@@ -112,6 +112,7 @@ class Stream(Flow):
                 self._window *= 2
             self._round_left = self._window
         allowed = self.queued if self.queued < self._round_left else self._round_left
+        self._piece_s = self.clock.now
         self._piece = self._receiver.piece_bytes(allowed, self._last_rate)
         return self._piece * self._overhead
 
@@ -119,7 +120,9 @@ class Stream(Flow):
         now_s, size, path = self.clock.now, self._piece, self.path
         self.queued -= size
         self._round_left -= size
-        self._last_rate = self.rate
+        self._last_rate = rate = self.rate
+        if rate < (ceiling := self.ceiling) and path.requester != COPY:
+            self._fabric.traffic.held_s += (now_s - self._piece_s) * (1 - rate / ceiling)
         self._fabric.traffic.add(path, size)
         try:  # noqa: SIM105  # On the hot path, where a context manager is slow.
             self._rtt_s = 2 * path.one_way_s(now_s)

@@ -48,7 +48,11 @@ def test_hostile_names_stay_text_in_the_terminal_and_in_tables(tmp_path):
     done = orbitcdn("run", path, "--mode", "sim", cwd=tmp_path)
     assert done.returncode == 0 and "../[bold]up\\x1b[2J: cost" in done.stdout
     (folder,) = (tmp_path / "results").iterdir()
-    assert {row["user"] for row in rows(folder / "requests.csv")} == {"'=1+1", *names[1:]}
+    assert {row["user"] for row in rows(folder / "requests.csv")} == {
+        "'=1+1",
+        *names[1:3],
+        "[red]x[/]\\x1b[2J",
+    }
     assert orbitcdn("route", path, names[3], "Home").stdout.startswith("[red]x[/]\\x1b[2J → ")
 
 

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from placement import Options, Problem, Schedule, score, solve
+from placement.solvers.kernels import service
 from placement.solvers.kernels.paths import Links
 from placement.solvers.kernels.service import Content
 from placement.solvers.search import LocalSearch
@@ -104,3 +105,18 @@ def test_huge_costs_in_place_of_inf_never_make_mtls_worse_than_no_replica(seed):
         origins=problem.origins,
     )
     assert score(huge, solve(huge, "mtls")).total <= score(huge, solve(huge, "none")).total
+
+
+def test_ranking_only_the_nearest_nodes_changes_no_plan(monkeypatch):
+    draw = np.random.default_rng(2)
+    problem = Problem.from_matrices(
+        query=draw.uniform(1, 50, (4, 9, 400)),
+        copy=draw.uniform(100, 900, (4, 400, 400)),
+        storage=draw.uniform(50, 400, 400),
+        demand=draw.uniform(0, 20, (2, 4, 9)),
+        origins=[7],
+    )
+    expected = solve(problem, "mtls").replicas
+    monkeypatch.setattr(service, "_MOST_RANKED", 0)
+    assert Content.all_of(problem)[0].ranking.shape == (4, 9, 64)
+    assert solve(problem, "mtls").replicas == expected

@@ -13,6 +13,7 @@ from emulator.results.ranking import FAILED_MS, fewest_samples, is_failure
 from emulator.results.schema import Sky
 
 _MAX_CELLS = 6000  # In each view.
+_GROUPED_ROWS = 200_000
 View = tuple[str, list[Block]]
 Show = Callable[[float, dict[str, int]], Cell]
 _OK, _FIRST = pl.col("ok"), pl.col("chunk") == 0
@@ -70,6 +71,18 @@ def _figures(run: RunView) -> list[tuple[str, pl.Expr, Show, str]]:
     ]
 
 
+def _by_site(rows: pl.DataFrame, figures: dict[str, pl.Expr]) -> pl.DataFrame:
+    """A few sites at a time, since grouping takes several times the rows' own memory."""
+    parts, lazy = min(len(rows) // _GROUPED_ROWS + 1, 16), rows.lazy()
+    return pl.concat(
+        lazy.filter(pl.col("user_node") % parts == part)
+        .group_by("user_node")
+        .agg(**figures)
+        .collect()
+        for part in range(parts)
+    )
+
+
 def _measured_views(run: RunView, sky: Sky, users: list[int]) -> list[View]:
     if not run.measured:
         return []
@@ -78,9 +91,7 @@ def _measured_views(run: RunView, sky: Sky, users: list[int]) -> list[View]:
     computed |= {"Samples": _FIRST.sum() if run.is_video else pl.len(), "Succeeded": _OK.sum()}
     by_strategy = [
         pl.DataFrame({"user_node": nodes})
-        .join(
-            rows.group_by("user_node").agg(**computed), "user_node", "left", maintain_order="left"
-        )
+        .join(_by_site(rows, computed), "user_node", "left", maintain_order="left")
         .with_columns(pl.col("Samples", figures[-1][0]).fill_null(0))
         .to_dicts()
         for _, rows in run.measured

@@ -7,9 +7,7 @@ import numpy as np
 from emulator.simulation.bulk.lookups import DONE
 from emulator.simulation.bulk.tables import Records, Routes
 from placement.arrays import Flags, Floats, Ints, Small
-from placement.jit import inner, kernel
-
-_MOST_BITS = 20
+from placement.jit import inlined, kernel, wide
 
 
 def mark_crowded(bursts: Records, routes: Routes, narrowest: float, crowded: Flags) -> None:
@@ -34,19 +32,20 @@ def mark_neighbours(transfers: Records, crowded: Flags) -> None:
 
     That only saves finding them in a further pass.
     """
-    _mark_neighbours(transfers, crowded.copy(), _by_terminal(len(transfers), 0.0).at_s, crowded)
+    _mark_neighbours(transfers, crowded.copy(), _by_terminal(len(transfers), 0.0), crowded)
 
 
 class _Terminals(NamedTuple):
-    """By a hash. Two terminals that share one only send a few more rows to the event engine."""
+    """A hash table with a time and a row for each terminal."""
 
+    keys: np.ndarray[tuple[int, ...], np.dtype[np.uint64]]
     at_s: Floats
     row: Small
 
 
 def _by_terminal(count: int, at_s: float) -> _Terminals:
-    size = 1 << min(count.bit_length() + 2, _MOST_BITS)
-    return _Terminals(np.full(size, at_s), np.empty(size, np.int32))
+    size = 1 << (count + count // 4).bit_length()
+    return _Terminals(np.zeros(size, np.uint64), np.full(size, at_s), np.empty(size, np.int32))
 
 
 class _Links(NamedTuple):
@@ -59,9 +58,14 @@ class _Links(NamedTuple):
 _SIGNED_IN, _ENDED = 1, 2
 
 
-@inner
-def _slot(terminal: np.uint64, size: int) -> int:
-    return int((terminal >> np.uint64(32)) & np.uint64(size - 1))
+@inlined
+def _slot(table: _Terminals, terminal: np.uint64) -> int:
+    last = len(table.keys) - 1
+    slot = wide(terminal >> np.uint64(32)) & last
+    while table.keys[slot] and table.keys[slot] != terminal:
+        slot = (slot + 1) & last
+    table.keys[slot] = terminal
+    return slot
 
 
 @kernel
@@ -70,7 +74,7 @@ def _mark_terminals(bursts: Records, by_start: Ints, busy: _Terminals, crowded: 
         burst = bursts[index]
         if not burst.terminal:
             continue
-        slot = _slot(burst.terminal, len(busy.row))
+        slot = _slot(busy, burst.terminal)
         if burst.start_s < busy.at_s[slot] and burst.row != busy.row[slot]:
             for row in (burst.row, busy.row[slot]):
                 if row >= 0:
@@ -122,7 +126,7 @@ def _mark_links(
             signed += 1
 
 
-@inner
+@inlined
 def _sign_in(bursts: Records, index: int, routes: Routes, links: _Links, now_s: float) -> None:
     if links.stage[index] == _ENDED:
         return
@@ -137,7 +141,7 @@ def _sign_in(bursts: Records, index: int, routes: Routes, links: _Links, now_s: 
             links.over_s[link] = now_s
 
 
-@inner
+@inlined
 def _sign_out(bursts: Records, index: int, routes: Routes, links: _Links, crowded: Flags) -> None:
     burst = bursts[index]
     if links.stage[index] == _SIGNED_IN:
@@ -150,10 +154,11 @@ def _sign_out(bursts: Records, index: int, routes: Routes, links: _Links, crowde
 
 
 @kernel
-def _mark_neighbours(transfers: Records, seeds: Flags, edge_s: Floats, crowded: Flags) -> None:
+def _mark_neighbours(transfers: Records, seeds: Flags, table: _Terminals, crowded: Flags) -> None:
+    edge_s = table.at_s
     for index, transfer in enumerate(transfers):
         if transfer.state == DONE:
-            slot = _slot(transfer.terminal, len(edge_s))
+            slot = _slot(table, transfer.terminal)
             crowded[index] |= transfer.ready_s < edge_s[slot]
             if seeds[index]:
                 edge_s[slot] = max(edge_s[slot], 2 * transfer.ended_s - transfer.ready_s)
@@ -161,7 +166,7 @@ def _mark_neighbours(transfers: Records, seeds: Flags, edge_s: Floats, crowded: 
     for index in range(len(transfers) - 1, -1, -1):
         transfer = transfers[index]
         if transfer.state == DONE:
-            slot = _slot(transfer.terminal, len(edge_s))
+            slot = _slot(table, transfer.terminal)
             crowded[index] |= transfer.ended_s > edge_s[slot]
             if seeds[index]:
                 edge_s[slot] = transfer.ready_s

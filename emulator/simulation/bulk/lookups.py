@@ -14,7 +14,7 @@ from emulator.simulation.bulk.paths import (
 )
 from emulator.simulation.bulk.tables import Model, Records, Routes, record
 from placement.arrays import Floats, Ints, Small
-from placement.jit import inner, kernel, wide
+from placement.jit import inlined, kernel, wide
 from services.paths.model import RESOLVER
 
 PENDING, DONE, CUT_OFF, TANGLED = range(4)  # The last two are for the event engine.
@@ -105,7 +105,7 @@ def consult_caches(
         caches.longest_s[0] = max(caches.longest_s[0], own.answered_s - start_s)
 
 
-@inner
+@inlined
 def _cached(requests: Requests, caches: Caches, entry: int, row: int, refresh_s: float) -> int:
     """The last answer that has reached the row's terminal, if it is still fresh."""
     now_s, best, since_s = requests.start_s[row], -1, requests.start_s[row] - refresh_s
@@ -126,7 +126,7 @@ def _cached(requests: Requests, caches: Caches, entry: int, row: int, refresh_s:
     return -1
 
 
-@inner
+@inlined
 def _view(calendar: Calendar, heard_s: float, at_s: float) -> tuple[int, bool]:
     """What a forecast says of a time, and whether it reaches that far or gives its last answer."""
     starts_s, none = calendar.starts_s, wide(0)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from emulator.simulation.bulk import crowding, lookups, transfers
 from emulator.simulation.bulk.lookups import CUT_OFF, DONE, PENDING, TANGLED
 from emulator.simulation.bulk.paths import QUESTION
 from emulator.simulation.bulk.tables import Records, Routes, Tables, record
-from emulator.simulation.stack import Burst
+from emulator.simulation.stack import RESPONSE_HEAD_BYTES, Burst
 from placement.arrays import Flags, Ints
 from placement.budget import in_threads
+from services.cdn.replicas import CopyResult
 from services.cdn.scheduled import WEIGHTS, ScheduledStrategy
 from services.cdn.strategy import MAX_ANSWERS, Answer, forecast
 from services.client.download import CachedAnswers, DnsCache
@@ -26,7 +28,11 @@ from services.paths.model import COPY, Purpose
 from services.status import Status
 from services.transport.tcp import INITIAL_WINDOW_BYTES
 
+S = TypeVar("S")
+T = TypeVar("T")
+Job = tuple[Callable[..., None], Records]  # A kernel, and the rows that it fills in.
 _BURSTS_IN_A_BATCH = 150_000
+_PARTS = 2
 _SPANS_IN_A_BATCH = 64  # So that a batch's graphs are all kept until it is done.
 _TIMED = record(state="i8", heard_s="f8", answered_s="f8")
 
@@ -34,12 +40,28 @@ _TIMED = record(state="i8", heard_s="f8", answered_s="f8")
 class Split:
     """Which of a strategy's downloads the event engine must play."""
 
-    def __init__(self, strategy: ScheduledStrategy, recorder: Recorder, count: int) -> None:
+    def __init__(self, strategy: ScheduledStrategy, recorder: Recorder, inputs: Inputs) -> None:
         self.strategy, self.recorder = strategy, recorder
-        self.tangled = np.zeros(count, bool)
+        self.tangled = np.zeros(len(recorder.downloads["total_s"]), bool)
         self.cut_off: list[Ints] = []  # Rows that the last pass found no route for.
-        self.link_bytes = 0  # Of the others.
         self.bursts: list[Burst] = []  # Of the event engine's last run.
+        size = max(content.bundle.size_bytes for content in inputs.catalog.contents)
+        most = (size + RESPONSE_HEAD_BYTES) * (inputs.network.node_count + 1)
+        self.link_bytes = np.zeros(len(self.tangled), np.min_scalar_type(min(most, 2**63)))
+        self._checked: set[tuple[object, ...]] = set()
+        self._copies: dict[int, CopyResult] = {}
+
+    def news(self) -> list[tuple[float, float]]:
+        """The spans in which the event engine's flows or copies differ from when last asked."""
+        spans = [burst[:2] for burst in self.bursts if burst[:4] not in self._checked]
+        for number in self._copies.keys() | self.recorder.copies.keys():
+            if (old := self._copies.get(number)) != (new := self.recorder.copies.get(number)):
+                order = self.strategy.copy_orders[number]
+                both = old and new and old.status is new.status
+                ends_s = [old.ended_s, new.ended_s] if both and old and new else [order.drop_s]
+                spans.append((order.start_s, max(ends_s)))
+        self._checked, self._copies = {burst[:4] for burst in self.bursts}, self.recorder.copies
+        return spans
 
 
 class Bulk:
@@ -87,13 +109,30 @@ class Bulk:
         return {content: CachedAnswers(arrivals.start_s.item(asker), answers)}
 
     def run(self, splits: Sequence[Split], advance: Advance) -> None:
-        """Record every download that is not tangled, and mark those that turn out to be."""
+        """Record every download that is not tangled, and mark those that turn out to be.
+
+        After the first time, only those are looked at again that meet some news.
+        """
         passes = [_Pass(split, self._inputs, self._tables) for split in splits]
-        for rows in self._batches():
-            if rows.stop > self._resolved:
-                self._resolve(rows)
-            self._run_batch(passes, rows)
-            advance((rows.stop - rows.start) * len(splits))
+        from_s, until_s = np.array([(-np.inf, -np.inf), *sorted(chain(*map(Split.news, splits)))]).T
+        from_s, until_s = from_s.copy(), np.maximum.accumulate(until_s)
+        for batch in self._batches():
+            rows, start_s = np.arange(batch.start, batch.stop), self._arrivals.start_s[batch]
+            if batch.stop > self._resolved:
+                self._resolve(batch)
+            else:
+                longest_s = np.max([s.recorder.downloads["total_s"][batch] for s in splits], axis=0)
+                rows = rows[
+                    until_s[from_s.searchsorted(start_s + longest_s, "right") - 1] >= start_s
+                ]
+            if len(rows):
+                self._run_batch(passes, rows, batch.stop)
+            advance(len(start_s) * len(splits))
+        for own in passes:
+            own.finish()
+
+    def _map(self, work: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
+        return in_threads(work, items, self._threads if len(items) > 1 else 1)
 
     def _batches(self) -> Iterator[slice]:
         size = float(self._sizes.max())
@@ -110,35 +149,38 @@ class Bulk:
     def _resolve(self, rows: slice) -> None:
         timed, model = np.zeros(rows.stop - rows.start, _TIMED), self._tables.model
 
-        def time(routes: Routes, out: Records, questions: Records) -> None:
-            lookups.time_lookups(model, routes, self._requests, rows.start, out, questions)
+        def job(part: slice) -> Job:
+            given = self._requests, rows.start + part.start
+            return lambda routes, *out: lookups.time_lookups(model, routes, *given, *out), timed[
+                part
+            ]
 
-        self._until_answered([(time, timed)])
+        self._until_answered([job(part) for part in _parts(len(timed))])
         answers = self._lookup, self._view
         lookups.consult_caches(
             self._requests, rows.start, timed, self._calendar, self._caches, *answers
         )
         self._resolved = rows.stop
 
-    def _until_answered(self, jobs: list[tuple[Callable[..., None], Records]]) -> None:
+    def _until_answered(self, jobs: list[Job]) -> None:
         """Run kernels until none of their rows is pending, finding the routes that they lack."""
 
-        def run(job: tuple[Callable[..., None], Records]) -> Records:
+        def run(job: Job) -> Records:
             kernel, out = job
             kernel(routes, out, questions := np.empty(len(out), QUESTION))
             return questions[np.flatnonzero(out["state"] == PENDING)]
 
         while jobs:
             routes = self._tables.routes()
-            asked = list(in_threads(run, jobs, self._threads if len(jobs) > 1 else 1))
+            asked = list(self._map(run, jobs))
             if jobs := [job for job, own in zip(jobs, asked, strict=True) if len(own)]:
                 self._tables.learn(np.concatenate(asked), self._threads)
 
-    def _run_batch(self, passes: Sequence["_Pass"], rows: slice) -> None:
+    def _run_batch(self, passes: Sequence["_Pass"], rows: Ints, end: int) -> None:
         arrivals, lookup, view = self._arrivals, self._lookup[rows], self._view[rows]
         start_s, content = arrivals.start_s[rows], arrivals.content[rows]
         asker = np.where(lookup < 0, -1, self._caches.lookups["row"][lookup])
-        is_own = asker == np.arange(rows.start, rows.stop)
+        is_own = asker == rows
         blank = np.zeros(len(start_s), transfers.TRANSFER)
         blank["ready_s"] = np.where(is_own, self._caches.lookups["answered_s"][lookup], start_s)
         blank["size"], blank["state"] = self._sizes[content], np.where(lookup < 0, CUT_OFF, PENDING)
@@ -152,11 +194,16 @@ class Bulk:
         for own in passes:
             ranked = own.split.strategy.ranks[content, view, arrivals.user[rows]]
             own.begin(rows, blank, _servers(own.split.strategy, ranked, arrivals.turn[rows]))
-        self._until_answered([(own.kernel(self._requests), own.transfers) for own in passes])
+        self._until_answered([job for own in passes for job in own.jobs(self._requests)])
         routes = self._tables.routes()
-        until_s = arrivals.start_s[rows.stop] if rows.stop < len(arrivals) else np.inf
-        threads = self._threads if len(passes) > 1 else 1
-        list(in_threads(lambda own: own.end(routes, start_s, until_s, shared), passes, threads))
+        until_s = arrivals.start_s[end] if end < len(arrivals) else np.inf
+        list(self._map(lambda own: own.end(routes, start_s, until_s, shared), passes))
+
+
+def _parts(count: int) -> list[slice]:
+    """For threads to share. They do not depend on the machine, and so nor does any result."""
+    size = max(math.ceil(count / _PARTS), 1000)
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _servers(strategy: ScheduledStrategy, ranked: Any, turns: Any) -> Ints:
@@ -175,39 +222,50 @@ class _Pass:
 
     def __init__(self, split: Split, inputs: Inputs, tables: Tables) -> None:
         self.split, self._tables = split, tables
-        split.cut_off, split.link_bytes = [], 0
+        split.cut_off = []
         self._holdings = _holdings(split, len(inputs.content_names))
         self._theirs = _packed(split.bursts, inputs, tables)
         self._carried = np.empty(0, transfers.BURST)
 
-    def begin(self, rows: slice, blank: Records, servers: Ints) -> None:
-        self._rows, self.transfers = rows, blank.view(np.uint8).copy().view(blank.dtype)
-        self.transfers["server"] = servers
-        self.transfers["state"][self.split.tangled[rows]] = TANGLED
-        room = np.empty(8 * _BURSTS_IN_A_BATCH, transfers.BURST)
-        self._bursts = transfers.Bursts(room, np.zeros(1, np.int64))
+    def begin(self, rows: Ints, blank: Records, servers: Ints) -> None:
+        self._rows, self._transfers = rows, _joined([blank])
+        self._transfers["server"] = servers
+        self._transfers["state"][self.split.tangled[rows]] = TANGLED
+        self._bursts: list[transfers.Bursts] = []
 
-    def kernel(self, requests: lookups.Requests) -> Callable[..., None]:
-        given = requests, self._rows.start, self._holdings, self._bursts
-        model = self._tables.model
-        return lambda routes, *results: transfers.transfer_all(model, routes, *given, *results)
+    def jobs(self, requests: lookups.Requests) -> list[Job]:
+        def job(part: slice) -> Job:
+            room = np.empty(4 * _BURSTS_IN_A_BATCH, transfers.BURST)
+            self._bursts.append(bursts := transfers.Bursts(room, np.zeros(1, np.int64)))
+            model, given = self._tables.model, (requests, self._rows[part], self._holdings, bursts)
+            return (
+                lambda routes, *out: transfers.transfer_all(model, routes, *given, *out),
+                self._transfers[part],
+            )
 
-    def end(self, routes: Routes, start_s: Any, until_s: float, shared: dict[str, Any]) -> None:
-        """Bursts that outlast the batch, which ends at `until_s`, are checked with the next too."""
-        split, rows, done = self.split, self._rows, self.transfers
+        return [job(part) for part in _parts(len(self._rows))]
+
+    def finish(self) -> None:
+        """Check the bursts that outlast the last batch that was looked at."""
+        self._check(self._tables.routes(), [], np.inf)
+
+    def _check(self, routes: Routes, ours: list[Records], until_s: float) -> None:
+        """Bursts that last into the next batch, which begins at `until_s`, are checked again."""
         due = self._theirs["start_s"].searchsorted(until_s)
-        parts = self._bursts.room[: self._bursts.used[0]], self._carried, self._theirs[:due]
-        bursts = np.concatenate([part.view(np.uint8) for part in parts]).view(transfers.BURST)
-        crowding.mark_crowded(bursts, routes, self._tables.narrowest, split.tangled)
+        bursts = _joined([*ours, self._carried, self._theirs[:due]])
+        crowding.mark_crowded(bursts, routes, self._tables.narrowest, self.split.tangled)
         self._carried = bursts[np.flatnonzero(bursts["end_s"] > until_s)]
         self._theirs = self._theirs[due:]
-        del self._bursts
 
+    def end(self, routes: Routes, start_s: Any, until_s: float, shared: dict[str, Any]) -> None:
+        split, rows, done = self.split, self._rows, self._transfers
+        self._check(routes, [own.room[: own.used[0]] for own in self._bursts], until_s)
+        self._bursts = []
         tangled: Flags = split.tangled[rows]
         crowding.mark_neighbours(done, tangled)
-        tangled |= done["state"] != DONE
-        split.cut_off.append(rows.start + np.flatnonzero(done["state"] == CUT_OFF))
-        split.link_bytes += int(done["link_bytes"].sum(where=~tangled))
+        split.tangled[rows] = tangled = tangled | (done["state"] != DONE)
+        split.cut_off.append(rows[done["state"] == CUT_OFF])
+        split.link_bytes[rows] = done["link_bytes"]
         columns = shared | {
             "server": done["server"],
             "connect_s": done["asked_s"] - done["ready_s"],
@@ -215,8 +273,15 @@ class _Pass:
             "body_s": done["ended_s"] - done["first_byte_s"],
             "total_s": done["ended_s"] - start_s,
         }
+        lone = np.flatnonzero(~tangled)
+        lone_rows = rows[lone]
         for name, values in columns.items():
-            np.copyto(split.recorder.downloads[name][rows], values, "unsafe", ~tangled)
+            split.recorder.downloads[name][lone_rows] = values[lone] if np.ndim(values) else values
+
+
+def _joined(parts: Sequence[Records]) -> Records:
+    """As bytes, since NumPy copies records field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 def _holdings(split: Split, contents: int) -> transfers.Holdings:

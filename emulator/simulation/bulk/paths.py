@@ -16,7 +16,7 @@ from emulator.simulation.bulk.tables import (
     Routes,
     record,
 )
-from placement.jit import inner, wide
+from placement.jit import inlined, wide
 
 UNKNOWN = -2  # A route that the tables have yet to learn.
 QUESTION = record(key="i8", source="i8", target="i8", terminal="i8", at_s="f8")
@@ -32,14 +32,14 @@ class Terminal(NamedTuple):
     rate_key: Any
 
 
-@inner
+@inlined
 def mix(key: Any, counter: int) -> Any:
     x = key + np.uint64(counter) * _GOLDEN
     x = (x ^ x >> np.uint64(30)) * _FIRST
     return (x ^ x >> np.uint64(27)) * _SECOND
 
 
-@inner
+@inlined
 def terminal_of(model: Model, user: int, number: int) -> Terminal:
     settings = model.settings[0]
     site = settings.nodes + user
@@ -47,7 +47,7 @@ def terminal_of(model: Model, user: int, number: int) -> Terminal:
     return Terminal(site, number, delay_key, mix(mix(settings.rate_key, site + 1), number + 1))
 
 
-@inner
+@inlined
 def after(values: Any, low: int, high: int, value: Any) -> int:
     """`bisect.bisect_right`."""
     while low < high:
@@ -59,7 +59,7 @@ def after(values: Any, low: int, high: int, value: Any) -> int:
     return low
 
 
-@inner
+@inlined
 def _value(model: Model, number: int, score: float, at_s: float) -> Any:
     law = model.laws[number]
     if law.kind == CONSTANT:
@@ -76,7 +76,7 @@ def _value(model: Model, number: int, score: float, at_s: float) -> Any:
     return values[above - 1] + share * (values[above] - values[above - 1])
 
 
-@inner
+@inlined
 def rate_at(model: Model, number: int, key: Any, at_s: float) -> tuple[float, float]:
     """Bytes a second, and until when that holds."""
     settings, law = model.settings[0], model.laws[number]
@@ -91,7 +91,7 @@ def rate_at(model: Model, number: int, key: Any, at_s: float) -> tuple[float, fl
     return rate, at_s + ((model.knots[0, following] if following < law.end else law.shape) - into_s)
 
 
-@inner
+@inlined
 def one_way_s(model: Model, routes: Routes, number: int, terminal: Terminal, at_s: float) -> float:
     settings, route = model.settings[0], routes.routes[number]
     at_s += settings.epsilon_s
@@ -111,7 +111,7 @@ def one_way_s(model: Model, routes: Routes, number: int, terminal: Terminal, at_
     return total_s
 
 
-@inner
+@inlined
 def route_at(
     model: Model, routes: Routes, terminal: Terminal, target: int, at_s: float, question: Any
 ) -> tuple[int, float]:
@@ -133,7 +133,7 @@ def route_at(
     return _look_up(routes, key, terminal, target, at_s, question), until_s
 
 
-@inner
+@inlined
 def _attached(model: Model, routes: Routes, sight: int, terminal: Terminal, step: int) -> int:
     key = model.settings[0].attachment_key
     key = mix(mix(mix(key, terminal.site + 1), terminal.number + 1), step + 1)
@@ -145,7 +145,7 @@ def _attached(model: Model, routes: Routes, sight: int, terminal: Terminal, step
     return choice
 
 
-@inner
+@inlined
 def _look_up(
     routes: Routes, key: int, terminal: Terminal, target: int, at_s: float, question: Any
 ) -> int:

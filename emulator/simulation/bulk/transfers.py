@@ -16,7 +16,7 @@ from emulator.simulation.bulk.paths import (
 )
 from emulator.simulation.bulk.tables import Model, Records, Routes, record
 from placement.arrays import Floats, Ints
-from placement.jit import inner, kernel, wide
+from placement.jit import inlined, kernel, wide
 
 TRANSFER = record(
     ready_s="f8",  # When DNS has answered. This, the server and the size are given.
@@ -54,7 +54,7 @@ def transfer_all(
     model: Model,
     routes: Routes,
     requests: Requests,
-    first: int,
+    rows: Ints,
     holdings: Holdings,
     bursts: Bursts,
     out: Records,
@@ -62,7 +62,7 @@ def transfer_all(
 ) -> None:
     """Work out the rows that are PENDING. Those that need an unknown route stay so."""
     for index in range(len(out)):
-        result, row, question = out[index], first + index, questions[index]
+        result, row, question = out[index], rows[index], questions[index]
         if result.state != PENDING:
             continue
         terminal = terminal_of(model, wide(requests.user[row]), requests.terminal[row])
@@ -77,12 +77,12 @@ def transfer_all(
             bursts.used[0] = before
 
 
-@inner
+@inlined
 def _failure(route: int) -> int:
     return wide(PENDING if route == UNKNOWN else CUT_OFF)
 
 
-@inner
+@inlined
 def _ask(
     model: Model, routes: Routes, terminal: Terminal, result: Any, question: Any
 ) -> tuple[int, float]:
@@ -97,7 +97,7 @@ def _ask(
     return wide(DONE), at_s
 
 
-@inner
+@inlined
 def _holds(model: Model, holdings: Holdings, result: Any, content: int, at_s: float) -> bool:
     if model.is_origin[result.server]:
         return True
@@ -110,7 +110,7 @@ def _holds(model: Model, holdings: Holdings, result: Any, content: int, at_s: fl
     return False
 
 
-@inner
+@inlined
 def _ceiling(
     model: Model, routes: Routes, number: int, terminal: Terminal, server: int, at_s: float
 ) -> tuple[float, float, float]:
@@ -130,7 +130,7 @@ def _ceiling(
     return min(rate, room, route.least_rate), until_s, room
 
 
-@inner
+@inlined
 def _send(
     model: Model,
     routes: Routes,

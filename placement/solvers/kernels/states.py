@@ -1,5 +1,6 @@
 """The states of the MTLS dynamic programme: a slot's holders, less one node and plus one."""
 
+import math
 import mmap
 from typing import Any, NamedTuple
 
@@ -35,23 +36,23 @@ class Layer(NamedTuple):
         states, by_node = (layers, 2 + nodes * (neighbours + 1)), (layers, nodes)
         return Layer(
             size=np.zeros((layers, 1), np.int64),
-            drops=_reserved(states, np.int32),
-            adds=_reserved(states, np.int32),
-            value=_reserved(states, np.float64),
-            onward=_reserved(states, np.float64),
-            blocked=_reserved(states, np.int32),
-            deletion=_reserved(by_node, np.int32),
+            drops=reserved(states, np.int32),
+            adds=reserved(states, np.int32),
+            value=reserved(states, np.float64),
+            onward=reserved(states, np.float64),
+            blocked=reserved(states, np.int32),
+            deletion=reserved(by_node, np.int32),
             first_adding=np.empty(by_node, np.int32),
-            next_adding=_reserved(states, np.int32),
+            next_adding=reserved(states, np.int32),
         )
 
 
-def _reserved(shape: tuple[int, int], kind: type) -> NDArray[Any]:
+def reserved(shape: tuple[int, ...], kind: type) -> NDArray[Any]:
     """Room for every node to be a holder, which costs memory only where it is touched.
 
     NumPy would ask for huge pages, and then all of it would be.
     """
-    size = shape[0] * shape[1] * np.dtype(kind).itemsize
+    size = math.prod(shape) * np.dtype(kind).itemsize
     if size < 2**22:
         return np.empty(shape, kind)
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), kind).reshape(shape)

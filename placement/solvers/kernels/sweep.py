@@ -23,6 +23,7 @@ from placement.solvers.kernels.states import (
     append,
     layer_at,
     price_service,
+    reserved,
     restart,
 )
 from placement.solvers.kernels.supply import (
@@ -39,7 +40,6 @@ from placement.solvers.kernels.supply import (
 # the same paths in different orders, and must still choose alike.
 TIE = 1e-12
 LEAST_GAIN = 1e-9
-UNKNOWN = -2
 
 
 class Moves(NamedTuple):
@@ -54,7 +54,8 @@ class Moves(NamedTuple):
 
 class Workspace(NamedTuple):
     layers: Layer  # row t + 1 is slot t
-    neighbours: Small  # [T, N, k] each node's swap partners, UNKNOWN until first needed
+    neighbours: Small  # [T, N, k] each node's swap partners, found when first needed
+    has_neighbours: Flags  # [T, N]
     search: Search
     service: Service
     dropped: Supply
@@ -70,7 +71,8 @@ class Workspace(NamedTuple):
         layers = Layer.stack(slots + 1, nodes, neighbours)
         return Workspace(
             layers=layers,
-            neighbours=np.full((slots, nodes, neighbours), UNKNOWN, np.int32),
+            neighbours=reserved((slots, nodes, neighbours), np.int32),
+            has_neighbours=np.zeros((slots, nodes), bool),
             search=Search.of(nodes),
             service=Service.of(users, nodes),
             dropped=Supply.of(layers.value.shape[1]),
@@ -140,7 +142,8 @@ def _list_states(
         if held[node] and removable[node]:
             append(layer, node, none)
             partners = work.neighbours[slot, node]
-            if len(partners) and partners[0] == UNKNOWN:
+            if len(partners) and not work.has_neighbours[slot, node]:
+                work.has_neighbours[slot, node] = True
                 nearest_targets(before.links, slot, node, candidates, work.search, partners)
             for partner in partners:
                 if partner != NONE and addable[partner] and not held[partner]:

@@ -45,9 +45,9 @@ def test_the_widened_interval_of_a_mean_is_students():
 
 def test_blocks_are_whole_slots_unless_there_are_few():
     request = np.arange(400)
-    block, blocks = bootstrap.request_blocks(request, request**2 * 12 // 400**2)
+    block, blocks = bootstrap.request_blocks(request**2 * 12 // 400**2)
     assert (blocks, block.tolist()) == (12, (request**2 * 12 // 400**2).tolist())
-    block, blocks = bootstrap.request_blocks(request, np.zeros(400, int))
+    block, blocks = bootstrap.request_blocks(np.zeros(400, int))
     assert (blocks, block.tolist()) == (20, (request // 20).tolist())
 
 

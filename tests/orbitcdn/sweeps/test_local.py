@@ -8,6 +8,7 @@ import sys
 import psutil
 import pytest
 
+from orbitcdn.sweeps import local
 from tests.emulator.helpers import COMMAND, ONE_SATELLITE, played, rows, wait_for, write
 from tests.orbitcdn.sweeps.sweeps import swept, untimed
 
@@ -69,8 +70,8 @@ def test_a_sweep_measures_fails_in_part_resumes_and_notices_changes(command, tmp
 
 def test_an_interrupted_sweep_resumes_and_outlives_a_worker(tmp_path):
     # The second point is long enough to be interrupted, and is never waited for.
-    path, out = write(tmp_path, QUICK), tmp_path / "out"
-    vary = "workload.requests_per_slot=5,2e4"
+    path, out = write(tmp_path, QUICK, clients={"requests_per_slot": 1e5}), tmp_path / "out"
+    vary = "workload.requests_per_slot=5,1e5"
     words = [*COMMAND, "sweep", path, "--vary", vary, "--workers", "1", "--out", out]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         try:
@@ -113,3 +114,40 @@ def test_a_live_point_leaves_its_run_and_spares_a_users_table(command, tmp_path)
     (row,) = ended.json["rows"]["sweep"]
     (table,) = tmp_path.glob("out-2/runs/*/requests.csv")
     assert row["web.requests"] == len(rows(table, status="ok")) < row["twin.whole.web.requests"]
+
+
+def test_a_frozen_worker_is_replaced(tmp_path, monkeypatch):
+    frozen = []
+
+    def freeze_the_worker(finished):
+        if finished == 1:
+            frozen.extend(workers_of(psutil.Process()))
+            frozen[0].suspend()
+            monkeypatch.setattr(local, "_PATIENCE_S", 12)
+
+    path, vary = write(tmp_path, QUICK), "workload.requests_per_slot=5,6"
+    done = swept(path, tmp_path / "out", vary, workers=1, after_points=freeze_the_worker)
+    assert (len(done.summaries), done.manifest.failures) == (2, {})
+    assert not frozen[0].is_running()
+
+
+def damaged_forms(value):
+    """The value with each of its parts in turn replaced by something of another kind."""
+    yield from (wrong for wrong in (None, "7", [[]], 1e999, True) if type(wrong) is not type(value))
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from (value | {key: wrong} for wrong in damaged_forms(part))
+
+
+def test_a_damaged_point_is_named_and_left_out(command, tmp_path):
+    out = swept(write(tmp_path, QUICK), tmp_path / "out", "workload.requests_per_slot=5,6").folder
+    point = next(out.glob("points/*.json"))
+    texts = [*map(json.dumps, damaged_forms(json.loads(point.read_text()))), "{", "[" * 10**5]
+    named = 0
+    for text in [*texts[::5], *texts[-2:]]:
+        point.write_text(text)
+        ended = command("report", out)
+        assert ended.code == 0, text
+        if f"points/{point.name}: damaged" in ended.err:
+            named += point.name in (out / "report.html").read_text()
+    assert named > len(texts) / 7

@@ -1,14 +1,20 @@
 import math
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from scipy.sparse.csgraph import shortest_path
 
 import placement
+from placement import Problem, lower_bound, score, solve
 from placement.network import (
     PRESETS,
+    Constellation,
     Geostationary,
     LinkKind,
+    Network,
+    NetworkSpec,
     Outage,
     Site,
     Walker,
@@ -146,3 +152,58 @@ def test_the_papers_geo_rows(o3b_storage_ratio):
     problem = problem_of(build(o3b, "viasat", users=users, origins=[ASHBURN]), slots=36)
     cost = placement.score(problem, placement.solve(problem, "mtls"))
     assert (cost.query, cost.replication, cost.storage, cost.unserved) == (18_000, 50, 360, 0)
+
+
+@pytest.mark.parametrize("metric", ["hops", "latency", "sampled"])
+def test_fibre_as_one_matrix_gives_the_costs_and_plans_of_fibre_as_links(metric):
+    draw = np.random.default_rng(5)
+
+    def sites(count):
+        return tuple(
+            Site(f"s{draw.random()}", *draw.uniform((-45, -180), (45, 180))) for _ in range(count)
+        )
+
+    shell = Constellation("shell", (Walker(10, 10, 1400, 53),), min_elevation_deg=10)
+    start = datetime(2023, 1, 1, tzinfo=UTC)
+    spec = NetworkSpec(
+        start, (shell,), users=sites(6), origins=sites(1), gateways=sites(25), backbone="fibre"
+    )
+    network, demand = Network(spec), draw.uniform(0, 300, (1, 4, 6))
+    outage = Outage((3, 104, 110), 300, 600, known=True)
+
+    def drawn(snapshot, slot):  # A detour by fibre is often the cheaper way.
+        return np.random.default_rng(slot // 2).uniform(1, 30, len(snapshot.a))
+
+    ours = network_problem(
+        network,
+        demand,
+        slot_s=300,
+        metric=metric,
+        sampled_ms=drawn,
+        outages=[outage],
+        replication_ratio=5,
+    )
+    matrices, nodes = [], network.node_count
+    for slot in range(4):
+        snapshot = network.snapshot(300 * slot, outage.nodes if slot == 1 else ())
+        weights = link_costs(snapshot, metric, slot, drawn)
+        arcs = np.full((nodes + 6,) * 2, np.inf)
+        arcs[snapshot.a, snapshot.b] = arcs[snapshot.b, snapshot.a] = weights
+        arcs[:, nodes:] = np.inf
+        matrices.append(shortest_path(arcs)[:, :nodes])
+        np.testing.assert_allclose(ours.query[slot], matrices[-1][nodes:])
+        copies = [ours.copy_costs(slot, node) for node in range(nodes)]
+        np.testing.assert_allclose(copies, 5 * matrices[-1][:nodes])
+    theirs = Problem.from_matrices(
+        query=np.array(matrices)[:, nodes:],
+        copy=5 * np.array(matrices)[:, :nodes],
+        storage=ours.storage,
+        demand=demand,
+        origins=ours.origins,
+        orbit=ours.orbit,
+        unserved_penalty=ours.unserved_penalty,
+    )
+    for method in ("mtls", "mtols"):
+        found, expected = (score(each, solve(each, method)).total for each in (ours, theirs))
+        assert found == pytest.approx(expected)
+    assert lower_bound(ours) == pytest.approx(lower_bound(theirs), rel=0.01)

@@ -1,0 +1,132 @@
+"""How much memory a run will take, worked out before it is allocated.
+
+The bytes for each item were measured. Stages that follow one another share their room.
+"""
+
+from typing import NamedTuple
+
+from emulator.machine import available_bytes
+from emulator.scenario.limits import FEWER_SLOTS
+from emulator.scenario.loading import Scenario
+from emulator.scenario.schema import Settings
+from placement.budget import available_cores
+from placement.network import NetworkSpec
+
+KEPT_GRAPH_BYTES = 600e6
+_PROGRAM_BYTES = 400e6
+
+
+class Need(NamedTuple):
+    size_bytes: float
+    key: tuple[str, ...]  # The one to lower.
+    what: str
+    advice: str
+
+
+class Counts(NamedTuple):
+    """What only the built inputs can tell. Zeros leave a stage out."""
+
+    contents: int
+    radio_links: int = 0  # At one moment.
+    arrivals: float = 0
+    chunks: int = 0  # Of a session; 0 for the web.
+
+
+def building_needs(scenario: Scenario, spec: NetworkSpec) -> list[Need]:
+    """What the inputs themselves take, wherever they are then run."""
+    return _lasting(scenario, spec, Counts(scenario.settings.workload.content_count))
+
+
+def peak_needs(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
+    """The parts of the run's most demanding stage."""
+    stages = _planning(scenario, spec, counts), _playing(scenario, counts)
+    return [*_lasting(scenario, spec, counts), *max(stages, key=total_bytes)]
+
+
+def total_bytes(needs: list[Need]) -> float:
+    return _PROGRAM_BYTES + sum(need.size_bytes for need in needs)
+
+
+def check_fits(scenario: Scenario, needs: list[Need]) -> None:
+    """Raises InputError, which points at the key behind the largest need."""
+    if (wanted := total_bytes(needs)) > (free := available_bytes()):
+        largest = max(needs)
+        cause = (
+            f"this needs about {wanted / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB are "
+            f"free. {largest.what} take {largest.size_bytes / 1e9:,.1f} GB; {largest.advice}"
+        )
+        raise scenario.document.error(largest.key, cause)
+
+
+def demand_key(settings: Settings) -> str:
+    """The key that decides how many arrivals there are."""
+    workload = settings.workload
+    if workload.requests is not None:
+        return "time.duration"
+    has_count = workload.video is not None and workload.video.sessions
+    return "workload.video.sessions" if has_count else "workload.requests_per_slot"
+
+
+def _ground_sites(spec: NetworkSpec) -> int:
+    return len(spec.gateways) + len(spec.servers) + len(spec.origins)
+
+
+def _lasting(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
+    settings, wired = scenario.settings, _ground_sites(spec) * (spec.backbone == "fibre")
+    plans, cells = len(settings.placement.methods), counts.contents * settings.time.slots
+    is_drawn = settings.placement.metric == "sampled" and settings.links.fibre.latency is not None
+    return [
+        Need(
+            cells * (len(spec.users) * (120 + 20 * plans) + 1000 * plans),
+            ("workload",),
+            f"Demand and plans for {counts.contents:,} contents",
+            f"lower workload.contents (for a log, its top), or {FEWER_SLOTS}",
+        ),
+        Need(
+            wired**2 * (75 + 8 * settings.time.slots * is_drawn),
+            ("gateways",),
+            f"Fibres between {wired:,} sites",
+            "list fewer gateways and servers",
+        ),
+    ]
+
+
+def _planning(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
+    settings, users = scenario.settings, len(spec.users)
+    nodes = sum(each.satellite_count for each in spec.constellations) + _ground_sites(spec)
+    slots, threads = settings.time.slots, min(counts.contents, available_cores())
+    is_bounded = settings.placement.bound or "mtls-lns" in settings.placement.methods
+    by_user, by_thread = (12.5, 400) if is_bounded else (8.5, 45)
+    size_bytes = slots * (nodes * (by_user * users + by_thread * threads) + 24 * counts.radio_links)
+    what = f"Costs for {slots:,} slots, {users:,} users and {nodes:,} nodes"
+    if users > slots:
+        return [Need(size_bytes, ("users",), what, f"list fewer users, or {FEWER_SLOTS}")]
+    return [Need(size_bytes, ("time", "duration"), what, FEWER_SLOTS)]
+
+
+def _playing(scenario: Scenario, counts: Counts) -> list[Need]:
+    settings, time = scenario.settings, scenario.settings.time
+    strategies = len(settings.placement.methods) * len(settings.dns.redirect)
+    replays = 1 + max(3 * settings.sensitivity, bool(settings.faults))
+    if counts.chunks:
+        each = strategies * (counts.chunks * (600 + 130 * replays) + 10_000)
+        what = f"{counts.arrivals:,.0f} sessions"
+    else:
+        each = 45 + 50 * strategies * replays
+        what = f"{counts.arrivals:,.0f} requests"
+    key, steps = demand_key(settings), time.duration / time.step_s
+    paths = min(steps * 150_000, 250e6)
+    return [
+        Need(
+            counts.arrivals * each,
+            tuple(key.split(".")),
+            what,
+            f"lower {key}, or list fewer placement.methods",
+        ),
+        Need(
+            paths + min(steps * 49 * counts.radio_links, KEPT_GRAPH_BYTES),
+            ("time", "step"),
+            f"Routes for {steps:,.0f} steps",
+            "raise time.step, or lower time.duration",
+        ),
+    ]

@@ -1,0 +1,76 @@
+"""Which busy period a live run starts next, and so how long the run will take.
+
+A period waits only for the earlier copies of its strategy, and for room on the machine.
+"""
+
+import heapq
+from collections import deque
+from collections.abc import Sequence
+from itertools import count, islice
+from math import inf
+
+from emulator.live.busy_periods import BusyPeriod
+
+NOTICE_S = 0.1  # A worker hears of a job this long before it starts.
+_ROOM_BPS = 700e6
+_ROOM_JOBS = 1000
+
+
+class Admission:
+    def __init__(self, periods: Sequence[Sequence[BusyPeriod]], starts_per_second: float) -> None:
+        self.waiting = [deque(own) for own in periods]  # By strategy.
+        self._pace, self._numbers = starts_per_second, count()
+        self._running: dict[int, BusyPeriod] = {}
+        self._copying: set[int] = set()  # Strategies.
+        self._load_bps, self._load_jobs = 0.0, 0
+        self.next_start_s = -inf
+
+    def admit(self, now_s: float) -> tuple[int, BusyPeriod] | None:
+        """The period to start now, with a number; or None if one must end first."""
+        ready = [own for own in self.waiting if own and own[0].strategy not in self._copying]
+        if not ready:
+            return None
+        earliest = min(ready, key=lambda own: own[0].start_s)
+        too_heavy = self._load_bps + earliest[0].mean_bps > _ROOM_BPS
+        if self._running and (too_heavy or self._load_jobs >= _ROOM_JOBS):
+            return None
+        number = next(self._numbers)
+        self._running[number] = period = earliest.popleft()
+        self._load_bps += period.mean_bps
+        self._load_jobs += len(period.jobs)
+        if period.has_copies:
+            self._copying.add(period.strategy)
+        # A long period spreads its own starts, so it holds up the next only briefly.
+        busy_s = min(len(period.jobs) / self._pace, max(1.0, 1 / self._pace))
+        due_s = max(self.next_start_s, now_s - 1 / self._pace) if number else now_s
+        self.next_start_s = due_s + busy_s
+        return number, period
+
+    def release(self, number: int) -> None:
+        period = self._running.pop(number)
+        self._load_bps -= period.mean_bps
+        self._load_jobs -= len(period.jobs)
+        if period.has_copies:
+            self._copying.discard(period.strategy)
+
+    def passed_s(self, strategy: int) -> float:
+        """The scenario time before which all of a strategy's work is over."""
+        ahead = [*self._running.values(), *islice(self.waiting[strategy], 1)]
+        return min((period.start_s for period in ahead if period.strategy == strategy), default=inf)
+
+
+def playing_time_s(periods: Sequence[Sequence[BusyPeriod]], starts_per_second: float) -> float:
+    """How long they will take, if each job takes as long as it did in the simulation."""
+    admission, now_s = Admission(periods, starts_per_second), 0.0
+    ends: list[tuple[float, int]] = []
+    while any(admission.waiting):
+        now_s = max(now_s, admission.next_start_s)
+        while ends and ends[0][0] <= now_s:
+            admission.release(heapq.heappop(ends)[1])
+        if admitted := admission.admit(now_s):
+            number, period = admitted
+            length_s = NOTICE_S + max(job.end_s for job in period.jobs) - period.start_s
+            heapq.heappush(ends, (now_s + length_s, number))
+        else:
+            now_s = ends[0][0]
+    return max(ends, default=(0.0, 0))[0]
