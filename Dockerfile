@@ -10,7 +10,7 @@ RUN python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))
 COPY . .
 # The controller runs as whoever owns the project, so any user must be able to use these folders.
 RUN pip install --no-cache-dir --no-deps . \
-    && python -P -c 'import placement; placement.warm_up()' \
+    && python -P -m emulator.warm_up \
     && mkdir -p /run/orbitcdn /project \
     && chmod -R a+rwX /var/cache/numba /run/orbitcdn /project
 

@@ -10,7 +10,7 @@ run: .venv/.run
 
 # Compiling first keeps the two test processes from both doing it.
 test: .venv/.dev
-	$(BIN)/python -c 'import placement; placement.warm_up()'
+	$(BIN)/python -m emulator.warm_up
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-compose: .venv/.dev

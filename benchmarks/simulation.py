@@ -7,12 +7,8 @@ import time
 from pathlib import Path
 
 from benchmarks.commands import run
-from benchmarks.harness import show
+from benchmarks.harness import isolated, show
 from benchmarks.problems import reference_data
-from emulator import RunOptions, load_scenario
-from emulator.inputs.build import build_inputs
-from emulator.pipeline import plan
-from emulator.simulation.engine import simulate
 
 PLAIN = "placement.bound=false", "sensitivity=false"
 MILLION = f"workload.requests_per_slot={1e6 / 600}"
@@ -36,15 +32,23 @@ def flags(*changes: str) -> list[str]:
     return [word for change in changes for word in ("--set", change)]
 
 
-def against_the_event_engine() -> None:
+def simulating_s() -> tuple[float, float]:
+    """A million requests in bulk, and by the event engine alone."""
+    # Imported here, since a command's peak memory starts from that of the process that runs it.
+    from emulator import RunOptions, load_scenario
+    from emulator.inputs.build import build_inputs
+    from emulator.pipeline import plan
+    from emulator.simulation.engine import simulate
+
     inputs = build_inputs(load_scenario("web_top50", [*PLAIN, MILLION, "placement.methods=mtls"]))
-    strategies, seconds = plan(inputs, RunOptions("sim")).strategies, []
-    for in_bulk in (True, False):
-        arrivals, began_s = inputs.arrivals, time.perf_counter()
+    strategies, arrivals = plan(inputs, RunOptions("sim")).strategies, inputs.arrivals
+
+    def seconds(in_bulk: bool) -> float:
+        began_s = time.perf_counter()
         simulate(inputs, strategies, arrivals, in_bulk=in_bulk)
-        seconds.append(time.perf_counter() - began_s)
-    show("  simulating alone", seconds[0], "s")
-    show("  the event engine alone, over that", seconds[1] / seconds[0], "×", at_least=15)
+        return time.perf_counter() - began_s
+
+    return seconds(True), seconds(False)
 
 
 def write_gateways(path: Path, count: int) -> None:
@@ -57,7 +61,9 @@ def write_gateways(path: Path, count: int) -> None:
 def main() -> None:
     run("starter", "--mode", "sim")  # Compiles whatever is not yet cached.
     timed("a million requests, mtls", "web_top50", MILLION, methods="mtls", seconds=8, peak_mb=500)
-    against_the_event_engine()
+    (bulk_s, events_s), _ = isolated(simulating_s)
+    show("  simulating alone, on one core", bulk_s, "s")
+    show("  the event engine alone, over that", events_s / bulk_s, "×", at_least=15)
     ten_million = f"workload.requests_per_slot={1e7 / 600}"
     for methods in ("mtls", "none,mtls"):
         label = f"ten million requests, {methods}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ class Recorder:
 def _frame(records: Sequence[Any], kind: Any) -> pl.DataFrame:
     """Named tuples of numbers as a frame, with a column of the right type for each field."""
     types = {float: pl.Float64, bool: pl.Boolean}
-    columns = np.asarray(records, float).reshape(-1, len(kind._fields)).T
+    columns = np.fromiter(chain.from_iterable(records), float).reshape(-1, len(kind._fields)).T
     return pl.DataFrame(
         pl.Series(name, column).cast(types.get(kind.__annotations__[name], pl.Int64))
         for name, column in zip(kind._fields, columns, strict=True)

@@ -17,7 +17,8 @@ from emulator.inputs.routes import NetworkRoutes, RouteQuery
 from emulator.measurements import Measurements, Recorder
 from emulator.progress import Progress, minor, silent
 from emulator.simulation import events
-from emulator.simulation.bulk.passes import Bulk, Split
+from emulator.simulation.bulk.passes import Bulk
+from emulator.simulation.bulk.split import Split
 from emulator.simulation.events import Part
 from placement.arrays import Flags, Ints
 from services.cdn.scheduled import ScheduledStrategy

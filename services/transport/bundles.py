@@ -158,6 +158,7 @@ class Bundle(_Meter):
 
     def ride(self, pool: "Pool") -> None:
         if self.ridden is not pool:
+            self._entry[2] = None
             self._reading, self.rate, self.ridden = self.reading() - pool.reading(), 0.0, pool
         self.arm()
 
@@ -165,9 +166,12 @@ class Bundle(_Meter):
         if not self.ridden:
             _Meter.arm(self)
             return
-        self._entry[2] = None
-        if first := self._first():
-            self._entry = self.ridden.expect(self, first[0] - self._reading)
+        first = self._first()
+        due = first[0] - self._reading if first else None
+        if self._entry[2] is None or self._entry[0] != due:
+            self._entry[2] = None
+            if due is not None:
+                self._entry = self.ridden.expect(self, due)
 
     def _wake(self, _: object) -> None:
         if self.ridden:

@@ -90,8 +90,11 @@ class Sharing:
             self._sign_in(bundle, crossed.own)
             self._renew(bundle)
         bundle.send(flow, flow.left)
-        self._moved[bundle] = None
-        self._settle()
+        if bundle.pool or self._changed or self._moved:
+            self._moved[bundle] = None
+            self._settle()
+        else:
+            bundle.pace(bundle.ceiling / len(bundle.flows))
         return bundle
 
     def release(self, bundle: Bundle) -> None:
@@ -103,6 +106,8 @@ class Sharing:
             for capacity in bundle.capacities:
                 del capacity.bundles[bundle]
             self._set_ceiling(bundle, 0.0)
+            if not self._changed:
+                return
         self._moved[bundle] = None
         self._settle()
 

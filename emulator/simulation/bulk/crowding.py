@@ -10,12 +10,16 @@ from placement.arrays import Flags, Floats, Ints, Small
 from placement.jit import inlined, kernel, wide
 
 
-def mark_crowded(bursts: Records, routes: Routes, narrowest: float, crowded: Flags) -> None:
-    """Mark each row that sends beside another of its terminal, or across an overloaded link."""
+def mark_crowded(bursts: Records, routes: Routes, narrowest: float, crowded: Flags) -> float:
+    """Mark each row that sends beside another of its terminal, or across an overloaded link.
+
+    Returns no less than the most that the rows' own bursts send at once.
+    """
     by_start = np.ascontiguousarray(bursts["start_s"]).argsort()
     _mark_terminals(bursts, by_start, _by_terminal(len(bursts), -np.inf), crowded)
-    if _peak_load(bursts, by_start, np.zeros(len(bursts) + 1)) <= narrowest:
-        return
+    ours, all_ = _peak_loads(bursts, by_start, np.zeros((len(bursts) + 1, 2)))
+    if all_ <= narrowest:
+        return ours
     count = len(routes.capacities)
     links = _Links(
         np.zeros(count),
@@ -25,6 +29,7 @@ def mark_crowded(bursts: Records, routes: Routes, narrowest: float, crowded: Fla
     )
     by_end = np.ascontiguousarray(bursts["end_s"]).argsort()
     _mark_links(bursts, by_start, by_end, routes, narrowest, links, crowded)
+    return ours
 
 
 def mark_neighbours(transfers: Records, crowded: Flags) -> None:
@@ -84,20 +89,21 @@ def _mark_terminals(bursts: Records, by_start: Ints, busy: _Terminals, crowded: 
 
 
 @kernel
-def _peak_load(bursts: Records, by_start: Ints, changes: Floats) -> float:
-    """No less than the most that all flows together ever send. It is counted in coarse ticks."""
+def _peak_loads(bursts: Records, by_start: Ints, changes: Floats) -> tuple[float, float]:
+    """No less than the rows' flows, and all flows, ever send together. It counts in ticks."""
     if not len(bursts):
-        return 0.0
+        return 0.0, 0.0
     first_s, last = bursts[by_start[0]].start_s, len(changes) - 2
     per_s = last / (bursts[by_start[-1]].start_s - first_s + 1e-9)
     for burst in bursts:
-        changes[int((burst.start_s - first_s) * per_s)] += burst.ceiling
-        changes[int(min((burst.end_s - first_s) * per_s, last)) + 1] -= burst.ceiling
-    load = peak = 0.0
-    for change in changes:
-        load += change
-        peak = max(peak, load)
-    return peak
+        whose = 0 if burst.row >= 0 else 1
+        changes[int((burst.start_s - first_s) * per_s), whose] += burst.ceiling
+        changes[int(min((burst.end_s - first_s) * per_s, last)) + 1, whose] -= burst.ceiling
+    ours = theirs = our_peak = peak = 0.0
+    for tick in range(len(changes)):
+        ours, theirs = ours + changes[tick, 0], theirs + changes[tick, 1]
+        our_peak, peak = max(our_peak, ours), max(peak, ours + theirs)
+    return our_peak, peak
 
 
 @kernel

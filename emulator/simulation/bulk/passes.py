@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,16 +10,15 @@ import numpy as np
 from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
 from emulator.inputs.routes import NetworkRoutes
-from emulator.measurements import Recorder
 from emulator.progress import Advance
 from emulator.simulation.bulk import crowding, lookups, transfers
 from emulator.simulation.bulk.lookups import CUT_OFF, DONE, PENDING, TANGLED
 from emulator.simulation.bulk.paths import QUESTION
+from emulator.simulation.bulk.split import News, Split
 from emulator.simulation.bulk.tables import Records, Routes, Tables, record
-from emulator.simulation.stack import RESPONSE_HEAD_BYTES, Burst
+from emulator.simulation.stack import Burst
 from placement.arrays import Flags, Ints
 from placement.budget import in_threads
-from services.cdn.replicas import CopyResult
 from services.cdn.scheduled import WEIGHTS, ScheduledStrategy
 from services.cdn.strategy import MAX_ANSWERS, Answer, forecast
 from services.client.download import CachedAnswers, DnsCache
@@ -35,33 +34,6 @@ _BURSTS_IN_A_BATCH = 150_000
 _PARTS = 2
 _SPANS_IN_A_BATCH = 64  # So that a batch's graphs are all kept until it is done.
 _TIMED = record(state="i8", heard_s="f8", answered_s="f8")
-
-
-class Split:
-    """Which of a strategy's downloads the event engine must play."""
-
-    def __init__(self, strategy: ScheduledStrategy, recorder: Recorder, inputs: Inputs) -> None:
-        self.strategy, self.recorder = strategy, recorder
-        self.tangled = np.zeros(len(recorder.downloads["total_s"]), bool)
-        self.cut_off: list[Ints] = []  # Rows that the last pass found no route for.
-        self.bursts: list[Burst] = []  # Of the event engine's last run.
-        size = max(content.bundle.size_bytes for content in inputs.catalog.contents)
-        most = (size + RESPONSE_HEAD_BYTES) * (inputs.network.node_count + 1)
-        self.link_bytes = np.zeros(len(self.tangled), np.min_scalar_type(min(most, 2**63)))
-        self._checked: set[tuple[object, ...]] = set()
-        self._copies: dict[int, CopyResult] = {}
-
-    def news(self) -> list[tuple[float, float]]:
-        """The spans in which the event engine's flows or copies differ from when last asked."""
-        spans = [burst[:2] for burst in self.bursts if burst[:4] not in self._checked]
-        for number in self._copies.keys() | self.recorder.copies.keys():
-            if (old := self._copies.get(number)) != (new := self.recorder.copies.get(number)):
-                order = self.strategy.copy_orders[number]
-                both = old and new and old.status is new.status
-                ends_s = [old.ended_s, new.ended_s] if both and old and new else [order.drop_s]
-                spans.append((order.start_s, max(ends_s)))
-        self._checked, self._copies = {burst[:4] for burst in self.bursts}, self.recorder.copies
-        return spans
 
 
 class Bulk:
@@ -114,17 +86,15 @@ class Bulk:
         After the first time, only those are looked at again that meet some news.
         """
         passes = [_Pass(split, self._inputs, self._tables) for split in splits]
-        from_s, until_s = np.array([(-np.inf, -np.inf), *sorted(chain(*map(Split.news, splits)))]).T
-        from_s, until_s = from_s.copy(), np.maximum.accumulate(until_s)
+        news = [split.news(self._tables.narrowest) for split in splits]
         for batch in self._batches():
             rows, start_s = np.arange(batch.start, batch.stop), self._arrivals.start_s[batch]
             if batch.stop > self._resolved:
                 self._resolve(batch)
             else:
-                longest_s = np.max([s.recorder.downloads["total_s"][batch] for s in splits], axis=0)
-                rows = rows[
-                    until_s[from_s.searchsorted(start_s + longest_s, "right") - 1] >= start_s
-                ]
+                totals_s = [split.recorder.downloads["total_s"][batch] for split in splits]
+                touches = map(News.touches, news, repeat(self._arrivals), repeat(batch), totals_s)
+                rows = rows[np.any(list(touches), axis=0)]
             if len(rows):
                 self._run_batch(passes, rows, batch.stop)
             advance(len(start_s) * len(splits))
@@ -253,7 +223,8 @@ class _Pass:
         """Bursts that last into the next batch, which begins at `until_s`, are checked again."""
         due = self._theirs["start_s"].searchsorted(until_s)
         bursts = _joined([*ours, self._carried, self._theirs[:due]])
-        crowding.mark_crowded(bursts, routes, self._tables.narrowest, self.split.tangled)
+        peak = crowding.mark_crowded(bursts, routes, self._tables.narrowest, self.split.tangled)
+        self.split.peak_load = max(self.split.peak_load, peak)
         self._carried = bursts[np.flatnonzero(bursts["end_s"] > until_s)]
         self._theirs = self._theirs[due:]
 
