@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import placement
 from emulator.errors import RunFailed
-from emulator.files import claimed_folder, safe_name, whole_file
+from emulator.files import claimed_folder, safe_name
 from emulator.inputs.arrivals import sample_rows
 from emulator.inputs.build import Inputs, build_inputs
 from emulator.inputs.memory import check_fits
@@ -30,7 +30,7 @@ from emulator.results.stored import SIMULATION_FOLDER
 from emulator.scenario.loading import Scenario
 from emulator.simulation.engine import Simulation, simulate
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import Plans, Solve, build_problem, load_solvers, plan_all
+from emulator.strategies.planning import Plans, Solve, plan_all
 from services.cdn.scheduled import ScheduledStrategy
 from traces import InputError
 
@@ -102,7 +102,7 @@ def run(scenario: Scenario, options: RunOptions) -> RunResult:
         >>> run(scenario, RunOptions(mode="sim")).summary["methods"]["none"]["web"]["requests"]
         600
     """
-    return run_inputs(build_inputs(scenario), options)
+    return run_inputs(build_inputs(scenario, options.progress), options)
 
 
 def run_inputs(inputs: Inputs, options: RunOptions) -> RunResult:
@@ -157,21 +157,8 @@ def _check_export(path: Path) -> None:
         raise InputError(f"--export {path}: it exists and is no .npz file; name another")
 
 
-def _plans(inputs: Inputs, options: RunOptions) -> Plans:
-    """The problem, which may take gigabytes, lives no longer than this."""
-    with options.progress("Loading the solvers (compiled on first use)", 1):
-        load_solvers(inputs)
-    slots = inputs.settings.time.slots
-    with options.progress("Routing", slots) as advance, inputs.scenario.blame("placement"):
-        problem = build_problem(inputs, advance, options.threads)
-    if options.export is not None:
-        with whole_file(options.export) as file:
-            placement.save_problem(problem, file)
-    return plan_all(inputs, problem, options.progress, options.solve, options.threads)
-
-
 def plan(inputs: Inputs, options: RunOptions) -> Planned:
-    plans = _plans(inputs, options)
+    plans = plan_all(inputs, options.progress, options.solve, options.threads, options.export)
     strategies = build_strategies(
         inputs, plans.plans, plans.holder_costs, options.progress, options.threads
     )
@@ -187,11 +174,11 @@ def _simulate_demand(
 ) -> tuple[Summary, Simulation]:
     """The whole demand, and a summary with what its faults did."""
     (plans, strategies, summary), progress, threads = planned, options.progress, options.threads
-    label = "Simulating the whole demand"
+    label, arrivals = "Simulating the whole demand", inputs.draw(progress)
     whole = simulate(
         inputs,
         strategies,
-        inputs.arrivals,
+        arrivals,
         progress,
         label,
         interrupted=interrupted,

@@ -18,6 +18,11 @@ def minor(label: str) -> str:
     return f"  {label}"
 
 
+def as_minor(progress: Progress) -> Progress:
+    """The same listener, to which every stage is a minor one."""
+    return lambda label, steps: progress(minor(label[:1].lower() + label[1:]), steps)
+
+
 def is_minor(label: str) -> bool:
     return label.startswith(" ")
 

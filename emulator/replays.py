@@ -1,7 +1,6 @@
 """Simulates the same plans again under other assumptions, and adds what that shows."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from emulator.inputs.arrivals import Arrivals
@@ -9,7 +8,7 @@ from emulator.inputs.build import Inputs
 from emulator.inputs.seeds import generator
 from emulator.inputs.variants import sensitivity_variants, without_limits
 from emulator.measurements import Measurements
-from emulator.progress import Advance, Progress, minor
+from emulator.progress import Progress, as_minor
 from emulator.results import conclusions
 from emulator.results.schema import ASSUMPTIONS, BASELINE, Summary
 from emulator.results.summary import with_faults
@@ -61,10 +60,7 @@ class Replays:
         return conclusions.with_gain_causes(summary, name, limited, replay, sampled)
 
     def _replayed(self, what: str, inputs: Inputs, plans: Sequence[Plan]) -> Measurements:
-        def progress(label: str, steps: int) -> AbstractContextManager[Advance]:
-            return self.progress(minor(label.lower()), steps)
-
-        strategies = build_strategies(inputs, plans, None, progress, self.threads)
+        strategies = build_strategies(inputs, plans, None, as_minor(self.progress), self.threads)
         label = f"Simulating {what}"
         return simulate(
             inputs, strategies, inputs.arrivals, self.progress, label, threads=self.threads

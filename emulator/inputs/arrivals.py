@@ -7,6 +7,7 @@ import numpy as np
 
 from emulator.inputs.demand import Demand, DemandBins, slots_of
 from emulator.inputs.seeds import generator
+from emulator.progress import Advance
 from emulator.scenario.schema import Settings
 from placement.arrays import Floats, Ints, Small
 from services.client.arrival import Arrival
@@ -58,12 +59,18 @@ def _rounded(bins: DemandBins, random: np.random.Generator) -> DemandBins:
     )
 
 
-def draw_arrivals(demand: Demand, settings: Settings, purpose: str = _PURPOSE) -> Arrivals:
+def draw_arrivals(
+    demand: Demand,
+    settings: Settings,
+    purpose: str = _PURPOSE,
+    advance: Advance = lambda done: None,
+) -> Arrivals:
     """Whole numbers of arrivals at random times.
 
     A flash crowd has draws and terminals of its own, so it changes nothing before it begins.
+    There are two steps for each part of the demand, and one more.
     """
-    parts = [_drawn(bins, settings, purpose, part) for part, bins in enumerate(demand)]
+    parts = [_drawn(bins, settings, purpose, part, advance) for part, bins in enumerate(demand)]
     start_s, user, terminal, content = parts[0]
     if len(parts) > 1:
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -72,11 +79,13 @@ def draw_arrivals(demand: Demand, settings: Settings, purpose: str = _PURPOSE) -
     number = np.arange(len(start_s), dtype=np.int32)
     if settings.workload.kind == "video":
         terminal = number.astype(np.int64)  # Every viewer has a terminal of their own.
-    return Arrivals(number, start_s, user, terminal, content, _turns(user, content))
+    turns = _turns(user, content)
+    advance(1)
+    return Arrivals(number, start_s, user, terminal, content, turns)
 
 
 def _drawn(
-    bins: DemandBins, settings: Settings, purpose: str, part: int
+    bins: DemandBins, settings: Settings, purpose: str, part: int, advance: Advance
 ) -> tuple[Floats, Small, Ints, Small]:
     """Times in order, with each one's user, terminal and content."""
     random, time = generator(settings.seed, purpose, part), settings.time
@@ -85,6 +94,7 @@ def _drawn(
     start_s = whole.start_s[bin_of] + whole.length_s[bin_of] * random.random(len(bin_of))
     by_time = np.argsort(start_s, kind="stable")
     start_s, bin_of = start_s[by_time], bin_of[by_time]
+    advance(1)
 
     # As many terminals are active as this slot's demand calls for.
     load = np.bincount(bins.user * time.slots + slots_of(time, bins.start_s), bins.expected)
@@ -92,6 +102,7 @@ def _drawn(
     active = np.clip(active, 1, _TERMINALS_OF_A_PART).astype(np.int64)
     choices = active[whole.user * time.slots + slots_of(time, whole.start_s)][bin_of]
     terminal = random.integers(choices) + part * _TERMINALS_OF_A_PART
+    advance(1)
     return (
         start_s,
         whole.user.astype(np.int32)[bin_of],

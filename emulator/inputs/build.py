@@ -33,6 +33,7 @@ from emulator.inputs.played_demand import (
     sessions_per_request,
 )
 from emulator.inputs.routes import NetworkRoutes, Topology
+from emulator.progress import Progress, as_minor, minor, silent
 from emulator.scenario import limits
 from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
@@ -44,6 +45,7 @@ from services.cdn.strategy import DnsConfig
 from services.client.download import ClientConfig
 from services.client.video import Video
 from services.paths.model import PathModel
+from traces.text.watching import watching_reads
 
 _PAPER = "MTLS and MTOLS: He, Xu, Luo, Qiu and Yang (arXiv:2510.13689)"
 
@@ -113,8 +115,15 @@ class Inputs:
 
     @cached_property
     def arrivals(self) -> Arrivals:
-        self.check_request_count()
-        return draw_arrivals(self.bins, self.settings)
+        return self.draw(silent)
+
+    def draw(self, progress: Progress) -> Arrivals:
+        """`arrivals`, which take seconds to draw where there are millions."""
+        if "arrivals" not in vars(self):
+            self.check_request_count()
+            with progress(minor("drawing the requests"), 2 * len(self.bins) + 1) as advance:
+                vars(self)["arrivals"] = draw_arrivals(self.bins, self.settings, advance=advance)
+        return self.arrivals
 
     @property
     def expected_arrivals(self) -> float:
@@ -178,8 +187,13 @@ class Inputs:
         )
 
 
-def build_inputs(scenario: Scenario) -> Inputs:
+def build_inputs(scenario: Scenario, progress: Progress = silent) -> Inputs:
     """Read what a scenario names. Raises InputError, which points at the scenario's key."""
+    with watching_reads(as_minor(progress)):
+        return _built(scenario)
+
+
+def _built(scenario: Scenario) -> Inputs:
     settings, workload, notices = scenario.settings, scenario.settings.workload, Notices()
     _check_methods(scenario)
     notices.credit(_PAPER)

@@ -1,22 +1,23 @@
 """Plans with each of the scenario's methods, and scores them all the same way."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import placement
+from emulator.files import whole_file
 from emulator.inputs.build import Inputs
 from emulator.inputs.link_delays import sampled_ms
-from emulator.progress import Advance, Progress, silent
+from emulator.progress import Advance, Progress, minor, silent
+from emulator.strategies.solving import counted, load_solvers
 from placement import Copy, Cost, Options, Problem, Schedule
 from placement.arrays import Floats, Ints
-from placement.budget import LISTENER, Listener
 from placement.copying import GraphCopying
 from placement.cost import holders_by_content
 from placement.network import network_problem
@@ -98,13 +99,24 @@ def _options(inputs: Inputs) -> Options:
 
 def plan_all(
     inputs: Inputs,
-    problem: Problem,
     progress: Progress = silent,
     solve: Solve = placement.solve,
     threads: int | None = None,
+    export: Path | None = None,
 ) -> Plans:
-    """Plan with each method. `solve` may be one that spreads the contents over a cluster."""
+    """Plan with each method. `solve` may be one that spreads the contents over a cluster.
+
+    The problem, which may take gigabytes, lives no longer than this call.
+    """
     settings = inputs.settings.placement
+    methods = {part for name in settings.methods for part in name.split("@")}
+    load_solvers(sorted(methods), settings.bound, progress)
+    slots = inputs.settings.time.slots
+    with progress("Routing", slots) as advance, inputs.scenario.blame("placement"):
+        problem = build_problem(inputs, advance, threads)
+    if export is not None:
+        with progress(minor(f"writing {export.name}"), 0), whole_file(export) as file:
+            placement.save_problem(problem, file)
     options = replace(_options(inputs), threads=threads)
     planned: dict[str, Plan] = {}
 
@@ -114,7 +126,7 @@ def plan_all(
             model = model or ("mtls" if method == "random" else "")
             counts = holders_by_content(plan(model).schedule) if model else None
             aligned = replace(options, replicas_by_content=counts)
-            with _counted(progress, f"Planning {name}", problem, options):
+            with counted(progress, f"Planning {name}", problem, options):
                 began_s = time.perf_counter()
                 schedule = solve(problem, method, aligned)
                 planned[name] = _scored(name, problem, schedule, time.perf_counter() - began_s)
@@ -122,29 +134,10 @@ def plan_all(
 
     plans, bound = tuple(map(plan, settings.methods)), None
     if settings.bound:
-        with _counted(progress, "Bounding the optimum", problem, Options()):
+        with counted(progress, "Bounding the optimum", problem, Options()):
             bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
     costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
     return Plans(plans, bound, problem.unserved_penalty, costs)
-
-
-def load_solvers(inputs: Inputs) -> None:
-    settings = inputs.settings.placement
-    parts = {part for name in settings.methods for part in name.split("@")}
-    placement.warm_up(sorted(parts), settings.bound)
-
-
-@contextmanager
-def _counted(progress: Progress, label: str, problem: Problem, options: Options) -> Iterator[None]:
-    """Count the contents that are planned or, for a single one, the steps until it converges."""
-    count = problem.contents * (problem.slots if options.prediction_window_slots else 1)
-    with progress(label, count if count > 1 else 0) as advance:
-        tick = partial(advance, 1)
-        token = LISTENER.set(Listener(on_content=tick) if count > 1 else Listener(on_step=tick))
-        try:
-            yield
-        finally:
-            LISTENER.reset(token)
 
 
 def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:

@@ -17,10 +17,13 @@ def inspect(
     as_json: AsJson = False,
 ) -> None:
     """Say what a file is, what was kept, and what was skipped and why."""
-    from orbitcdn.terminal import print_json, say
+    from emulator.progress import as_minor
+    from orbitcdn.terminal import print_json, progress, say
     from traces import inspect_file
+    from traces.text.watching import watching_reads
 
-    found = inspect_file(file, column=column, hop=hop, unit=unit)
+    with watching_reads(as_minor(progress)):
+        found = inspect_file(file, column=column, hop=hop, unit=unit)
     if as_json:
         print_json(found)
         return

@@ -108,8 +108,10 @@ def solve(
     """Plan on cost matrices of your own."""
     import placement
     from emulator.errors import RunFailed
+    from emulator.progress import as_minor
     from emulator.results.costs import cost_json
-    from orbitcdn.terminal import print_json, print_table, warn
+    from emulator.strategies.solving import counted, load_solvers
+    from orbitcdn.terminal import print_json, print_table, progress, warn
     from placement.cost import gap_above
     from traces import parse_duration_s
 
@@ -121,12 +123,15 @@ def solve(
     with warnings.catch_warnings(record=True) as caught:
         problem = placement.load_problem(file)
     warn(f"{file}: {warning.message}" for warning in caught)
-    placement.warm_up([method], bound, problem)
-    began_s = time.perf_counter()
-    schedule = placement.solve(problem, method, options)
-    solve_s = time.perf_counter() - began_s
+    shown = as_minor(progress)
+    load_solvers([method], bound, shown, problem)
+    with counted(shown, f"Planning {method}", problem, options):
+        began_s = time.perf_counter()
+        schedule = placement.solve(problem, method, options)
+        solve_s = time.perf_counter() - began_s
     cost = placement.score(problem, schedule)
-    lower = placement.lower_bound(problem, limit_s) if bound else None
+    with counted(shown, "Bounding the optimum", problem, options):
+        lower = placement.lower_bound(problem, limit_s) if bound else None
     try:
         gap_above(lower or 0.0, cost.total)
     except ArithmeticError as error:

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from emulator.inputs.build import Inputs, build_inputs
 from emulator.inputs.light_route import find_name
+from emulator.inputs.memory import check_fits
 from emulator.live.deploy import check_live_bytes
 from emulator.live.launchers import LocalLauncher
 from emulator.live.network_shaper import ListenAddress
@@ -17,7 +18,7 @@ from emulator.live.served_files import served_catalog
 from emulator.live.worker_pool import WorkerPool
 from emulator.scenario.loading import Scenario
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import build_problem, plan_all
+from emulator.strategies.planning import plan_all
 from orbitcdn.terminal import print_json, progress, say, tell, warn
 from services.dns.messages import ZONE
 from services.wire.addresses import USER_PREFIX_BITS, host_labels, user_address
@@ -33,17 +34,18 @@ class ServeFlags(NamedTuple):
 
 
 def keep_serving(scenario: Scenario, flags: ServeFlags) -> None:
-    inputs = build_inputs(scenario)
+    inputs = build_inputs(scenario, progress)
+    check_fits(scenario, inputs.memory_needs(is_played=False))
     check_live_bytes(inputs)
     users = inputs.network.names[inputs.network.node_count :]
     user = 0 if flags.city is None else find_name(users, flags.city)
     catalog, left_out = served_catalog(inputs.catalog, flags.folder)
     warn([*inputs.notices.warnings, *left_out], inputs.notices.notes)
-    plans = plan_all(inputs, build_problem(inputs), progress).plans
+    plans = plan_all(inputs, progress)
     inputs = replace(inputs, catalog=catalog)
-    strategies = build_strategies(inputs, plans)
+    strategies = build_strategies(inputs, plans.plans, plans.holder_costs, progress)
     names = [strategy.name for strategy in strategies]
-    cheapest = names.index(min(plans, key=lambda plan: plan.cost.total).method)
+    cheapest = names.index(min(plans.plans, key=lambda plan: plan.cost.total).method)
 
     def opened(listen: ListenAddress) -> None:
         _announce(inputs, host_labels(names), listen, user, cheapest, flags.as_json)

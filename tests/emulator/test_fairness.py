@@ -23,7 +23,7 @@ from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs, played, r
 
 def plans_of(tmp_path, **changes):
     built = inputs(tmp_path, SMALL_SHELL, **changes)
-    return built, {plan.method: plan for plan in plan_all(built, build_problem(built)).plans}
+    return built, {plan.method: plan for plan in plan_all(built).plans}
 
 
 def test_random_keeps_as_many_fixed_satellites_as_mtls_has_replicas(tmp_path):
@@ -76,7 +76,7 @@ def test_a_miss_does_not_escape_the_origins_cap(tmp_path, mode):
         "placement": {"replication_ratio": 0, "methods": ["none", "pch"]},
     }
     built = inputs(tmp_path, ONE_SATELLITE, **changes)
-    empty = build_strategies(built, plan_all(built, build_problem(built)).plans)
+    empty = build_strategies(built, plan_all(built).plans)
     empty[1] = replace(empty[1], copy_orders=())
     measured = simulate(built, empty, built.arrivals)
     if mode == "live":
@@ -171,7 +171,7 @@ def test_dns_does_not_know_when_a_surprise_will_end(tmp_path):
         faults = [{"satellite": "geo/0/0", "start": "100s", "duration": duration}]
         sky = [{"geostationary": [0, 20], "name": "geo"}]
         built = inputs(tmp_path, ONE_SATELLITE, faults=faults, constellations=sky)
-        _, mtls = build_strategies(built, plan_all(built, build_problem(built)).plans)
+        _, mtls = build_strategies(built, plan_all(built).plans)
         return [forecast(mtls, built.dns_config, 0, 0, asked_s) for asked_s in (50, 120, 160)]
 
     short, long = answers("50s"), answers("1h")

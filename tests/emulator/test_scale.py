@@ -93,7 +93,7 @@ def test_every_stage_counts_to_its_total(tmp_path, workload):
         done = []
         yield done.append
         stages[label.strip()] = sum(done)
-        assert sum(done) == steps or (steps <= 1 and "Loading" in label) or not steps, label
+        assert sum(done) == steps or not steps, label
 
     result = run(tmp_path, SMALL_SHELL | {"workload": workload}, progress=progress)
     copies = len(result.copies) if workload is VIDEO else 0
@@ -200,3 +200,18 @@ def test_a_hang_up_leaves_a_report_that_says_so(tmp_path):
 def test_the_validators_own_words_are_not_passed_on(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
         run(tmp_path, "starter", overrides=change)
+
+
+def test_a_large_log_shows_how_far_it_has_been_read(tmp_path):
+    path, passes = tmp_path / "log.csv", []
+    path.write_text("time,url\n" + "".join(f"{n / 100},/a{n % 3}\n" for n in range(200_000)))
+
+    @contextlib.contextmanager
+    def progress(label, steps):
+        done = []
+        yield done.append
+        passes.extend([(sum(done), steps)] * ("log.csv" in label))
+
+    scenario = ONE_SATELLITE | {"workload": {"requests": str(path)}}
+    api.plan(scenario, out=tmp_path / "out", progress=progress)
+    assert (path.stat().st_size,) * 2 in passes

@@ -7,7 +7,7 @@ import pytest
 from emulator.inputs.routes import NetworkRoutes, Topology
 from emulator.live.busy_periods import Job, busy_periods
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import build_problem, plan_all
+from emulator.strategies.planning import plan_all
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs, played, rows
 
 VIDEO = {"kind": "video", "object_size": None}
@@ -206,7 +206,7 @@ def test_dns_remembers_one_surprise_while_it_cannot_foresee_another(tmp_path):
     ]
     sky = {"constellations": [{"geostationary": [0, 20], "name": "geo"}]}
     built = inputs(tmp_path, ONE_SATELLITE, faults=faults, gateways=SMALL_SHELL["gateways"], **sky)
-    _, mtls = build_strategies(built, plan_all(built, build_problem(built)).plans)
+    _, mtls = build_strategies(built, plan_all(built).plans)
     holder, origin = 0, built.network.origins[0]
     assert mtls.redirect(0, 0, 170.0, asked_s=50.0).servers == (holder,)
     assert mtls.redirect(0, 0, 170.0, asked_s=120.0).servers == (origin,)

@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 
 from traces.errors import InputError, StrPath, error_at
+from traces.text.watching import opened
 
 CHUNK_BYTES = 1 << 20
 HEAD_BYTES = 1 << 16
@@ -66,7 +67,7 @@ class InputFile:
             if not self.path.is_file():
                 raise self.error("this is a folder, a pipe or a device; name a file")
             with ExitStack() as stack:
-                stream: io.BufferedIOBase = stack.enter_context(self.path.open("rb"))
+                stream: io.BufferedIOBase = stack.enter_context(opened(self.path))
                 magic = stream.read(8)
                 stream.seek(0)
                 for mark, decompress in _DECOMPRESSORS.items():
