@@ -21,6 +21,10 @@ class _Timeless:
 class Constant(_Timeless):
     mean: float
 
+    @property
+    def least(self) -> float:
+        return self.mean
+
     def value(self, score: float, at_s: float) -> float:
         return self.mean
 
@@ -32,6 +36,14 @@ class Constant(_Timeless):
 
 
 class _Drawn(_Timeless):
+    def value(self, score: float, at_s: float) -> float:
+        raise NotImplementedError
+
+    @cached_property
+    def least(self) -> float:
+        """Of a window's level."""
+        return self.value(NORMAL_SCORES[0], 0.0)
+
     def holds_until_s(self, at_s: float, next_draw_s: float) -> float:
         return next_draw_s
 
@@ -102,6 +114,10 @@ class Replay:
 
     def value(self, score: float, at_s: float) -> float:
         return self.values[bisect_right(self.times_s, at_s % self.period_s) - 1]
+
+    @cached_property
+    def least(self) -> float:
+        return min(self.values)
 
     @cached_property
     def _columns(self) -> Floats:

@@ -45,6 +45,11 @@ class Capacity:
         if isinstance(rate.bps, Constant):
             self.refresh(0.0)
 
+    @property
+    def least(self) -> float:
+        """What its rate is never below."""
+        return self._rate.bps.least / 8
+
     def refresh(self, at_s: float) -> None:
         bps, self.until_s = self._rate.at(at_s)
         self.rate = bps / 8
@@ -114,6 +119,7 @@ class Bundle(_Meter):
         "crossed",
         "flows",
         "limit",
+        "on_alone",
         "peak",
         "pool",
         "ridden",
@@ -129,6 +135,7 @@ class Bundle(_Meter):
         self.peak = 0.0  # The highest that has been.
         self.limit = 0.0  # Each flow's part of the ceiling, as its pool last heard.
         self.until_s = inf  # When that may change.
+        self.on_alone: Callable[[Bundle], None] | None = None  # Set while it dozes.
         self.pool: Pool | None = None
         self.ridden: Pool | None = None
         self._entry: Entry = [0, 0, None]  # In that pool's queue.
@@ -152,6 +159,8 @@ class Bundle(_Meter):
         return float(entry[0] - self.reading())
 
     def go_alone(self, rate: float) -> None:
+        if self.on_alone:
+            self.on_alone(self)
         if self.ridden:
             self._reading, self._entry[2], self.ridden = self.reading(), None, None
         self.pace(rate)

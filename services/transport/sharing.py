@@ -81,6 +81,7 @@ class Sharing:
         # What the change in hand has touched:
         self._moved: dict[Bundle, None] = {}
         self._changed: dict[Capacity, None] = {}
+        self._woken: list[Bundle] = []
 
     def enter(self, flow: Flow, crossed: FlowCapacities) -> Bundle:
         key = crossed.own, crossed.way
@@ -129,7 +130,8 @@ class Sharing:
                 flows[who] = None
                 continue
             was_stalled = not who.ceiling
-            self._renew(who)
+            if not self._doze(who):
+                self._renew(who)
             self._moved[who] = None
             if was_stalled != (not who.ceiling):
                 flows |= dict.fromkeys(who.flows)
@@ -137,6 +139,22 @@ class Sharing:
         for flow in flows:
             if flow._bundle:  # An earlier one's end may have closed it.
                 flow.on_review()
+
+    def _doze(self, bundle: Bundle) -> bool:
+        """Stop following rates that cannot matter, since it gets far less than their least.
+
+        That least stands in for its ceiling, and it wakes as soon as that would bind.
+        """
+        if not bundle.ridden:
+            return False
+        own = bundle.crossed.own
+        least = min(self._narrowest, *(capacity.least for capacity in own))
+        is_private = all(len(c.bundles) == 1 or c.until_s == inf for c in own)
+        if not (is_private and 2 * bundle.ridden.rate * len(bundle.flows) < least):
+            return False
+        bundle.until_s, bundle.on_alone = inf, self._woken.append
+        self._set_ceiling(bundle, least)
+        return True
 
     def _sign_in(self, bundle: Bundle, capacities: tuple[Capacity, ...]) -> None:
         for capacity in capacities:
@@ -193,6 +211,12 @@ class Sharing:
         if changed:
             _rebalance([capacity for capacity in changed if capacity.pools])
             changed.clear()
+        while self._woken:
+            if (bundle := self._woken.pop()).on_alone and bundle.flows:
+                bundle.on_alone, moved[bundle] = None, None
+                self._renew(bundle)
+        if moved:
+            self._settle()
 
     def _regroup(self, bundle: Bundle) -> None:
         old, new = bundle.pool, None

@@ -86,6 +86,10 @@ def test_crowds_end_when_they_would_if_every_rate_were_set_afresh_at_every_event
         (draw.sample(range(12), draw.randint(1, 2)), draw.sample(range(12, 15), draw.randint(0, 2)))
         for _ in range(draw.choice([3, 30]))
     ]
+    if seed % 3 == 0:  # A crowd of terminals that a narrow server leaves far below their rates.
+        rates[:12] = [Rate(LogNormal(400, 80), draws, key) for key in range(12)]
+        rates[12] = Rate(Constant(draw.uniform(100, 500)), draws)
+        ways = [([key], [12]) for key in range(12)] + [([0], [13]), ([1], [])]
     jobs = sorted((draw.uniform(0, 90), draw.uniform(9, 400), draw.choice(ways)) for _ in range(60))
 
     links, flows = [Capacity(rate) for rate in rates], []
