@@ -185,6 +185,7 @@ def _simulate_demand(
         threads=threads,
     )
     summary = with_overload_warning(summary, inputs.settings, whole.measured)
+    summary = summaries.with_busiest(summary, inputs, whole.measured, progress)
     replays = Replays(inputs, progress, threads)
     return replays.check_faults_and_assumptions(summary, plans.plans, whole.measured), whole
 

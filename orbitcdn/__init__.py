@@ -1,6 +1,6 @@
 """Plan and emulate content delivery from satellites.
 
-`run`, `plan`, `sweep` and `study` do what the commands of those names do, and return the results.
+`run`, `plan`, `sweep`, `frontier` and `study` do what those commands do, and return the results.
 `load` opens the folder of an earlier one. For the planners alone, see `placement`.
 
 Example:
@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from emulator.errors import RunFailed
-from orbitcdn.api import load, plan, report, run, study, sweep
+from orbitcdn.api import frontier, load, plan, report, run, study, sweep
 
 if TYPE_CHECKING:
     from orbitcdn.results import Result, SweepResult
@@ -27,6 +27,7 @@ __all__ = [
     "Result",
     "RunFailed",
     "SweepResult",
+    "frontier",
     "load",
     "plan",
     "report",

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from emulator.scenario.loading import Override, ScenarioSource
     from orbitcdn.results import Result, SweepResult
     from orbitcdn.sweeps.prepare import Request
+    from orbitcdn.sweeps.runner import SweepOptions, SweepsDone
 
 Overrides = Mapping[str, Any] | Sequence[str]
 
@@ -224,6 +226,62 @@ def study(
     return _carry_out(load_study(file, _listed(only), live), out, workers, scheduler, progress)
 
 
+def frontier(
+    scenario: ScenarioSource,
+    target: str | None = None,
+    *,
+    prices: Sequence[float] | None = None,
+    metric: str = "delay",
+    methods: Sequence[str] | None = None,
+    seed: int | None = None,
+    overrides: Overrides | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | Progress = True,
+) -> SweepResult:
+    """Simulate MTLS at several prices of replicas, beside the scenario's other methods.
+
+    Args:
+        scenario: As for `run`.
+        target: Such as `p95=550ms`, `median=200ms` or `qoe=8`. The plan with the fewest copies
+            that meets it on two seeds is chosen, and saved as `chosen.yaml`.
+        prices: The values of `placement.replica_price`. By default nine, from 0.01 to 3.
+        metric: What MTLS plans by.
+        methods: As for `run`.
+        seed: As for `run`.
+        overrides: As for `run`.
+        out: The folder, by default `results/<name>-frontier`. The same call resumes it.
+        workers: As for `sweep`.
+        scheduler: As for `sweep`.
+        progress: As for `run`.
+
+    Returns:
+        As `sweep` does, with the answer in `frontier`.
+
+    Raises:
+        InputError: The scenario or an argument will not do. Nothing has been run then.
+        RunFailed: It stopped short, or a point failed. The finished points are kept.
+
+    Example:
+        >>> import orbitcdn
+        >>> found = orbitcdn.frontier("starter", "median=1s", prices=[1], progress=False)
+        >>> found.frontier["chosen"]["method"]
+        'none'
+    """
+    from orbitcdn.sweeps.frontier import parse_target
+    from orbitcdn.sweeps.frontier_runner import PRICES, run_frontier
+
+    wanted, changes = (
+        None if target is None else parse_target(target),
+        _changes(methods, seed, overrides),
+    )
+    work = partial(
+        run_frontier, scenario, changes, wanted, PRICES if prices is None else prices, metric
+    )
+    return _carry_out(work, out, workers, scheduler, progress)
+
+
 def load(folder: str | Path) -> Result | SweepResult:
     """Open the folder of a run, a sweep or a study, made by this release or an earlier one.
 
@@ -311,7 +369,7 @@ def _result(folder: Path, progress: bool | Progress) -> Result:
 
 
 def _carry_out(
-    request: Request,
+    work: Request | Callable[[SweepOptions], SweepsDone],
     out: str | Path | None,
     workers: int | None,
     scheduler: str | None,
@@ -327,7 +385,8 @@ def _carry_out(
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}; it must be at least 1")
     options = SweepOptions(_path(out), workers, scheduler, _shown(progress))
-    done = run_sweeps(request, replace(options, tell=tell) if progress else options)
+    options = replace(options, tell=tell) if progress else options
+    done = work(options) if callable(work) else run_sweeps(work, options)
     result = SweepResult(done.folder, done.reused)
     if progress is True:
         warn(result.warnings)

@@ -163,6 +163,12 @@ class SweepResult:
             "rows": {s.name: tidy_rows(s, done, self.failures) for s in manifest.sweeps},
         }
 
+    @property
+    def frontier(self) -> dict[str, Any] | None:
+        """For a frontier, what `--json` prints: its `points`, the `chosen` one and the `answer`."""
+        found = self.stored.frontier
+        return None if found is None else {"folder": str(self.folder), **found.as_json()}
+
     @cached_property
     def runs(self) -> pl.DataFrame:
         """A row for each point and method, with a column for each figure, such as `cost.total`."""

@@ -4,6 +4,8 @@ A `Problem` goes into `solve`, a `Schedule` comes out, and `score` prices it. `l
 how far from optimal that price can be. Solvers, and numba with them, load on first use.
 """
 
+from placement.capacity.assignment import Assignment, Capacity, assign, score_within
+from placement.capacity.fitting import fit_capacity
 from placement.cost import Copy, Cost, copies, group_shares, replicas_mean, score
 from placement.errors import PlacementError
 from placement.methods import METHODS, find_method, lower_bound, solve, warm_up
@@ -14,6 +16,8 @@ from placement.schedule import Schedule
 
 __all__ = [
     "METHODS",
+    "Assignment",
+    "Capacity",
     "Copy",
     "Cost",
     "Motion",
@@ -21,14 +25,17 @@ __all__ = [
     "PlacementError",
     "Problem",
     "Schedule",
+    "assign",
     "copies",
     "find_method",
+    "fit_capacity",
     "group_shares",
     "load_problem",
     "lower_bound",
     "replicas_mean",
     "save_problem",
     "score",
+    "score_within",
     "solve",
     "warm_up",
 ]

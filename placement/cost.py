@@ -79,17 +79,20 @@ def score(problem: Problem, schedule: Schedule) -> Cost:
         >>> cost.query, cost.replication, cost.storage, cost.total
         (10.0, 20.0, 2.0, 32.0)
     """
-    replication = sum((price for _, price in _priced_copies(problem, schedule)), 0.0)
-    query = storage = unserved = 0.0
-    for content, slots in enumerate(schedule.replicas):
+    weights = problem.weights.tolist()
+    priced = _priced_copies(problem, schedule)
+    replication = sum((weights[copy.content] * price for copy, price in priced), 0.0)
+    query = storage = unserved = penalty = 0.0
+    for content, (weight, slots) in enumerate(zip(weights, schedule.replicas, strict=True)):
         for slot, holders in enumerate(slots):
             nearest = problem.query[slot][:, holders].min(axis=1)
             served = np.isfinite(nearest)
             demand = problem.demand[content, slot]
-            query += float((demand[served] * nearest[served]).sum())
-            unserved += float(demand[~served].sum())
-            storage += float(problem.size[content] * problem.storage[list(holders)].sum())
-    return Cost(query, replication, storage, unserved * problem.unserved_penalty, unserved)
+            query += weight * float((demand[served] * nearest[served]).sum())
+            unserved += (lost := float(demand[~served].sum()))
+            penalty += weight * lost
+            storage += weight * float(problem.size[content] * problem.storage[list(holders)].sum())
+    return Cost(query, replication, storage, penalty * problem.unserved_penalty, unserved)
 
 
 def copies(problem: Problem, schedule: Schedule) -> list[Copy]:

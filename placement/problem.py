@@ -12,6 +12,8 @@ from placement.copying import GraphCopying, MatrixCopying, Sparse, checked_graph
 from placement.errors import PlacementError
 from placement.graphs import search
 
+_BY_CONTENT = "demand", "size", "requests", "history", "weight"
+
 
 @dataclass(frozen=True, eq=False)
 class Motion:
@@ -57,6 +59,7 @@ class Problem:
         first_slot: The number of slots already past, when re-planning.
         requests: [C, T, U] The requests that really come, where `demand` is their expectation.
         history: [C, H, U] The requests of the slots before the first, for predictions.
+        weight: [C] What each content's whole cost is multiplied by; by default 1.
     """
 
     query: Floats
@@ -74,6 +77,7 @@ class Problem:
     first_slot: int = 0
     requests: Floats | None = None
     history: Floats | None = None
+    weight: Floats | None = None
 
     @classmethod
     def from_graphs(
@@ -266,7 +270,7 @@ class Problem:
         """
         chosen = indices("contents", contents, ("contents",), 0, self.contents)
         held = tuple(self.held[content] for content in chosen)
-        arrays = {name: getattr(self, name) for name in ("demand", "size", "requests", "history")}
+        arrays = {name: getattr(self, name) for name in _BY_CONTENT}
         return replace(
             self, held=held, **{n: a[chosen] for n, a in arrays.items() if a is not None}
         )
@@ -293,6 +297,25 @@ class Problem:
             requests=None if requests is None else costs("requests", requests, self.demand.shape),
             history=None if history is None else costs("history", history, past),
         )
+
+    def with_weight(self, weight: ArrayLike) -> "Problem":
+        """Weigh the contents, as by their bytes. No plan of a single content changes by that.
+
+        Args:
+            weight: [C] What each content's queries, copies and storage are multiplied by.
+
+        Returns:
+            The same problem with `weight` set.
+
+        Raises:
+            PlacementError: It has the wrong shape, or a negative number.
+        """
+        return replace(self, weight=costs("weight", weight, (self.contents,)))
+
+    @property
+    def weights(self) -> Floats:
+        """[C] `weight`, or ones."""
+        return np.ones(self.contents) if self.weight is None else self.weight
 
     @property
     def observed(self) -> Floats:

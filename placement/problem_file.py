@@ -24,7 +24,7 @@ SIZE_LIMIT_BYTES = 2**30  # of all arrays, at 8 bytes an element
 
 _REQUIRED = ("query", "copy", "storage", "demand", "origins")
 _OPTIONAL = ("size", "orbit", "candidates", "group", "unserved_penalty")
-_REQUESTS = ("requests", "history")
+_ADDED = ("requests", "history", "weight")
 _MOTION = tuple(field.name for field in fields(Motion))
 _UNREADABLE = (
     zipfile.BadZipFile,
@@ -42,8 +42,8 @@ def load_problem(path: str | PathLike[str]) -> Problem:
 
     Args:
         path: A `.npz` archive whose arrays are named after the arguments of
-            `Problem.from_matrices` and `with_requests`, and the fields of `Motion`. Any
-            others are ignored with a warning.
+            `Problem.from_matrices`, `with_requests` and `with_weight`, and the fields of
+            `Motion`. Any others are ignored with a warning.
 
     Returns:
         The problem.
@@ -58,8 +58,10 @@ def load_problem(path: str | PathLike[str]) -> Problem:
         moves = {name: arrays.pop(name) for name in _MOTION if name in arrays}
         if moves and (missing := [name for name in _MOTION if name not in moves]):
             raise PlacementError(f"{', '.join(moves)} need {', '.join(missing)} as well")
-        observed = {name: arrays.pop(name) for name in _REQUESTS if name in arrays}
+        observed = {name: arrays.pop(name) for name in _ADDED if name in arrays}
         problem = Problem.from_matrices(**arrays, motion=Motion(**moves) if moves else None)
+        if (weight := observed.pop("weight", None)) is not None:
+            problem = problem.with_weight(weight)
         return problem.with_requests(**observed)
     except PlacementError as error:
         raise PlacementError(f"{path}: {error}") from None
@@ -81,7 +83,7 @@ def save_problem(problem: Problem, binary_file: IO[bytes]) -> None:
         OSError: The file cannot be written.
     """
     arrays = {name: getattr(problem, name) for name in _REQUIRED + _OPTIONAL if name != "copy"}
-    arrays |= {name: a for name in _REQUESTS if (a := getattr(problem, name)) is not None}
+    arrays |= {name: a for name in _ADDED if (a := getattr(problem, name)) is not None}
     if problem.motion is not None:
         arrays |= {name: getattr(problem.motion, name) for name in _MOTION}
     shape = (problem.slots, problem.nodes, problem.nodes)
@@ -110,9 +112,9 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Any]:
             )
     if missing := [name for name in _REQUIRED if name not in present]:
         raise PlacementError(f"no array {missing[0]!r}; a problem needs {', '.join(_REQUIRED)}")
-    names = [name for name in _REQUIRED + _OPTIONAL + _REQUESTS + _MOTION if name in present]
+    names = [name for name in _REQUIRED + _OPTIONAL + _ADDED + _MOTION if name in present]
     for name in sorted(set(present) - {"format", *names}):
-        absent = [known for known in _OPTIONAL + _REQUESTS + _MOTION if known not in present]
+        absent = [known for known in _OPTIONAL + _ADDED + _MOTION if known not in present]
         if nearest := difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.8):
             raise PlacementError(f"unknown array {name!r}; did you mean {nearest[0]!r}?")
         warnings.warn(f"the array {name!r} is no part of a problem, and is ignored", stacklevel=4)

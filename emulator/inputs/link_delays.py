@@ -15,6 +15,11 @@ def expected_s(model: PathModel, snapshot: Snapshot) -> Floats:
     return _one_way_s(model, snapshot, lambda latency, links: latency.rtt_s.mean)
 
 
+def expected_ms(model: PathModel, snapshot: Snapshot) -> Floats:
+    """The `delay` metric."""
+    return 1e3 * expected_s(model, snapshot)
+
+
 def sampled_ms(model: PathModel, snapshot: Snapshot, slot: int) -> Floats:
     """One way, with a seeded draw for each link and slot: the `sampled` metric."""
     draws = model.draws

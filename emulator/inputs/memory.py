@@ -11,6 +11,8 @@ from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
 from placement.budget import available_cores
 from placement.network import NetworkSpec
+from placement.network.attachment import samples_per_moment
+from placement.network.pricing import moments_per_slot
 
 KEPT_GRAPH_BYTES = 600e6
 _PROGRAM_BYTES = 400e6
@@ -67,6 +69,15 @@ def demand_key(settings: Settings) -> str:
     return "workload.video.sessions" if has_count else "workload.requests_per_slot"
 
 
+def user_parts(settings: Settings) -> int:
+    """How many of the problem's users stand for one site."""
+    if not settings.plans_by_moment:
+        return 1
+    attach, steps = settings.clients.attach, round(settings.time.slot_s / settings.time.step_s)
+    moments = moments_per_slot(settings.placement.metric, attach, steps, by_moment=True)
+    return moments * samples_per_moment(attach, moments)
+
+
 def _ground_sites(spec: NetworkSpec) -> int:
     return len(spec.gateways) + len(spec.servers) + len(spec.origins)
 
@@ -74,10 +85,13 @@ def _ground_sites(spec: NetworkSpec) -> int:
 def _lasting(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
     settings, wired = scenario.settings, _ground_sites(spec) * (spec.backbone == "fibre")
     plans, cells = len(settings.placement.methods), counts.contents * settings.time.slots
+    steps = settings.time.slot_s / settings.time.step_s * ("quickest" in settings.dns.redirect)
+    widest = 40 if settings.clients.attach == "random" else 1
+    by_step = 8 * steps * widest * plans + 24 * (user_parts(settings) - 1)
     is_drawn = settings.placement.metric == "sampled" and settings.links.fibre.latency is not None
     return [
         Need(
-            cells * (len(spec.users) * (120 + 20 * plans) + 1000 * plans),
+            cells * (len(spec.users) * (120 + 20 * plans + by_step) + 1000 * plans),
             ("workload",),
             f"Demand and plans for {counts.contents:,} contents",
             f"lower workload.contents (for a log, its top), or {FEWER_SLOTS}",
@@ -92,7 +106,7 @@ def _lasting(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need
 
 
 def _planning(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
-    settings, users = scenario.settings, len(spec.users)
+    settings, users = scenario.settings, len(spec.users) * user_parts(scenario.settings)
     nodes = sum(each.satellite_count for each in spec.constellations) + _ground_sites(spec)
     slots, threads = settings.time.slots, min(counts.contents, available_cores())
     is_bounded = settings.placement.bound or "mtls-lns" in settings.placement.methods

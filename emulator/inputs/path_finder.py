@@ -94,6 +94,11 @@ class PathFinder:
                 _forget_oldest(self._found, _KEPT_PATHS)
         return [known[target] or new[target] for target in targets]
 
+    def nearest(self, moment: Moment, holders: Sequence[int], starts: Ints) -> Ints:
+        """Each start's holder of least expected delay; −1 for none, or for start −1."""
+        tree = search.tree(self._links(moment).graph, holders, starts[starts >= 0])
+        return np.where((starts >= 0) & (tree.distance[starts] < inf), tree.source[starts], -1)
+
     def in_sight(self, moment: Moment, user_node: int) -> list[int]:
         """The satellites that a user sees, the nearest first."""
         return list(self._links(moment).uplinks_of(user_node - self.network.node_count))

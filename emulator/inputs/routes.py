@@ -10,7 +10,7 @@ from emulator.inputs.path_finder import Moment, PathFinder, Start
 from placement.budget import in_threads
 from placement.network import Network, NetworkSpec, Outage
 from placement.network.attachment import Attach
-from services.paths.model import PathModel, Purpose, Route
+from services.paths.model import PathModel, Route, drawn_satellite
 
 _MOST_QUERIES = 200_000
 
@@ -36,14 +36,10 @@ def nodes_down(outages: tuple[Outage, ...], at_s: float) -> frozenset[int]:
 def attached(
     model: PathModel, attach: Attach, in_sight: list[int], who: tuple[int, int, int]
 ) -> int:
-    """Of the satellites in sight, nearest first, the one for a (site, terminal, step); or −1.
-
-    Under `random` each satellite gets a draw and the least wins, so that the loss of one moves
-    only the terminals that were on it.
-    """
+    """Of the satellites in sight, nearest first, the one for a (site, terminal, step); or −1."""
     if attach == "nearest" or not in_sight:
         return next(iter(in_sight), -1)
-    return min(in_sight, key=lambda node: model.draws.key(Purpose.ATTACHMENT, *who, node))
+    return drawn_satellite(model.draws, in_sight, who)
 
 
 class NetworkRoutes:

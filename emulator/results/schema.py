@@ -148,6 +148,21 @@ class PlanFigures(Record):
     slot_share: dict[str, float]
     plan_s: float
     copy_links_charged: int | None = None
+    unmet_requests: float | None = None  # That find no holder with room, under `max_load`.
+
+
+class Load(Record):
+    """What requests asked of a server or of one direction of a link, in its busiest slot."""
+
+    name: str
+    slot: int
+    mbps: float
+    share: float  # Of its mean rate.
+
+
+class Busiest(Record):
+    servers: list[Load]
+    links: list[Load]
 
 
 class Entry(Figures, PlanFigures):
@@ -157,6 +172,7 @@ class Entry(Figures, PlanFigures):
     faults: FaultFigures | None = None
     sensitivity: dict[str, Replay] = Field(default_factory=dict)
     without_limits: Replay | None = None
+    busiest: Busiest | None = None
 
 
 class Fault(Record):
@@ -189,6 +205,8 @@ class Setting(Record):
     faults: list[Fault]
     attach: str = "any"
     origin_cap_bps: float | None = None  # Its mean.
+    pricing: str = "paper"
+    max_load: float | None = None
 
 
 class Lateness(Record):

@@ -8,7 +8,9 @@ from typing import Any
 from emulator.errors import RunFailed
 from emulator.inputs.build import Inputs
 from emulator.measurements import Measurements
+from emulator.progress import Progress, minor
 from emulator.results.costs import cost_json
+from emulator.results.loads import busiest, unmet_requests, unmet_warning
 from emulator.results.schema import (
     RUN_FORMAT,
     Entry,
@@ -41,6 +43,7 @@ def summarise_plans(
     by_method = {
         plan.method: _plan_figures(inputs, plan, plans.lower_bound) for plan in plans.plans
     }
+    unmet = [unmet_warning(inputs, plan) for plan in plans.plans if plan.assignments]
     return Summary(
         format=RUN_FORMAT,
         scenario=inputs.scenario.name,
@@ -53,7 +56,7 @@ def summarise_plans(
         unserved_penalty=plans.unserved_penalty,
         methods={s.name: Entry(redirect=s.policy, **by_method[s.method]) for s in strategies},
         setting=_setting(inputs),
-        warnings=inputs.notices.warnings,
+        warnings=[*inputs.notices.warnings, *filter(None, unmet)],
         notes=inputs.notices.notes,
         credits=inputs.notices.credits,
         versions=library_versions(),
@@ -69,7 +72,10 @@ def _plan_figures(inputs: Inputs, plan: Plan, bound: float | None) -> dict[str, 
         gap = None if bound is None else gap_above(bound, cost.total)
     except ArithmeticError as error:
         raise RunFailed(f"{plan.method}: {error}") from None
-    return {
+    unmet = (
+        {"unmet_requests": float(unmet_requests(inputs, plan).sum())} if plan.assignments else {}
+    )
+    return unmet | {
         "method": plan.method,
         "cost": cost_json(cost),
         "unserved_requests": cost.unserved_requests,
@@ -102,6 +108,8 @@ def _setting(inputs: Inputs) -> Setting:
         profile=settings.links.profile,
         transport=settings.links.transport,
         server_capacity_bps=settings.links.server_capacity,
+        pricing=settings.placement.pricing,
+        max_load=settings.placement.max_load,
         attach=settings.clients.attach,
         origin_cap_bps=cap.mean if cap else None,
         ladder_mbps=video.ladder_mbps if video else None,
@@ -144,6 +152,19 @@ def with_simulations(summary: Summary, whole: Measurements, sample: Measurements
         return SimulatedFigures(whole=figures[0], sample=figures[1])
 
     return with_entries(summary, {name: {"simulated": both(name)} for name in whole})
+
+
+def with_busiest(
+    summary: Summary, inputs: Inputs, whole: Measurements, progress: Progress
+) -> Summary:
+    if inputs.settings.links.server_capacity is None:
+        return summary
+    found = {}
+    with progress(minor("finding the busiest links"), len(whole)) as advance:
+        for name, measurement in whole.items():
+            found[name] = {"busiest": busiest(inputs, measurement)}
+            advance(1)
+    return with_entries(summary, found)
 
 
 def with_faults(

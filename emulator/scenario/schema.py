@@ -16,6 +16,7 @@ from emulator.scenario.values import (
     OneOrMore,
     Ratio,
     Section,
+    Share,
     Words,
 )
 from emulator.scenario.workload import Workload
@@ -67,12 +68,20 @@ class TimeSettings(Section):
 class PlacementSettings(Section):
     methods: Annotated[Words[str], Field(min_length=1)] = ("none", "mtols", "mtls")
     """[Planners](planners.md) to compare. `starfront@mtls` gives StarFront as many replicas."""
-    metric: Literal["hops", "latency", "sampled"] = "hops"
-    """What a query costs: links crossed, light time, or a draw of each link's latency."""
+    metric: Literal["hops", "latency", "sampled", "delay"] = "hops"
+    """What a query costs: links crossed, light time, a draw of each link's latency, or its
+    [expected delay](model.md#planning-for-what-users-feel) over the slot."""
+    pricing: Literal["paper", "bytes"] = "paper"
+    """With `bytes`, queries and copies cost by the megabytes moved, and storage by those held."""
     replication_ratio: Ratio = 50
     """α: a copy costs this many queries over the same path."""
     ground_storage_ratio: Ratio = 1
     """β: a slot's storage at a gateway or server, in cheapest queries."""
+    replica_price: Annotated[Ratio, Field(gt=0)] = 1
+    """Multiplies the cost of every copy and all storage. `orbitcdn frontier` varies it."""
+    max_load: Annotated[Share, Field(gt=0, le=1)] | None = None
+    """The share of `links.server_capacity` that a holder's
+    [expected load](model.md#serving-capacity) may take, as in `50%`. By default unlimited."""
     candidates: Literal["both", "gateways", "satellites"] = "both"
     """Where replicas may go. `gateways` includes terrestrial servers."""
     demand: Literal["oracle", "predicted"] = "oracle"
@@ -97,9 +106,11 @@ class PlacementSettings(Section):
 
 class DnsSettings(Section):
     redirect: Annotated[
-        Words[Literal["closest", "round-robin", "weighted-round-robin"]], Field(min_length=1)
+        Words[Literal["closest", "round-robin", "weighted-round-robin", "quickest"]],
+        Field(min_length=1),
     ] = ("closest",)
-    """The closest replica, or the nearest three in equal shares or as 4:2:1. A list compares."""
+    """The slot's closest holder, the nearest three in equal shares or as 4:2:1, or the quickest at
+    each step. A list compares."""
     location: Literal["gateway", "origin"] = "gateway"
     """DNS answers from the user's nearest gateway (an origin if it reaches none), or origin."""
     refresh: Duration = 600
@@ -190,6 +201,8 @@ class Settings(Section):
     def _check(self) -> Self:
         if self.servers and self.backbone == "none":
             raise BadKey("nothing leads to terrestrial servers; add backbone: fibre", "servers")
+        if self.placement.max_load is not None:
+            self._check_max_load()
         for path, words in (
             (("placement", "methods"), self.placement.methods),
             (("dns", "redirect"), self.dns.redirect),
@@ -198,3 +211,23 @@ class Settings(Section):
                 if word in words[:index]:
                     raise BadKey(f"{word} is listed twice; keep one", *path, index)
         return self
+
+    def _check_max_load(self) -> None:
+        for clashes, cause in (
+            (
+                self.links.server_capacity is None,
+                "it is a share of links.server_capacity; set that",
+            ),
+            (
+                "quickest" in self.dns.redirect,
+                "dns.redirect: quickest cannot spread users; keep one",
+            ),
+            (self.placement.demand == "predicted", "it needs placement.demand: oracle; keep one"),
+        ):
+            if clashes:
+                raise BadKey(cause, "placement", "max_load")
+
+    @property
+    def plans_by_moment(self) -> bool:
+        """Whether planners know that a user's holder changes within a slot."""
+        return self.placement.metric == "delay" and self.dns.redirect[0] == "quickest"

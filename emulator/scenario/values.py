@@ -113,6 +113,12 @@ def _comma_listed(value: Any) -> Any:
     return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
 
 
+def _share(value: Any) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return traces.parse_number(value.strip()[:-1]) / 100
+    return traces.parse_number(value)
+
+
 def _usable_rate(rate_bps: float) -> float:
     if rate_bps < 1e3:
         raise ValueError("a rate must be at least 1kbps")
@@ -166,6 +172,7 @@ def _relative(path: Path, info: SerializationInfo) -> str:
 
 Number = Annotated[float, BeforeValidator(lambda value: traces.parse_number(value, signed=True))]
 Ratio = Annotated[Number, Field(ge=0, le=1e12)]
+Share = Annotated[float, BeforeValidator(_share)]
 Count = Annotated[int, Field(ge=1)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=360)]

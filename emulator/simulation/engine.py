@@ -5,7 +5,7 @@ A pass then works out every other download as if it were alone, and tangles thos
 were not. When a pass finds none, each side has seen the other's true traffic, and both are exact.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -51,11 +51,10 @@ def simulate(
     On Ctrl-C, `interrupted` is first given what was certain by then.
     """
     routes, recorders = inputs.routes(), {s.name: Recorder(inputs, s, arrivals) for s in strategies}
-    scheduled = [s for s in strategies if isinstance(s, ScheduledStrategy)]
     unsettled = {
         s.name: Split(s, recorders[s.name], inputs)
-        for s in scheduled
-        if in_bulk and not (inputs.video or whole) and s.epochs == scheduled[0].epochs
+        for s in strategies
+        if in_bulk and isinstance(s, ScheduledStrategy) and not (inputs.video or whole)
     }
     left = [strategy for strategy in strategies if strategy.name not in unsettled]
 
@@ -73,7 +72,12 @@ def simulate(
 
     try:
         if unsettled:
-            left += _take_turns(inputs, arrivals, unsettled, routes, progress, label, threads)
+            splits = list(unsettled.values())
+            for epochs in dict.fromkeys(split.strategy.epochs for split in splits):
+                alike = [split for split in splits if split.strategy.epochs == epochs]
+                for name in _take_turns(inputs, arrivals, alike, routes, progress, label, threads):
+                    del unsettled[name]
+            left += [split.strategy for split in unsettled.values()]
             label = minor("downloads that crowd each other throughout")
         if parts := [part(strategy) for strategy in left]:
             unsettled.clear()
@@ -90,17 +94,16 @@ def simulate(
 def _take_turns(
     inputs: Inputs,
     arrivals: Arrivals,
-    unsettled: dict[str, Split],
+    splits: list[Split],
     routes: NetworkRoutes,
     progress: Progress,
     label: str,
     threads: int | None,
-) -> list[Strategy]:
-    """Remove each strategy as it settles. Returns the rest, which are too tangled to gain."""
-    splits = list(unsettled.values())
+) -> Iterator[str]:
+    """Yields each strategy as it settles. The rest are too tangled to gain."""
     bulk = Bulk(inputs, arrivals, splits[0].strategy, routes, threads)
-    retrying = {name: _Retrying(inputs, arrivals) for name in unsettled}
-    played = dict.fromkeys(unsettled, 0)
+    retrying = {split.strategy.name: _Retrying(inputs, arrivals) for split in splits}
+    played = dict.fromkeys(retrying, 0)
 
     def part(split: Split) -> Part:
         marked, split.bursts = retrying[split.strategy.name].marked, []
@@ -129,12 +132,12 @@ def _take_turns(
                 split.recorder.traffic.request_bytes += int(
                     split.link_bytes.sum(where=~split.tangled)
                 )
-                del unsettled[name]
-            if name not in unsettled or played[name] + count > len(arrivals):
+                splits.remove(split)
+                yield name
+            elif played[name] + count > len(arrivals):
                 splits.remove(split)
         if not splits:
             break
-    return [split.strategy for split in unsettled.values()]
 
 
 class _Retrying:

@@ -84,7 +84,9 @@ class SimulatedStack:
         path = Path(fabric.paths, self._node, self._requester, RESOLVER)
         asked_s = clock.now + path.one_way_s(clock.now)
         yield clock.at(asked_s + path.one_way_s(asked_s))
-        return forecast(strategy, dns, content, self._node - node_count, asked_s)
+        return forecast(
+            strategy, dns, content, self._node - node_count, asked_s, self._requester.terminal
+        )
 
     @awaitable
     def fetch(self, server: int, item: Item) -> Steps[Transfer]:

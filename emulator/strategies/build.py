@@ -1,12 +1,15 @@
 """A strategy for each plan and redirect policy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emulator.inputs.build import Inputs
 from emulator.progress import Progress, silent
 from emulator.strategies.copies import copy_orders
 from emulator.strategies.planning import HolderCosts, Plan
+from emulator.strategies.quickest import quickest_holders
 from emulator.strategies.redirects import rank_holders
+from emulator.strategies.spreading import spread
 from services.cdn.scheduled import ScheduledStrategy
 
 
@@ -18,14 +21,24 @@ def build_strategies(
     threads: int | None = None,
 ) -> list[ScheduledStrategy]:
     """Under the first policy a strategy has its method's name, and else `method+policy`."""
-    epochs, ranks = rank_holders(inputs, plans, planned_costs, progress, threads)
     policies, origins = inputs.settings.dns.redirect, inputs.path_model.origins
+    if policies != ("quickest",):
+        by_slot = rank_holders(inputs, plans, planned_costs, progress, threads)
+    if "quickest" in policies:
+        step_epochs, step_ranks, in_sight = quickest_holders(inputs, plans, progress, threads)
     strategies = []
-    for plan, own_ranks in zip(plans, ranks, strict=True):
+    for number, plan in enumerate(plans):
         orders = copy_orders(inputs, plan)
         for policy in policies:
             name = plan.method if policy == policies[0] else f"{plan.method}+{policy}"
-            strategies.append(
-                ScheduledStrategy(name, plan.method, policy, epochs, own_ranks, origins, orders)
+            epochs, ranks = (step_epochs, step_ranks) if policy == "quickest" else by_slot
+            own = ScheduledStrategy(
+                name, plan.method, policy, epochs, ranks[number], origins, orders
             )
+            if policy == "quickest":
+                own = replace(own, in_sight=in_sight)
+            elif policy == "closest" and plan.assignments is not None:
+                holders, shares = spread(inputs, plan.assignments, own.ranks)
+                own = replace(own, ranks=holders, shares=shares)
+            strategies.append(own)
     return strategies

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -13,16 +12,17 @@ import numpy as np
 import placement
 from emulator.files import whole_file
 from emulator.inputs.build import Inputs
-from emulator.inputs.link_delays import sampled_ms
-from emulator.progress import Advance, Progress, minor, silent
+from emulator.progress import Progress, minor, silent
+from emulator.strategies.problem import build_problem, demand_unit, serving_capacity
 from emulator.strategies.solving import counted, load_solvers
-from placement import Copy, Cost, Options, Problem, Schedule
+from placement import Assignment, Capacity, Copy, Cost, Options, Problem, Schedule
 from placement.arrays import Floats, Ints
+from placement.capacity.assignment import assigned_cost
 from placement.copying import GraphCopying
 from placement.cost import holders_by_content
-from placement.network import network_problem
 
 Solve = Callable[[Problem, str, Options], Schedule]
+_FITTED_TO_CAPACITY = "mtls", "mtols", "mtls-lns"  # The baselines stay as they were published.
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Plan:
     group_shares: dict[int, float]
     plan_s: float
     copy_links: int  # That its copies cross on the paths that it is charged for.
+    assignments: list[Assignment] | None  # By slot, where holders have a capacity.
 
 
 class HolderCosts(NamedTuple):
@@ -55,31 +56,6 @@ class Plans:
     lower_bound: float | None
     unserved_penalty: float
     holder_costs: Sequence[HolderCosts]  # By slot, so that DNS need not search for them again.
-
-
-def build_problem(
-    inputs: Inputs, advance: Advance | None = None, threads: int | None = None
-) -> Problem:
-    settings, slot_s = inputs.settings.placement, inputs.settings.time.slot_s
-    sizes = np.array([content.bundle.size_bytes for content in inputs.catalog.contents], float)
-    problem = network_problem(
-        inputs.network,
-        inputs.demand,
-        slot_s=slot_s,
-        metric=settings.metric,
-        replication_ratio=settings.replication_ratio,
-        ground_storage_ratio=settings.ground_storage_ratio,
-        size=sizes / sizes.mean() if inputs.video is None else None,
-        candidates=settings.candidates,
-        outages=inputs.outages,
-        sampled_ms=partial(sampled_ms, inputs.path_model),
-        unserved_penalty=settings.unserved_penalty,
-        attach=inputs.settings.clients.attach,
-        step_s=inputs.settings.time.step_s,
-        advance=advance,
-        threads=threads,
-    )
-    return problem.with_requests(inputs.requests, inputs.history)
 
 
 def _options(inputs: Inputs) -> Options:
@@ -118,6 +94,7 @@ def plan_all(
         with progress(minor(f"writing {export.name}"), 0), whole_file(export) as file:
             placement.save_problem(problem, file)
     options = replace(_options(inputs), threads=threads)
+    capacity, unit = serving_capacity(inputs), demand_unit(inputs)
     planned: dict[str, Plan] = {}
 
     def plan(name: str) -> Plan:
@@ -129,7 +106,12 @@ def plan_all(
             with counted(progress, f"Planning {name}", problem, options):
                 began_s = time.perf_counter()
                 schedule = solve(problem, method, aligned)
-                planned[name] = _scored(name, problem, schedule, time.perf_counter() - began_s)
+            if capacity is not None and method in _FITTED_TO_CAPACITY:
+                with counted(progress, f"Fitting {name} to capacity", None, options):
+                    schedule = placement.fit_capacity(problem, schedule, capacity, options)
+            plan_s = time.perf_counter() - began_s
+            with progress(minor(f"scoring {name}"), 0):
+                planned[name] = _scored(name, problem, schedule, plan_s, capacity, unit)
         return planned[name]
 
     plans, bound = tuple(map(plan, settings.methods)), None
@@ -137,15 +119,32 @@ def plan_all(
         with counted(progress, "Bounding the optimum", problem, Options()):
             bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
     costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
+    costs = [] if inputs.settings.plans_by_moment else costs
     return Plans(plans, bound, problem.unserved_penalty, costs)
 
 
-def _scored(name: str, problem: Problem, schedule: Schedule, plan_s: float) -> Plan:
-    copies = placement.copies(problem, schedule)
+def _scored(
+    name: str,
+    problem: Problem,
+    schedule: Schedule,
+    plan_s: float,
+    capacity: Capacity | None,
+    unit: float,
+) -> Plan:
+    """`unit` is the problem's demand for one request."""
+    copies, assignments = placement.copies(problem, schedule), None
+    if capacity is None:
+        cost = placement.score(problem, schedule)
+    else:
+        cost = assigned_cost(
+            problem, schedule, spread := placement.assign(problem, schedule, capacity)
+        )
+        assignments = [own._replace(requests=own.requests / unit) for own in spread]
     return Plan(
         method=name,
         schedule=schedule,
-        cost=placement.score(problem, schedule),
+        cost=replace(cost, unserved_requests=cost.unserved_requests / unit),
+        assignments=assignments,
         copies=copies,
         replicas_mean=placement.replicas_mean(problem, schedule),
         group_shares=placement.group_shares(problem, schedule),

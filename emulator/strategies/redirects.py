@@ -8,8 +8,7 @@ from math import inf
 import numpy as np
 
 from emulator.inputs.build import Inputs
-from emulator.inputs.demand import slots_of
-from emulator.inputs.link_delays import sampled_ms
+from emulator.inputs.link_delays import expected_ms, sampled_ms
 from emulator.inputs.path_finder import Moment, PathFinder, Start
 from emulator.inputs.routes import nodes_down
 from emulator.progress import Progress
@@ -17,10 +16,10 @@ from emulator.strategies.planning import HolderCosts, Plan
 from placement.arrays import Flags, Floats, Ints
 from placement.budget import in_threads
 from placement.network.attachment import query_costs
-from placement.network.pricing import Pricing, known_down
+from placement.network.pricing import Pricing, known_down, moments_per_slot
 from services.cdn.scheduled import WEIGHTS, Epochs, Ranks
 
-View = tuple[int, frozenset[int]]  # A slot, and the nodes that are believed to be down.
+View = tuple[int, frozenset[int]]  # A slot or a step, and the nodes that are believed to be down.
 
 
 def rank_holders(
@@ -31,11 +30,12 @@ def rank_holders(
     threads: int | None,
 ) -> tuple[Epochs, Ranks]:
     """The epochs, and the closest holders by [plan, content, view, user, rank]."""
-    settings, (epochs, views) = inputs.settings, _beliefs(inputs)
+    settings, (epochs, views) = inputs.settings, beliefs(inputs, inputs.settings.time.slot_s)
     attach, time = settings.clients.attach, settings.time
-    drawn_ms = partial(sampled_ms, inputs.path_model)
-    metric = settings.placement.metric
-    pricing = Pricing(inputs.network, metric, drawn_ms, attach, time.slot_s, time.step_s)
+    functions = partial(sampled_ms, inputs.path_model), partial(expected_ms, inputs.path_model)
+    metric, steps = settings.placement.metric, round(time.slot_s / time.step_s)
+    moments = moments_per_slot(metric, attach, steps, by_moment=False)
+    pricing = Pricing(inputs.network, metric, functions, time.slot_s, time.step_s, moments)
     finder = inputs.path_finder
 
     def ranked(view: View) -> Ranks:
@@ -54,14 +54,16 @@ def rank_holders(
     return epochs, np.stack(ranks, axis=2)
 
 
-def _beliefs(inputs: Inputs) -> tuple[Epochs, list[View]]:
+def beliefs(inputs: Inputs, period_s: float) -> tuple[Epochs, list[View]]:
+    """For answers that hold for a slot, or for a step."""
     time, refresh_s = inputs.settings.time, inputs.settings.dns.refresh
     known, surprises = (tuple(o for o in inputs.outages if o.known == k) for k in (True, False))
     known_s, edges_s = (
         {s for o in some for s in (o.start_s, o.end_s)} for some in (known, surprises)
     )
-    starts_s = sorted(known_s | {slot * time.slot_s for slot in range(time.slots)})
-    slots = slots_of(time, np.array(starts_s)).tolist()
+    count = round(time.duration / period_s)
+    starts_s = sorted(known_s | {number * period_s for number in range(count)})
+    slots = [min(int(start_s / period_s + 1e-9), count - 1) for start_s in starts_s]
     numbers: dict[View, int] = {}
     views = []
     for from_s, until_s in pairwise([-inf, *sorted(edges_s), inf]):

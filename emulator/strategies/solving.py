@@ -23,9 +23,13 @@ def load_solvers(
 
 
 @contextmanager
-def counted(progress: Progress, label: str, problem: Problem, options: Options) -> Iterator[None]:
+def counted(
+    progress: Progress, label: str, problem: Problem | None, options: Options
+) -> Iterator[None]:
     """Count the contents that are planned or, for a single one, the steps until it converges."""
-    count = problem.contents * (problem.slots if options.prediction_window_slots else 1)
+    count = 0
+    if problem is not None:
+        count = problem.contents * (problem.slots if options.prediction_window_slots else 1)
     with progress(label, count if count > 1 else 0) as advance:
         tick = partial(advance, 1)
         token = LISTENER.set(Listener(on_content=tick) if count > 1 else Listener(on_step=tick))

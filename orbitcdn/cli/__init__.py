@@ -24,6 +24,7 @@ for _command in (
     runs.plan,
     runs.solve,
     sweeps.sweep,
+    sweeps.frontier,
     sweeps.study,
     network.route,
     network.serve,

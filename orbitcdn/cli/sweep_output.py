@@ -7,9 +7,10 @@ from orbitcdn.results import SweepResult
 from orbitcdn.sweeps.layout import Figure
 from orbitcdn.sweeps.report.default_figures import chosen_table
 from orbitcdn.sweeps.report.figures import figure_tables
+from orbitcdn.sweeps.report.frontier import frontier_table
 from orbitcdn.sweeps.report.page import seeds_sentence
 from orbitcdn.sweeps.results import StoredSweeps
-from orbitcdn.terminal import print_cells, print_json, say, tell, warn
+from orbitcdn.terminal import print_cells, print_json, say, say_paragraph, tell, warn
 
 _MOST_ROWS = 60
 
@@ -26,6 +27,18 @@ def present(result: SweepResult, as_json: bool) -> None:
     if failed := len(result.failures):
         total = result.summary["points"]
         raise RunFailed(f"{failed:,} of {total:,} points failed; the same command tries them again")
+
+
+def present_frontier(result: SweepResult, as_json: bool) -> None:
+    assert result.stored.frontier is not None
+    if as_json:
+        print_json(result.frontier)
+    else:
+        print_cells(result.stored.manifest.title, frontier_table(result.stored.frontier))
+        say_paragraph(result.stored.frontier.answer)
+        say()
+    warn(result.warnings)
+    (tell if as_json else say)(f"Results: {result.folder / 'report.html'}")
 
 
 def _print_tables(sweeps: StoredSweeps) -> None:

@@ -72,6 +72,45 @@ def sweep(
     present(result, as_json)
 
 
+def frontier(
+    scenario: ScenarioName,
+    target: Annotated[
+        str | None, typer.Option(metavar="FIGURE=VALUE", help="As p95=550ms, median=0.2s or qoe=8.")
+    ] = None,
+    prices: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Of replicas. By default nine, from 0.01 to 3."),
+    ] = None,
+    metric: Annotated[str, typer.Option(help="What MTLS plans by.")] = "delay",
+    out: SweepOut = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    methods: Methods = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw service against replicas, and find the cheapest plan that meets a target."""
+    from orbitcdn.cli.sweep_output import present_frontier
+    from orbitcdn.terminal import progress
+    from traces import parse_number
+
+    result = api.frontier(
+        scenario,
+        target,
+        prices=None
+        if prices is None
+        else [parsed("--prices", p, parse_number) for p in prices.split(",")],
+        metric=metric,
+        overrides=overrides_of(methods, seed, overrides),
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    present_frontier(result, as_json)
+
+
 def study(
     file: Annotated[
         str, typer.Argument(metavar="STUDY", help="A study's YAML file, or the bundled `paper`.")

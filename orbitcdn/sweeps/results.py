@@ -6,7 +6,9 @@ from pathlib import Path
 import polars as pl
 
 from emulator.results.stored import read_record
+from orbitcdn.sweeps import frontier
 from orbitcdn.sweeps.folder import read_point
+from orbitcdn.sweeps.frontier import Frontier
 from orbitcdn.sweeps.manifest import FILE_NAME, Manifest, SummaryJson, SweepEntry
 from orbitcdn.sweeps.tidy import as_compared, means_table, observations, tidy_rows
 from traces.errors import InputError, error_at
@@ -18,6 +20,7 @@ class StoredSweeps:
     summaries: dict[str, SummaryJson]  # By key.
     seen: dict[str, pl.DataFrame]  # Each sweep's observations, as they are compared.
     damaged: dict[str, str]  # A warning for each point whose file is, by its key.
+    frontier: Frontier | None
 
     def entry(self, name: str) -> SweepEntry:
         return next(sweep for sweep in self.manifest.sweeps if sweep.name == name)
@@ -61,4 +64,6 @@ def read_sweeps(folder: Path) -> StoredSweeps:
         raise error_at(folder, None, "damaged: its points do not match sweep.json") from None
     if any(f.sweep not in seen for section in manifest.sections for f in section.figures):
         raise error_at(folder / FILE_NAME, None, "damaged: a figure has no sweep")
-    return StoredSweeps(manifest, summaries, seen, damaged)
+    path = folder / frontier.FILE_NAME
+    found = read_record(path, Frontier) if path.exists() else None
+    return StoredSweeps(manifest, summaries, seen, damaged, found)

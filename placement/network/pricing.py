@@ -12,7 +12,16 @@ from placement.budget import in_threads
 from placement.copying import GraphCopying
 from placement.graphs.graph import Graph
 from placement.kinds import LinkKind, NodeKind
-from placement.network.attachment import Attach, nearest_satellites, priced_moments_s, query_costs
+from placement.network.attachment import (
+    MEAN_STEPS,
+    SEPARATE_STEPS,
+    Attach,
+    momentary_costs,
+    nearest_satellites,
+    priced_moments_s,
+    query_costs,
+    samples_per_moment,
+)
 from placement.network.graphs import NetworkGraphs, Weighed
 from placement.network.network import Network, Snapshot
 from placement.network.routing import checked_weights
@@ -20,37 +29,54 @@ from placement.network.spec import Outage, check_choice
 from placement.problem import Motion, Problem, assemble
 from traces.checks import check_positive, check_range
 
-Metric = Literal["hops", "latency", "sampled"]
+Metric = Literal["hops", "latency", "sampled", "delay"]
 Candidates = Literal["both", "gateways", "satellites"]
 SampledMs = Callable[[Snapshot, int], Floats]
+ExpectedMs = Callable[[Snapshot], Floats]
 
 
 def link_costs(
-    snapshot: Snapshot, metric: Metric, slot: int = 0, sampled_ms: SampledMs | None = None
+    snapshot: Snapshot,
+    metric: Metric,
+    slot: int = 0,
+    sampled_ms: SampledMs | None = None,
+    expected_ms: ExpectedMs | None = None,
 ) -> Floats:
     """Price each link of a snapshot by a metric.
 
     Args:
         snapshot: The links.
-        metric: "hops" for 1 each, "latency" for the light time, or "sampled" for `sampled_ms`.
+        metric: "hops" for 1 each, "latency" for the light time, "sampled" for `sampled_ms`, or
+            "delay" for `expected_ms`.
         slot: The slot to pass to `sampled_ms`.
         sampled_ms: A function of a snapshot and a slot that gives each link's latency.
+        expected_ms: A function of a snapshot that gives each link's expected delay.
 
     Returns:
         Each link's cost: 1 for "hops", else one-way milliseconds.
 
     Raises:
-        ValueError: The metric is unknown, or it is "sampled" and `sampled_ms` is missing or gives
-            invalid weights.
+        ValueError: The metric is unknown, or its function is missing or gives invalid weights.
     """
     check_choice("metric", metric, get_args(Metric))
     if metric == "hops":
         return np.ones(len(snapshot.a))
     if metric == "latency":
         return snapshot.light_s * 1000
+    if metric == "delay":
+        if expected_ms is None:
+            raise ValueError("the delay metric needs expected_ms, which gives each link's delay")
+        return checked_weights(expected_ms(snapshot), len(snapshot.a))
     if sampled_ms is None:
         raise ValueError("the sampled metric needs sampled_ms, which gives each link's latency")
     return checked_weights(sampled_ms(snapshot, slot), len(snapshot.a))
+
+
+def moments_per_slot(metric: Metric, attach: Attach, steps: int, by_moment: bool) -> int:
+    """The paper's metrics, with its terminals, price a slot by its start alone."""
+    if by_moment:
+        return min(steps, SEPARATE_STEPS)
+    return 1 if attach == "any" and metric != "delay" else min(steps, MEAN_STEPS)
 
 
 class Pricing:
@@ -60,14 +86,16 @@ class Pricing:
         self,
         network: Network,
         metric: Metric,
-        sampled_ms: SampledMs | None,
-        attach: Attach,
+        functions: tuple[SampledMs | None, ExpectedMs | None],
         slot_s: float,
         step_s: float,
+        most: int,
     ) -> None:
         self._graphs, self._is_drawn = NetworkGraphs(network), metric == "sampled"
-        self._weigh = partial(link_costs, metric=metric, sampled_ms=sampled_ms)
-        self._moments_s = partial(priced_moments_s, slot_s=slot_s, step_s=step_s, attach=attach)
+        self._weigh = partial(
+            link_costs, metric=metric, sampled_ms=functions[0], expected_ms=functions[1]
+        )
+        self._moments_s = partial(priced_moments_s, slot_s=slot_s, step_s=step_s, most=most)
 
     def moments(self, slot: int, down: Collection[int]) -> list[Weighed]:
         if not self._is_drawn:
@@ -97,6 +125,8 @@ def network_problem(
     unserved_penalty: float | None = None,
     attach: Attach = "any",
     step_s: float | None = None,
+    expected_ms: ExpectedMs | None = None,
+    by_moment: bool = False,
     advance: Callable[[int], None] | None = None,
     threads: int | None = None,
 ) -> Problem:
@@ -108,7 +138,8 @@ def network_problem(
         network: The nodes and their links.
         demand: [contents, slots, users] Numbers of requests.
         slot_s: The length of a slot.
-        metric: What a link costs: "hops", "latency" or "sampled", as in `link_costs`.
+        metric: What a link costs: "hops", "latency", "sampled" or "delay", as in `link_costs`.
+            Under "delay" a request costs its mean over the slot's steps.
         replication_ratio: A copy costs this many times a request over the same path.
         ground_storage_ratio: The cost of storage on the ground, as a multiple of the cheapest
             query of any slot. A constellation has its own ratio, and origins store for nothing.
@@ -122,6 +153,9 @@ def network_problem(
         attach: Whether a user goes through `any` satellite in sight, the `nearest`, or a
             `random` one. With one satellite, a request costs its mean over the slot's steps.
         step_s: How often a user's satellite may change. By default once a slot.
+        expected_ms: For "delay", a function of a snapshot that gives each link's expected delay.
+        by_moment: Whether a user's holder may change within a slot. Each user then becomes a run
+            of the problem's users, one for each priced step and satellite, who share its demand.
         advance: Called with 1 as each slot is priced.
         threads: How many slots to search at once. By default, one for each available core.
 
@@ -155,12 +189,16 @@ def network_problem(
     check_positive("step_s", step_s)
     ratio = float(costs("replication_ratio", replication_ratio, ()))
 
-    pricing = Pricing(network, metric, sampled_ms, attach, slot_s, min(step_s or slot_s, slot_s))
-    query, nearest, uplinks = np.empty((demand.shape[1], users, nodes)), [], []
+    step_s = min(step_s or slot_s, slot_s)
+    moments = moments_per_slot(metric, attach, round(slot_s / step_s), by_moment)
+    pricing = Pricing(network, metric, (sampled_ms, expected_ms), slot_s, step_s, moments)
+    parts = moments * samples_per_moment(attach, moments) if by_moment else 1
+    price = momentary_costs if by_moment else query_costs
+    query, nearest, uplinks = np.empty((demand.shape[1], users * parts, nodes)), [], []
 
     def graphs() -> Iterator[Graph]:
         slots = (pricing.moments(t, known_down(outages, t, slot_s)) for t in range(len(query)))
-        priced = in_threads(lambda all_: (query_costs(all_, attach), all_[0]), slots, threads)
+        priced = in_threads(lambda all_: (price(all_, attach), all_[0]), slots, threads)
         for slot, (own, (snapshot, weights, graph, _)) in enumerate(priced):
             query[slot] = own
             nearest.append(nearest_satellites(snapshot))
@@ -174,14 +212,14 @@ def network_problem(
     given = {
         "storage": (cheapest if cheapest < np.inf else 1)
         * _storage_ratios(network, ground_storage_ratio),
-        "demand": demand,
+        "demand": demand.repeat(parts, axis=2) / parts,
         "origins": network.origins,
         "size": size,
         "orbit": network.orbit[:nodes],
         "candidates": _eligible(network, candidates),
         "group": network.constellation[:nodes],
     }
-    motion = _motion(network, slot_s, np.array(nearest))
+    motion = _motion(network, slot_s, np.repeat(nearest, parts, axis=1))
     return assemble(query, copying, given, motion, unserved_penalty)
 
 

@@ -30,7 +30,8 @@ def bound(problem: Problem, deadline: Deadline, threads: int | None) -> float:
     copies = copies_from_root(problem)
 
     def work(content: int, deadline: Deadline) -> float:
-        return Dual(links, contents[content], problem.origins, copies).climb(deadline)
+        dual = Dual(links, contents[content], problem.origins, copies)
+        return float(problem.weights[content]) * dual.climb(deadline)
 
     return sum(for_each_content(work, problem.contents, deadline, threads))
 

@@ -34,6 +34,8 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
         search.descend(lambda: search.all_moves, deadline, options.max_iterations)
         annealer = Annealer(problem, search, options.seed, deadline)
         annealer.run(_progress(options.lns_iterations, deadline.share(0.3)))
+        if not annealer.optimal and _leave_constellations(problem, search, options, deadline):
+            annealer = Annealer(problem, search, options.seed, deadline)
         if deadline.limited and not annealer.optimal and not deadline.passed():
             dual = Dual(search.links, search.content, problem.origins, root_copies())
             annealer.bound = dual.climb(deadline.share(0.2), annealer.best_cost * (1 - PROOF))
@@ -42,6 +44,29 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
             search.descend(lambda: search.all_moves, deadline)
 
     return search_each_content(problem, options, improve)
+
+
+def _leave_constellations(
+    problem: Problem, search: LocalSearch, options: Options, deadline: Deadline
+) -> bool:
+    """Start again without each constellation in use, and keep what is cheaper. Says if any was.
+
+    A plan on another constellation differs in every slot, so no run of small moves leads there.
+    """
+    groups = set(problem.group[problem.candidates].tolist()) - {-1}
+    untried, improved = groups if len(groups) > 1 else set(), False
+    while used := untried & set(problem.group[search.held[1:].any(axis=0)].tolist()):
+        untried = untried - {group := min(used)}
+        share, start = deadline.share(0.3 / len(used)), search.held.copy()
+        start[1:] &= ~problem.candidates
+        content = search.content._replace(candidates=problem.candidates & (problem.group != group))
+        other = LocalSearch(search.links, content, start, options.neighbours)
+        other.descend(functools.partial(getattr, other, "all_moves"), share, options.max_iterations)
+        annealer = Annealer(problem, other, options.seed, share)
+        annealer.run(_progress(options.lns_iterations, share))
+        if annealer.best_cost < Annealer(problem, search, 0, share).best_cost * (1 - LEAST_GAIN):
+            search.held[:], improved = other.held, True
+    return improved
 
 
 def _progress(iterations: int | None, deadline: Deadline) -> Iterator[float]:

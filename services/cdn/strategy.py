@@ -55,7 +55,9 @@ class Strategy(Protocol):
     def copy_orders(self) -> Sequence[CopyOrder]:
         """In order of their start."""
 
-    def redirect(self, content: int, user: int, at_s: float, asked_s: float) -> Answer:
+    def redirect(
+        self, content: int, user: int, at_s: float, asked_s: float, terminal: int
+    ) -> Answer:
         """Where a request goes at `at_s`, by what was known at `asked_s`."""
 
     def on_miss(self, node: int, item: Item, at_s: float) -> Miss:
@@ -70,15 +72,20 @@ class DnsConfig(NamedTuple):
 
 
 def forecast(
-    strategy: Strategy, config: DnsConfig, content: int, user: int, asked_s: float
+    strategy: Strategy,
+    config: DnsConfig,
+    content: int,
+    user: int,
+    asked_s: float,
+    terminal: int = 0,
 ) -> list[Answer]:
     """A strategy's redirects from now until the client's next routine query."""
 
     def answer(at_s: float) -> Answer:
         if not config.loops:
-            return strategy.redirect(content, user, at_s, asked_s)
+            return strategy.redirect(content, user, at_s, asked_s, terminal)
         lap_s = at_s // config.duration_s * config.duration_s
-        found = strategy.redirect(content, user, at_s - lap_s, asked_s - lap_s)
+        found = strategy.redirect(content, user, at_s - lap_s, asked_s - lap_s, terminal)
         return found._replace(until_s=lap_s + min(found.until_s, config.duration_s))
 
     answers = [answer(asked_s)]

@@ -46,7 +46,7 @@ def cache_as_of(strategy: Strategy, dns: DnsConfig, arrival: Arrival, asked_s: f
     """What an arrival finds in its DNS cache if it last asked at that time; nothing for nan."""
     if isnan(asked_s):
         return {}
-    answers = forecast(strategy, dns, arrival.content, arrival.user, asked_s)
+    answers = forecast(strategy, dns, arrival.content, arrival.user, asked_s, arrival.terminal)
     return {arrival.content: CachedAnswers(asked_s, answers)}
 
 

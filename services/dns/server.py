@@ -64,6 +64,7 @@ class DnsServer:
             time_slice.strategy,
             time_slice.scenario_s(),
             time_slice.speed,
+            header.requester.terminal,
         )
 
     def _datagram(self, header: ProxyHeader, message: bytes, sender: Address) -> None:

@@ -47,6 +47,7 @@ class QueryContext(NamedTuple):
     strategy: int
     at_s: float
     speed: float = 1.0
+    terminal: int = 0
 
 
 def content_and_strategy(
@@ -137,8 +138,8 @@ class Zone:
             reply.add_auth(RR(ZONE, QTYPE.SOA, ttl=_FIXED_TTL_S, rdata=_soa()))
 
     def _redirect(self, reply: DNSRecord, content: int, context: QueryContext) -> None:
-        user, strategy, at_s, speed = context
-        answers = forecast(self._strategies[strategy], self._config, content, user, at_s)
+        user, strategy, at_s, speed, terminal = context
+        answers = forecast(self._strategies[strategy], self._config, content, user, at_s, terminal)
         now = answers[0]
         ttl_s = int(min(now.until_s - at_s, self._config.duration_s) / speed)
         if reply.q.qtype == QTYPE.TXT:

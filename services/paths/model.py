@@ -26,6 +26,15 @@ class Purpose(IntEnum):
     ATTACHMENT = 5
 
 
+def drawn_satellite(draws: Draws, in_sight: list[int], who: tuple[int, int, int]) -> int:
+    """The one that a (site, terminal, step) draws.
+
+    Each satellite gets a draw and the least wins, so that the loss of one moves only the terminals
+    that were on it.
+    """
+    return min(in_sight, key=lambda node: draws.key(Purpose.ATTACHMENT, *who, node))
+
+
 class Requester(NamedTuple):
     """The terminal that a transfer is for, even where a replica fetches on its behalf."""
 

@@ -16,7 +16,7 @@ class Chain:
     name: str = "chain"
     copy_orders: tuple = ()
 
-    def redirect(self, content, user, at_s, asked_s):
+    def redirect(self, content, user, at_s, asked_s, terminal):
         return Answer(inf, (self.edge,), (1,))
 
     def on_miss(self, node, item, at_s):

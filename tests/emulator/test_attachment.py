@@ -9,7 +9,7 @@ import pytest
 
 from emulator.inputs.light_route import light_route
 from emulator.inputs.routes import NetworkRoutes
-from emulator.strategies.planning import build_problem
+from emulator.strategies.problem import build_problem
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs, played, rows
 
 NEAREST, RANDOM = ({"clients": {"attach": rule}} for rule in ("nearest", "random"))

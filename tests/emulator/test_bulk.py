@@ -39,6 +39,11 @@ def drawn_scenario(folder, seed):
     rates = measurement_file(folder / "b.csv", "throughput_mbps", [0, *range(3, 40)], draw)
     fault = {"share": 0.3, "start": "230s", "duration": "15s", "known": draw.random() < 0.3}
     large = draw.random() < 0.25
+    redirect = sometimes(["round-robin", "weighted-round-robin"]) or sometimes(
+        ["quickest", "closest"]
+    )
+    capacity = sometimes("15Mbps", "40Mbps")
+    max_load = 0.002 if capacity and not redirect and not large and seed % 3 == 0 else None
     return given(
         seed=seed,
         time={"duration": "10min", "slot": "100s", **given(step=sometimes("20s", "12.5s"))},
@@ -49,7 +54,7 @@ def drawn_scenario(folder, seed):
         dns=given(
             refresh=sometimes("20s", "150s"),
             location=sometimes("origin"),
-            redirect=sometimes(["round-robin", "weighted-round-robin"]),
+            redirect=redirect,
         ),
         clients=given(
             attach=sometimes("nearest", "random"), requests_per_slot=1 if large else sometimes(1, 9)
@@ -57,7 +62,7 @@ def drawn_scenario(folder, seed):
         links=given(
             profile=sometimes("starlink-2024"),
             transport=sometimes("ideal"),
-            server_capacity=sometimes("15Mbps", "40Mbps"),
+            server_capacity=capacity,
             user=given(
                 latency=sometimes(pings | {"spans": "gateway"}, "40ms ± 20ms"),
                 bandwidth=sometimes(rates, "9Mbps"),
@@ -74,7 +79,7 @@ def drawn_scenario(folder, seed):
             "requests_per_slot": 12 if large else 35,
             **given(flash_crowd=sometimes([{"start": "310s", "duration": "6s", "factor": 25}])),
         },
-        placement={"replication_ratio": 2},
+        placement=given(replication_ratio=2, max_load=max_load),
     )
 
 

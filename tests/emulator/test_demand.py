@@ -4,7 +4,7 @@ import pytest
 from emulator.inputs.arrivals import sample_rows
 from emulator.inputs.build import build_inputs
 from emulator.scenario.loading import load_scenario
-from emulator.strategies.planning import build_problem
+from emulator.strategies.problem import build_problem
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs
 
 

@@ -16,7 +16,8 @@ from emulator.live.worker_pool import WorkerPool
 from emulator.progress import silent
 from emulator.simulation.engine import simulate
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import build_problem, plan_all
+from emulator.strategies.planning import plan_all
+from emulator.strategies.problem import build_problem
 from services.cdn.strategy import forecast
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs, played, rows
 

@@ -116,6 +116,7 @@ def _table(run: RunView, ranking: Ranking) -> Table:
         ("Cost", cost),
         *measured,
         ("Unserved in the plan", lambda view: trouble(view.entry.unserved_requests)),
+        ("Over capacity in the plan", lambda view: trouble(view.entry.unmet_requests)),
         GAP,
         REPLICAS,
     ]

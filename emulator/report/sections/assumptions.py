@@ -11,6 +11,7 @@ _METRICS = {
     "hops": "the links that it crosses",
     "latency": "the light time of its path",
     "sampled": "a seeded draw of its links' latencies",
+    "delay": "the expected delay of its path over the slot",
 }
 _TRANSPORTS = {
     "tcp": "A download pays for TCP's handshake and slow start. Loss is not modelled.",
@@ -62,6 +63,9 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
     if cap_bps := setting.origin_cap_bps:
         capacity += f" Origins send a terminal at most {cap_bps / 1e6:.3g} Mbit/s on average."
     query = _METRICS.get(setting.metric, setting.metric)
+    query += ", for each megabyte" * (setting.pricing == "bytes")
+    if setting.max_load:
+        capacity += f" Plans and DNS keep a holder within {setting.max_load:.0%} of its capacity."
     policies = ", ".join(dict.fromkeys(view.entry.redirect for view in run.strategies))
     facts = [
         ("Measurement", _MODES[run.summary.mode]),

@@ -19,8 +19,9 @@ _MAX_STEPS = 500
 
 
 def _unit(run: RunView) -> str:
-    metric = run.summary.setting.metric
-    return f"Cost ({'hops' if metric == 'hops' else 'ms'} × requests)"
+    setting = run.summary.setting
+    amount = "MB" if setting.pricing == "bytes" else "requests"
+    return f"Cost ({'hops' if setting.metric == 'hops' else 'ms'} × {amount})"
 
 
 def cost_columns(run: RunView) -> list[Column[StrategyView]]:

@@ -1,24 +1,43 @@
-"""The load that viewers put on each server."""
+"""The load that users put on servers and links."""
 
 import numpy as np
 import polars as pl
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Chart, Picker, Row, Section
-from emulator.report.html.cells import counted, percent
+from emulator.report.html.blocks import Block, Cell, Chart, Picker, Row, Section, Table
+from emulator.report.html.cells import Column, counted, figure, percent, table
 from emulator.report.run_view import RunView, StrategyView
+from emulator.results.schema import Load
 
 _MAX_SERVERS = 15
 _WINDOW_S = 5.0
 
 
 def servers_section(run: RunView) -> Section:
-    options = [
-        (view.name, [_load(run, view, rows.filter("ok"))])
-        for view, rows in sorted(run.measured, key=lambda pair: pair[0].entry.cost.total)
-        if run.is_video and run.sky is not None and rows["ok"].any()
-    ]
+    options = []
+    for view in sorted(run.strategies, key=lambda view: view.entry.cost.total):
+        blocks: list[Block] = []
+        if run.is_video and run.sky is not None and view.rows is not None and view.rows["ok"].any():
+            blocks.append(_load(run, view, view.rows.filter("ok")))
+        if busiest := view.entry.busiest:
+            kinds = {"Busiest servers": busiest.servers, "Busiest links": busiest.links}
+            blocks += [_loads_table(title, loads) for title, loads in kinds.items() if loads]
+        if blocks:
+            options.append((view.name, blocks))
     return Section("servers", "Server load", [Picker("Method", options)] if options else [])
+
+
+def _loads_table(title: str, loads: list[Load]) -> Table:
+    columns: list[Column[Load]] = [
+        (title, lambda load: Cell(load.name)),
+        ("Busiest slot", lambda load: figure(load.slot, "{}")),
+        ("Asked of it, Mbit/s", lambda load: figure(load.mbps)),
+        (
+            "Of its capacity",
+            lambda load: figure(load.share, percent)._replace(tone="bad" if load.share > 1 else ""),
+        ),
+    ]
+    return table(loads, columns, "A slot's mean in the simulated whole demand, without copies.")
 
 
 def peak_mbps(chunks: pl.DataFrame, window_s: float = _WINDOW_S) -> float:

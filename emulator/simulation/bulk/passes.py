@@ -17,12 +17,12 @@ from emulator.simulation.bulk.paths import QUESTION
 from emulator.simulation.bulk.split import News, Split
 from emulator.simulation.bulk.tables import Records, Routes, Tables, record
 from emulator.simulation.stack import Burst
-from placement.arrays import Flags, Ints
+from placement.arrays import Flags, Ints, Small
 from placement.budget import in_threads
 from services.cdn.scheduled import WEIGHTS, ScheduledStrategy
-from services.cdn.strategy import MAX_ANSWERS, Answer, forecast
+from services.cdn.strategy import MAX_ANSWERS, forecast
 from services.client.download import CachedAnswers, DnsCache
-from services.paths.draws import WINDOW_S
+from services.paths.draws import WINDOW_S, Draws
 from services.paths.model import COPY, Purpose
 from services.status import Status
 from services.transport.tcp import INITIAL_WINDOW_BYTES
@@ -77,7 +77,8 @@ class Bulk:
             return {}
         arrivals, dns = self._arrivals, self._inputs.dns_config
         content = arrivals.content.item(row)
-        answers = forecast(strategy, dns, content, arrivals.user.item(row), heard_s)
+        user, terminal = arrivals.user.item(row), arrivals.terminal.item(row)
+        answers = forecast(strategy, dns, content, user, heard_s, terminal)
         return {content: CachedAnswers(arrivals.start_s.item(asker), answers)}
 
     def run(self, splits: Sequence[Split], advance: Advance) -> None:
@@ -148,7 +149,8 @@ class Bulk:
 
     def _run_batch(self, passes: Sequence["_Pass"], rows: Ints, end: int) -> None:
         arrivals, lookup, view = self._arrivals, self._lookup[rows], self._view[rows]
-        start_s, content = arrivals.start_s[rows], arrivals.content[rows]
+        batch = arrivals.take(rows)
+        start_s, content = batch.start_s, batch.content
         asker = np.where(lookup < 0, -1, self._caches.lookups["row"][lookup])
         is_own = asker == rows
         blank = np.zeros(len(start_s), transfers.TRANSFER)
@@ -162,8 +164,7 @@ class Bulk:
             "dns_s": blank["ready_s"] - start_s,
         }
         for own in passes:
-            ranked = own.split.strategy.ranks[content, view, arrivals.user[rows]]
-            own.begin(rows, blank, _servers(own.split.strategy, ranked, arrivals.turn[rows]))
+            own.begin(rows, blank, _servers(own.split.strategy, batch, view))
         self._until_answered([job for own in passes for job in own.jobs(self._requests)])
         routes = self._tables.routes()
         until_s = arrivals.start_s[end] if end < len(arrivals) else np.inf
@@ -176,15 +177,27 @@ def _parts(count: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
-def _servers(strategy: ScheduledStrategy, ranked: Any, turns: Any) -> Ints:
+def _servers(strategy: ScheduledStrategy, batch: Arrivals, view: Small) -> Ints:
     """What the client picks from each row's answer, or its last resort if that names nobody."""
-    weights = WEIGHTS[strategy.policy]
-    named = (ranked[:, : len(weights)] >= 0).sum(axis=1)
-    cycle = math.lcm(*np.cumsum(weights).tolist())
-    answers = [Answer(0, tuple(range(n or 1)), weights[:n]) for n in range(len(weights) + 1)]
-    picks = np.array([[answer.pick(turn) for turn in range(cycle)] for answer in answers])
-    servers = ranked[np.arange(len(ranked)), picks[named, turns % cycle]]
-    return np.where(named > 0, servers, strategy.origins[1 % len(strategy.origins)])
+    cell = batch.content, view, batch.user
+    ranked, weights = strategy.ranks[cell], np.array([WEIGHTS[strategy.policy]])
+    if strategy.shares is not None:
+        weights = strategy.shares[cell]
+    if sight := strategy.in_sight:
+        seen, sites = sight.satellites[view, batch.user], sight.first_site + batch.user
+        who = (part[:, None] for part in (sites, batch.terminal, np.array(sight.steps)[view]))
+        keys = Draws(sight.seed).key(
+            Purpose.ATTACHMENT, *(p.astype(np.uint64) for p in (*who, seen))
+        )
+        keys[seen < 0] = np.iinfo(np.uint64).max
+        ranked = np.take_along_axis(ranked, keys.argmin(axis=1)[:, None], axis=1)
+    ranked = ranked[:, : weights.shape[1]]
+    servers = ranked[:, 0]
+    if ranked.shape[1] > 1:
+        reach = (weights * (ranked >= 0)).cumsum(axis=1)
+        turn = batch.turn % np.maximum(reach[:, -1], 1)
+        servers = ranked[np.arange(len(ranked)), (reach > turn[:, None]).argmax(axis=1)]
+    return np.where(servers >= 0, servers, strategy.origins[1 % len(strategy.origins)])
 
 
 class _Pass:

@@ -10,6 +10,7 @@ from orbitcdn.sweeps.layout import Chapter
 from orbitcdn.sweeps.manifest import SweepEntry
 from orbitcdn.sweeps.report.default_figures import chosen_charts, chosen_table
 from orbitcdn.sweeps.report.figures import figure_blocks
+from orbitcdn.sweeps.report.frontier import frontier_section
 from orbitcdn.sweeps.results import StoredSweeps
 
 _MODES = {"plan": "Planned", "sim": "Simulated", "live": "Live"}
@@ -20,13 +21,16 @@ def sweep_page(sweeps: StoredSweeps) -> Page:
     manifest = sweeps.manifest
     keys = {point.key for sweep in manifest.sweeps for point in sweep.points}
     whole = keys <= sweeps.summaries.keys()
-    kind = "Study" if manifest.sections else "Sweep"
+    kind = "Frontier" if sweeps.frontier else "Study" if manifest.sections else "Sweep"
     modes = dict.fromkeys(_MODES[sweep.mode] for sweep in manifest.sweeps)
     tags = [kind if whole else f"{kind}, incomplete", *modes, counted(len(keys), "point")]
     sections = [Section("overview", "Overview", _overview(sweeps, len(keys)))]
     for number, chapter in enumerate(manifest.sections, 1):
         sections.append(Section(f"part-{number}", chapter.title, _chapter(sweeps, chapter)))
-    if not manifest.sections:
+    if sweeps.frontier:
+        sections = [frontier_section(sweeps.frontier), *sections]
+        sections.append(Section("warnings", "Warnings", _warnings(sweeps.notices("warnings"))))
+    elif not manifest.sections:
         sections += [part for sweep in manifest.sweeps for part in _chosen(sweeps, sweep)]
     sections.append(Section("sources", "Sources", _sources(sweeps)))
     return Page(manifest.title, manifest.description, tags, sections)

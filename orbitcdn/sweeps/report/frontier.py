@@ -1,0 +1,73 @@
+"""A frontier's answer, charts and table."""
+
+from emulator.report.html import charts
+from emulator.report.html.blocks import Block, Cell, Chart, Picker, Row, Section, Table, Text
+from emulator.report.html.cells import FAILED, MISSING, Column, figure, table, trouble
+from emulator.report.html.palette import DASHES, Style, method_styles
+from orbitcdn.sweeps.frontier import Figure, Frontier, FrontierPoint, parse_target
+
+_SPENT = {"copies": "Copies", "replicas_mean": "Replicas", "traffic_gb": "Traffic, GB"}
+_FELT: dict[Figure, str] = {"qoe_mean": "Mean QoE", "median_ms": "Median, ms", "p95_ms": "p95, ms"}
+
+
+def frontier_section(frontier: Frontier) -> Section:
+    figures = [key for key in _FELT if any(getattr(p, key) is not None for p in frontier.points)]
+    wanted = parse_target(frontier.target).figure if frontier.target else None
+    figures.sort(key=lambda key: key != wanted)
+    options = [(_FELT[key], [Row([_chart(frontier, x, key) for x in _SPENT])]) for key in figures]
+    blocks: list[Block] = [Text(frontier.answer, "answer" if frontier.target else "note")]
+    blocks += [Picker("Show", options)] if options else []
+    return Section("frontier", "Frontier", [*blocks, frontier_table(frontier)])
+
+
+def frontier_table(frontier: Frontier) -> Table:
+    has_policies = len({point.redirect for point in frontier.points}) > 1
+
+    def name(point: FrontierPoint) -> Cell:
+        if point == frontier.chosen:
+            return Cell(point.title, None, "(chosen)", "best")
+        return Cell(point.title)
+
+    columns: list[Column[FrontierPoint]] = [
+        ("Plan", name),
+        ("Redirect", lambda point: Cell(point.redirect) if has_policies else MISSING),
+        ("Copies", lambda point: figure(point.copies, "{:,}")),
+        ("Replicas", lambda point: figure(point.replicas_mean, "{:,.1f}")),
+        ("Traffic, GB", lambda point: figure(point.traffic_gb)),
+        ("Mean QoE", lambda point: figure(point.qoe_mean, "{:.2f}")),
+        ("Median, ms", lambda point: _time(point.median_ms)),
+        ("p95, ms", lambda point: _time(point.p95_ms)),
+        ("Failed", lambda point: trouble(point.failed)),
+    ]
+    note = (
+        f"Simulated on one seed. A plan with a price is MTLS by the {frontier.metric} metric, with "
+        "the cost of copies and storage multiplied by that. The others are the scenario's."
+    )
+    return table(sorted(frontier.points, key=lambda point: point.copies), columns, note)
+
+
+def _time(time_ms: float | None) -> Cell:
+    return FAILED if time_ms is None else figure(time_ms, "{:,.1f}")
+
+
+def _chart(frontier: Frontier, spent: str, felt: Figure) -> Chart:
+    styles = method_styles(point.method for point in frontier.points)
+    policies = list(dict.fromkeys(point.redirect for point in frontier.points))
+    series: dict[tuple[str, str], list[FrontierPoint]] = {}
+    for point in sorted(frontier.points, key=lambda point: getattr(point, spent)):
+        if getattr(point, felt) is not None:
+            series.setdefault((point.method, point.redirect), []).append(point)
+    traces = []
+    for (method, policy), own in series.items():
+        name = method if policy == policies[0] else f"{method}+{policy}"
+        x, y = ([getattr(point, key) for point in own] for key in (spent, felt))
+        style = styles[method]._replace(dash=DASHES[policies.index(policy)])
+        trace = charts.line(name, style, x, y) if own[1:] else charts.point(name, style, x[0], y[0])
+        trace["marker"]["maxdisplayed"] = 0
+        traces.append(trace | {"hovertext": [charts.plain(point.title) for point in own]})
+    if frontier.target and (target := parse_target(frontier.target)).figure == felt:
+        ends = [pick(getattr(point, spent) for point in frontier.points) for pick in (min, max)]
+        line = charts.line("Target", Style("#111111", "dot", "circle"), ends, [target.value] * 2)
+        traces.append(line | {"mode": "lines"})
+    layout = {"xaxis": charts.axis(_SPENT[spent]), "yaxis": charts.axis(_FELT[felt])}
+    return Chart(f"Against {_SPENT[spent].partition(',')[0].lower()}", traces, layout)

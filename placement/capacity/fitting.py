@@ -1,0 +1,199 @@
+"""Changes a schedule to suit the nodes' capacity, one block of contents and slots at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from placement.arrays import Floats, Ints, largest_finite
+from placement.budget import Deadline
+from placement.capacity.assignment import (
+    UNMET,
+    Assignment,
+    Capacity,
+    assign_slot,
+    checked,
+    loads,
+    nearest_assignment,
+    prices,
+    rows_of,
+    slot_costs,
+)
+from placement.cost import copies
+from placement.options import Options
+from placement.problem import Problem
+from placement.schedule import Schedule
+
+_BLOCK_SIZE = 240  # contents × slots × (users + shortlisted nodes)
+_SHORTLIST = 16  # new nodes for a content and slot, beside those that its load calls for
+_MOST_ROUNDS = 4
+_LEAST_GAIN = 2e-3  # of a round, for another to follow
+_SLIGHT = 0.01  # of a node's limit: a lighter content is left alone while all demand is met
+_DEFAULTS = Options()
+
+
+def fit_capacity(
+    problem: Problem, schedule: Schedule, capacity: Capacity, options: Options = _DEFAULTS
+) -> Schedule:
+    """Add, move and drop replicas for the least cost within capacity.
+
+    Args:
+        problem: The problem that the schedule is for.
+        schedule: Where to start, such as the result of `mtls`.
+        capacity: What the nodes can serve.
+        options: Only `time_limit_s` applies.
+
+    Returns:
+        A schedule that is no dearer by `score_within`. It is the same if no node was overloaded.
+
+    Raises:
+        PlacementError: The schedule is invalid, or the capacity does not fit the problem.
+
+    Example:
+        >>> from placement import Capacity, Problem, fit_capacity, score_within, solve
+        >>> problem = Problem.from_matrices(
+        ...     query=[[[9, 1, 2]]], copy=[[[5] * 3] * 3], storage=[0, 2, 2],
+        ...     demand=[[[10]]], origins=[0],
+        ... )
+        >>> capacity = Capacity(limit=[6, 6, 6], load=[1])
+        >>> schedule = fit_capacity(problem, solve(problem, "mtls"), capacity)
+        >>> schedule.replicas, score_within(problem, schedule, capacity).total
+        ((((0, 1, 2),),), 28.0)
+    """
+    copies(problem, schedule)
+    capacity, by_slot = checked(problem, capacity), zip(*schedule.replicas, strict=True)
+    nearest = (nearest_assignment(problem, *pair) for pair in enumerate(by_slot))
+    if all((loads(problem, own, capacity) <= capacity.limit).all() for own in nearest):
+        return schedule
+    fitter = _Fitter(problem, schedule, capacity, Deadline.after(options.time_limit_s))
+    for number in range(_MOST_ROUNDS):
+        gain = 0.0
+        for contents, slots in fitter.blocks(number):
+            if not fitter.deadline.passed():
+                gain += fitter.improve(contents, slots)
+        if number and gain <= _LEAST_GAIN * fitter.cost(
+            range(problem.contents), range(problem.slots)
+        ):
+            break
+    return Schedule(
+        [fitter.holders[content, slot] for slot in range(problem.slots)]
+        for content in range(problem.contents)
+    )
+
+
+class _Fitter:
+    def __init__(
+        self, problem: Problem, schedule: Schedule, capacity: Capacity, deadline: Deadline
+    ) -> None:
+        self._problem, self._capacity, self.deadline = problem, capacity, deadline
+        self.holders = {
+            (content, slot): tuple(own)
+            for content, slots in enumerate(schedule.replicas)
+            for slot, own in enumerate((problem.held[content], *slots), -1)
+        }
+        self._assigned = [self._assign(slot) for slot in range(problem.slots)]
+
+    def _assign(self, slot: int) -> Assignment:
+        holders = [self.holders[content, slot] for content in range(self._problem.contents)]
+        return assign_slot(self._problem, slot, holders, self._capacity)
+
+    def blocks(self, number: int) -> Iterator[tuple[list[int], range]]:
+        """The heaviest contents first. Each round cuts the slots and the contents elsewhere."""
+        problem = self._problem
+        cells = max(_BLOCK_SIZE // (problem.users + min(problem.nodes, _SHORTLIST)), 2)
+        length = min(problem.slots, max(cells // problem.contents, 2))
+        count, load = cells // length, self._capacity.load * problem.demand.sum(axis=2).max(axis=1)
+        order = np.argsort(-load, kind="stable").tolist()
+        slight = _SLIGHT * self._capacity.limit[problem.candidates].min(initial=np.inf)
+        for contents in _cut(len(order), count, number):
+            for slots in _cut(problem.slots, length, number):
+                is_unmet = any((self._assigned[slot].node == UNMET).any() for slot in slots)
+                if is_unmet or load[order[contents.start]] >= slight:
+                    yield [order[place] for place in contents], slots
+
+    def improve(self, contents: list[int], slots: range) -> float:
+        """Returns what it saved."""
+        from placement.capacity.block import best_holders  # SciPy is slow to import
+
+        problem, capacity, room = self._problem, self._capacity, {}
+        for slot in slots:
+            assigned = self._assigned[slot]
+            others = rows_of(assigned, ~np.isin(assigned.content, contents))
+            room[slot] = np.maximum(capacity.limit - loads(problem, others, capacity), 0)
+        shortlists = {}
+        for content in contents:
+            picks = [self._promising(content, slot, room[slot]) for slot in slots]
+            for place, slot in enumerate(slots):
+                # A neighbouring slot's nodes may spare a copy.
+                held = [self.holders.get((content, near), ()) for near in range(slot - 1, slot + 2)]
+                near = [own[: _SHORTLIST // 2] for own in picks[max(place - 1, 0) : place + 2]]
+                nodes = np.unique(np.concatenate([picks[place], *near, *held])).astype(np.int64)
+                shortlists[content, slot] = nodes
+        found = best_holders(
+            problem, capacity, self.holders, shortlists, room, self.deadline.remaining_s()
+        )
+        if all(self.holders[key] == own for key, own in found.items()):
+            return 0.0
+        before, was = self.cost(contents, slots), (dict(self.holders), list(self._assigned))
+        self.holders |= found
+        self._assigned[slots.start : slots.stop] = map(self._assign, slots)
+        if (gain := before - self.cost(contents, slots)) > 0:
+            return gain
+        self.holders, self._assigned = was
+        return 0.0
+
+    def cost(self, contents: range | list[int], slots: range) -> float:
+        """All that can depend on those contents' holders in those slots."""
+        problem = self._problem
+        total = sum(sum(slot_costs(problem, slot, self._assigned[slot])) for slot in slots)
+        for content in contents:
+            own = 0.0
+            for slot in range(slots.start, min(slots.stop + 1, problem.slots)):
+                held, query = list(self.holders[content, slot]), problem.query[slot]
+                copy = problem.copying.from_nearest(slot, self.holders[content, slot - 1], held)[0]
+                cut_off = problem.demand[content, slot, np.isinf(query[:, held]).all(axis=1)]
+                own += copy[held].sum() + problem.size[content] * problem.storage[held].sum()
+                own += problem.unserved_penalty * cut_off.sum()
+            total += problem.weights[content] * own
+        return float(total)
+
+    def _promising(self, content: int, slot: int, room: Floats) -> Ints:
+        """New nodes, picked greedily by what each would save the users that it has room for."""
+        problem, assigned = self._problem, self._assigned[slot]
+        free = problem.candidates & ~np.isin(np.arange(problem.nodes), self.holders[content, slot])
+        demand, query = problem.demand[content, slot], problem.query[slot]
+        space = np.minimum(room / max(self._capacity.load[content], 1e-300), demand.sum())
+        own = assigned.content == content
+        unmet = assigned.requests[own & (assigned.node == UNMET)].sum()
+        count = _SHORTLIST + int(1.5 * unmet / max(space.max(), 1e-300))
+        if free.sum() <= count:
+            return np.flatnonzero(free)
+        opening = problem.copying.from_nearest(slot, self.holders[content, slot - 1])[0]
+        opening = np.where(free, opening + problem.size[content] * problem.storage, np.inf)
+        # What users pay at worst now, and for later picks, what they would pay at an origin.
+        paid = np.zeros(problem.users)
+        np.maximum.at(paid, assigned.user[own], prices(problem, slot, assigned)[own])
+        afar = np.minimum(query[:, problem.origins].min(axis=1), largest_finite(query))
+        picks: list[int] = []
+        for price in (paid, *[np.maximum(afar, np.minimum(paid, largest_finite(query)))] * count):
+            saving = np.maximum(price[:, None] - query, 0)
+            order = (-saving).argsort(axis=0, kind="stable")
+            saving, left = np.take_along_axis(saving, order, 0), demand.copy()
+            while len(picks) < count:
+                wanting = left[order] * (saving > 0)
+                taken = np.clip(space - (wanting.cumsum(axis=0) - wanting), 0, wanting)
+                gain = (taken * saving).sum(axis=0) - opening
+                if gain[node := int(gain.argmax())] == -np.inf:
+                    break
+                picks.append(node)
+                opening[node] = np.inf
+                left[order[:, node]] -= taken[:, node]
+                if gain[node] <= 0:
+                    break
+            if len(picks) == count:
+                break
+        return np.array(picks, np.int64)
+
+
+def _cut(size: int, length: int, number: int) -> list[range]:
+    first = -(length // 2) * (number % 2) if length < size else 0
+    return [range(max(at, 0), min(at + length, size)) for at in range(first, size, length)]
