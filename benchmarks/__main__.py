@@ -14,6 +14,7 @@ NAMES = (
     "reading",
     "simulation",
     "growth",
+    "frontier",
     "shaper",
     "web",
     "video",

@@ -25,7 +25,8 @@ from placement.schedule import Schedule
 
 _BLOCK_SIZE = 240  # contents × slots × (users + shortlisted nodes)
 _SHORTLIST = 16  # new nodes for a content and slot, beside those that its load calls for
-_MOST_ROUNDS = 4
+_MOST_CALLED_FOR = 100
+_MOST_ROUNDS = 6
 _LEAST_GAIN = 2e-3  # of a round, for another to follow
 _SLIGHT = 0.01  # of a node's limit: a lighter content is left alone while all demand is met
 _DEFAULTS = Options()
@@ -164,7 +165,7 @@ class _Fitter:
         space = np.minimum(room / max(self._capacity.load[content], 1e-300), demand.sum())
         own = assigned.content == content
         unmet = assigned.requests[own & (assigned.node == UNMET)].sum()
-        count = _SHORTLIST + int(1.5 * unmet / max(space.max(), 1e-300))
+        count = _SHORTLIST + int(min(1.5 * unmet / max(space.max(), 1e-300), _MOST_CALLED_FOR))
         if free.sum() <= count:
             return np.flatnonzero(free)
         opening = problem.copying.from_nearest(slot, self.holders[content, slot - 1])[0]

@@ -1,5 +1,11 @@
 """A linear or mixed-integer programme, built a block at a time and solved by HiGHS."""
 
+import ctypes
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +15,7 @@ from scipy.sparse import coo_array
 
 from placement.arrays import Floats, Ints
 
+_OUTPUT_LOCK = threading.Lock()
 _GAP = 1e-3
 _MOST_NODES = 50  # of branch and bound. Unlike a time limit, this leaves results repeatable.
 
@@ -46,11 +53,32 @@ class Programme:
         rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
         matrix = coo_array((factors, (rows, columns)), (self._row_count, self.size))
         scale = np.median(costs[costs > 0]) if costs.any() else 1.0
-        found: Floats | None = milp(
-            costs / scale,
-            constraints=LinearConstraint(matrix, *np.hstack(self._rows)),
-            integrality=whole,
-            bounds=Bounds(low, 1),
-            options={"mip_rel_gap": _GAP, "node_limit": _MOST_NODES, "time_limit": time_limit_s},
-        ).x
+        with _without_standard_output() if whole.any() else nullcontext():
+            found: Floats | None = milp(
+                costs / scale,
+                constraints=LinearConstraint(matrix, *np.hstack(self._rows)),
+                integrality=whole,
+                bounds=Bounds(low, 1),
+                options={
+                    "mip_rel_gap": _GAP,
+                    "node_limit": _MOST_NODES,
+                    "time_limit": time_limit_s,
+                },
+            ).x
         return found
+
+
+@contextmanager
+def _without_standard_output() -> Iterator[None]:
+    """HiGHS's branch and bound prints stray lines whatever its options, which would spoil JSON."""
+    flush = ctypes.CDLL(None).fflush
+    with _OUTPUT_LOCK, Path(os.devnull).open("wb") as nowhere:
+        flush(None)
+        kept = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            flush(None)
+            os.dup2(kept, 1)
+            os.close(kept)

@@ -144,7 +144,9 @@ class Zone:
         ttl_s = int(min(now.until_s - at_s, self._config.duration_s) / speed)
         if reply.q.qtype == QTYPE.TXT:
             for answer in answers:
-                self._add(reply, QTYPE.TXT, TXT(answer_text(answer)), ttl_s)
+                text = answer_text(answer)  # A TXT record's strings hold 255 bytes each.
+                strings = [text[at : at + 255] for at in range(0, len(text), 255)]
+                self._add(reply, QTYPE.TXT, TXT(strings), ttl_s)
         elif reply.q.qtype in (QTYPE.A, QTYPE.ANY):
             if not now.servers:
                 reply.header.rcode = RCODE.SERVFAIL

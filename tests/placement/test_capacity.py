@@ -1,5 +1,6 @@
 """Plans within capacity, against the whole programme written out and against brute force."""
 
+import ctypes
 import itertools
 
 import numpy as np
@@ -17,7 +18,7 @@ from placement import (
     score_within,
     solve,
 )
-from placement.capacity import fitting
+from placement.capacity import fitting, programme
 
 
 def case(seed, contents, slots, users, nodes):
@@ -125,3 +126,17 @@ def test_who_loses_least_moves_and_what_finds_no_room_is_charged():
         found.node < 0
     ].sum() == pytest.approx(4)
     assert score_within(problem, both, capacity).total == pytest.approx(12 + 4 * 3 + 400 + 5 + 2)
+
+
+def test_the_solvers_own_prints_stay_out_of_standard_output(capfd, monkeypatch):
+    def noisy(*arguments, integrality, **more):
+        if integrality.any():
+            libc.puts(b"stray")
+        return milp(*arguments, integrality=integrality, **more)
+
+    libc, (problem, capacity) = ctypes.CDLL(None), case(1, 1, 2, 3, 4)
+    monkeypatch.setattr(programme, "milp", noisy)
+    fit_capacity(problem, solve(problem, "none"), capacity)
+    libc.puts(b"ours")
+    libc.fflush(None)
+    assert capfd.readouterr().out == "ours\n"

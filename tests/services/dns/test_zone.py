@@ -154,3 +154,12 @@ def test_a_name_that_points_at_itself_is_a_format_error():
     wire = b"\0\7\0\0\0\1\0\0\0\0\0\0" + b"\xc0\x0c\0\1\0\1"
     reply = make_zone().respond(wire, QueryContext(0, 0, 0.0))
     assert dns.message.from_wire(reply).rcode() == dns.rcode.FORMERR
+
+
+def test_a_user_may_be_spread_over_more_holders_than_one_string_holds():
+    holders = np.arange(1000, 1020).reshape(1, 1, 1, 20)
+    epochs = Epochs((0.0,), (), ((0,),))
+    spread = ScheduledStrategy("mtls", "mtls", "closest", epochs, holders, (), (), holders * 0 + 1)
+    zone = Zone([spread], DnsConfig(1, 600, 600), 1)
+    (answer,) = read_forecast(zone.respond(forecast_query(0), QueryContext(0, 0, 0.0)), 2000)
+    assert answer.servers == tuple(range(1000, 1020)) and answer.weights == (1,) * 20
