@@ -48,7 +48,7 @@ def build(folder, text, *overrides, encoding="utf-8"):
         ("placement: {methods: [pch@mtls]}", "only starfront can be aligned"),
         (
             "placement: {metric: hop}",
-            "'hop' will not do; it must be 'hops', 'latency' or 'sampled'",
+            "'hop' will not do; it must be 'hops', 'latency', 'sampled' or 'delay'",
         ),
         ("placement: {replication_ratio: .nan}", "placement.replication_ratio:"),
         (
