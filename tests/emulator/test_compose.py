@@ -82,7 +82,7 @@ def test_up_runs_web_top50_and_everything_exits(stack):
 
     results = stack.folder / "results"
     summary = json.loads((results / "web_top50/summary.json").read_text())
-    assert len(summary["methods"]) == 9 and (results / "web_top50/report.html").exists()
+    assert len(summary["methods"]) == 10 and (results / "web_top50/report.html").exists()
     for entry in summary["methods"].values():
         assert (entry["web"]["requests"], entry["web"]["failed"]) == (1200, 0)
         assert f"{entry['web']['median_ms']:,.1f}" in output
@@ -91,7 +91,7 @@ def test_up_runs_web_top50_and_everything_exits(stack):
     for (details,) in stack.containers().values():
         host = details["HostConfig"]
         assert not (host["Privileged"] or host["CapAdd"] or host["PortBindings"])
-        assert not any("docker.sock" in mount["Distribution"] for mount in details["Mounts"])
+        assert not any("docker.sock" in mount["Source"] for mount in details["Mounts"])
 
 
 def test_another_scenario_with_its_files_on_scaled_pools_agrees_with_a_local_run(stack, tmp_path):
