@@ -111,7 +111,7 @@ def progress(label: str, steps: int) -> Iterator[Advance]:
     thread.start()
     try:
         yield count.advance
-        count.steps = count.done = steps or count.done
+        count.steps = count.done = steps or count.done or 1
     finally:
         ended.set()
         thread.join()
