@@ -24,6 +24,11 @@ OK = pl.col("status") == int(Status.OK)
 ASKED = pl.col("status") != int(Status.UNPLAYED)
 
 
+def slot_of(column: str, slot_s: float, slots: int) -> pl.Expr:
+    """`slots_of` for a column of times. Whatever comes after the end belongs to the last slot."""
+    return (pl.col(column) / slot_s + 1e-9).cast(pl.Int64).clip(0, slots - 1)
+
+
 @dataclass(frozen=True)
 class Measurement:
     """Times are in seconds, and nodes, users and contents are numbers.

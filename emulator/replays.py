@@ -68,7 +68,7 @@ class Replays:
 
 
 def _sample(inputs: Inputs) -> Arrivals:
-    size = max(_MOST_REQUESTS // (inputs.video.chunk_count if inputs.video else 1), 1)
+    size = max(_MOST_REQUESTS // inputs.requests_per_arrival, 1)
     if len(inputs.arrivals) <= size:
         return inputs.arrivals
     rows = generator(inputs.settings.seed, "limits").choice(

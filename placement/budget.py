@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -79,7 +79,7 @@ def for_each_content(
 def in_threads(work: Callable[[S], T], items: Iterable[S], threads: int | None) -> Iterator[T]:
     """Like `map`, but several at once. Only a few items are taken ahead, in this thread."""
     workers = threads or available_cores()
-    if workers == 1:
+    if workers == 1 or (isinstance(items, Sized) and len(items) == 1):
         yield from map(work, items)
         return
     with ThreadPoolExecutor(workers) as pool:

@@ -129,8 +129,12 @@ class Inputs:
     def expected_arrivals(self) -> float:
         return float(sum(bins.expected.sum() for bins in self.bins))
 
+    @property
+    def requests_per_arrival(self) -> int:
+        return self.video.chunk_count if self.video else 1
+
     def check_request_count(self) -> None:
-        chunks = self.video.chunk_count if self.video else 1
+        chunks = self.requests_per_arrival
         strategies = len(self.settings.placement.methods) * len(self.settings.dns.redirect)
         count, key = strategies * chunks * self.expected_arrivals, demand_key(self.settings)
         with self.scenario.blame(*key.split(".")):

@@ -95,7 +95,7 @@ class NetworkRoutes:
             for start, own in targets.items():
                 self._finder.find(moment, start, own)
 
-        list(in_threads(find, grouped, threads if len(grouped) > 1 else 1))
+        list(in_threads(find, grouped, threads))
 
     def when(self, at_s: float, sky_from_s: float = -inf) -> tuple[int, Moment, float, float]:
         """The step and the graph of that time, and from and until when they hold."""

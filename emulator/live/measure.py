@@ -67,7 +67,7 @@ class LiveMeasurement:
                 self._checkpoint_due.clear()
                 checkpoint(self._so_far())
 
-        steps = len(strategies) * len(arrivals) * (inputs.video.chunk_count if inputs.video else 1)
+        steps = len(strategies) * len(arrivals) * inputs.requests_per_arrival
         try:
             with progress("Measuring live", steps) as advance:
                 pool.supervise(self._play(advance), checkpoint_if_due)

@@ -6,7 +6,7 @@ from itertools import permutations, product
 
 import polars as pl
 
-from emulator.measurements import OK, Measurement, Measurements
+from emulator.measurements import OK, Measurement, Measurements, slot_of
 from emulator.results.ranking import Ranking, rank
 from emulator.results.schema import ASSUMPTIONS, BASELINE, QUANTILES, Figures, Replay, Summary
 from emulator.results.statistics import figures_of
@@ -155,7 +155,7 @@ def _gain_sentence(
 
 def _ranking(summary: Summary, measured: Measurements) -> Ranking:
     def rows(measurement: Measurement) -> pl.DataFrame:
-        slot = (pl.col("start_s") // summary.setting.slot_s).clip(0, summary.setting.slots - 1)
+        slot = slot_of("start_s", summary.setting.slot_s, summary.setting.slots)
         if summary.setting.kind == "video":
             return measurement.requests.select("qoe", session="arrival", ok=OK)
         return measurement.requests.select(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from emulator.inputs.build import Inputs
-from emulator.measurements import OK, Measurement
+from emulator.measurements import OK, Measurement, slot_of
 from emulator.results.schema import Busiest, Load
 from emulator.strategies.planning import Plan
 from placement.arrays import Floats
@@ -43,7 +43,7 @@ def busiest(inputs: Inputs, measurement: Measurement) -> Busiest:
     """A request's bytes count in the slot, and on the route, of its start."""
     time, names, model = inputs.settings.time, inputs.network.names, inputs.path_model
     routes, start_s = inputs.routes(), pl.col("start_s")
-    slot = (start_s / time.slot_s).cast(pl.Int64).clip(0, time.slots - 1)
+    slot = slot_of("start_s", time.slot_s, time.slots)
     served = measurement.requests.lazy().filter(OK).with_columns(slot=slot, terminal=0)
     if routes.by_terminal:
         terminals = pl.lit(pl.Series(inputs.arrivals.terminal))

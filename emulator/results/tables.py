@@ -8,7 +8,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from emulator.inputs.build import Inputs
-from emulator.measurements import ASKED, OK, Measurements
+from emulator.measurements import ASKED, OK, Measurements, slot_of
 from emulator.progress import Advance
 from emulator.results.spreadsheets import as_field, visible
 from emulator.results.stored import column_type
@@ -68,10 +68,8 @@ class Table(NamedTuple):
         fields = {n: c if isinstance(c, pl.Expr) else c.fields() for n, c in self.columns.items()}
 
         def text(part: tuple[str, pl.DataFrame]) -> tuple[int, io.BytesIO]:
-            table, written = (
-                part[1].select(method=as_field(pl.lit(part[0])), **fields),
-                io.BytesIO(),
-            )
+            (name, batch), written = part, io.BytesIO()
+            table = batch.select(method=as_field(pl.lit(name)), **fields)
             table.write_csv(written, include_header=False, quote_style="never")
             return len(table), written
 
@@ -109,9 +107,7 @@ def tables_of(inputs: Inputs, measured: Measurements) -> list[Table]:
     time = inputs.settings.time
 
     def table(name: str, parts: dict[str, pl.DataFrame], at: str, columns: Columns) -> Table:
-        # Whatever comes after the scenario's end belongs to its last slot.
-        slot = (pl.col(at) / time.slot_s + 1e-9).cast(pl.Int64).clip(0, time.slots - 1)
-        return Table(name, parts, {"slot": slot, **columns})
+        return Table(name, parts, {"slot": slot_of(at, time.slot_s, time.slots), **columns})
 
     played = {name: measurement.requests for name, measurement in measured.items()}
     asked = {name: rows.filter(ASKED) for name, rows in played.items()} if inputs.video else played

@@ -34,7 +34,7 @@ class Part(NamedTuple):
 
 def step_count(inputs: Inputs, parts: Sequence[Part]) -> int:
     """What `play` counts as it goes: copies, and downloads or chunks."""
-    chunks = inputs.video.chunk_count if inputs.video else 1
+    chunks = inputs.requests_per_arrival
     return sum(len(part.strategy.copy_orders) + chunks * len(part.rows) for part in parts)
 
 

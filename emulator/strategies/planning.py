@@ -118,8 +118,9 @@ def plan_all(
     if settings.bound:
         with counted(progress, "Bounding the optimum", problem, Options()):
             bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
-    costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
-    costs = [] if inputs.settings.plans_by_moment else costs
+    costs = []
+    if not inputs.settings.plans_by_moment:  # Else the problem's users are not DNS's.
+        costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
     return Plans(plans, bound, problem.unserved_penalty, costs)
 
 

@@ -34,7 +34,7 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
         search.descend(lambda: search.all_moves, deadline, options.max_iterations)
         annealer = Annealer(problem, search, options.seed, deadline)
         annealer.run(_progress(options.lns_iterations, deadline.share(0.3)))
-        if not annealer.optimal and _leave_constellations(problem, search, options, deadline):
+        if not annealer.optimal and _leave_constellations(annealer, options, deadline):
             annealer = Annealer(problem, search, options.seed, deadline)
         if deadline.limited and not annealer.optimal and not deadline.passed():
             dual = Dual(search.links, search.content, problem.origins, root_copies())
@@ -46,15 +46,14 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
     return search_each_content(problem, options, improve)
 
 
-def _leave_constellations(
-    problem: Problem, search: LocalSearch, options: Options, deadline: Deadline
-) -> bool:
+def _leave_constellations(present: "Annealer", options: Options, deadline: Deadline) -> bool:
     """Start again without each constellation in use, and keep what is cheaper. Says if any was.
 
     A plan on another constellation differs in every slot, so no run of small moves leads there.
     """
+    problem, search, least = present.problem, present.search, present.best_cost
     groups = set(problem.group[problem.candidates].tolist()) - {-1}
-    untried, improved = groups if len(groups) > 1 else set(), False
+    untried = groups if len(groups) > 1 else set()
     while used := untried & set(problem.group[search.held[1:].any(axis=0)].tolist()):
         untried = untried - {group := min(used)}
         share, start = deadline.share(0.3 / len(used)), search.held.copy()
@@ -64,9 +63,9 @@ def _leave_constellations(
         other.descend(functools.partial(getattr, other, "all_moves"), share, options.max_iterations)
         annealer = Annealer(problem, other, options.seed, share)
         annealer.run(_progress(options.lns_iterations, share))
-        if annealer.best_cost < Annealer(problem, search, 0, share).best_cost * (1 - LEAST_GAIN):
-            search.held[:], improved = other.held, True
-    return improved
+        if annealer.best_cost < least * (1 - LEAST_GAIN):
+            search.held[:], least = other.held, annealer.best_cost
+    return least < present.best_cost
 
 
 def _progress(iterations: int | None, deadline: Deadline) -> Iterator[float]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +27,6 @@ from services.paths.model import COPY, Purpose
 from services.status import Status
 from services.transport.tcp import INITIAL_WINDOW_BYTES
 
-S = TypeVar("S")
-T = TypeVar("T")
 Job = tuple[Callable[..., None], Records]  # A kernel, and the rows that it fills in.
 _BURSTS_IN_A_BATCH = 150_000
 _PARTS = 2
@@ -102,9 +100,6 @@ class Bulk:
         for own in passes:
             own.finish()
 
-    def _map(self, work: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
-        return in_threads(work, items, self._threads if len(items) > 1 else 1)
-
     def _batches(self) -> Iterator[slice]:
         size = float(self._sizes.max())
         rate = self._inputs.path_model.classes[0].rate_bps.mean / 8
@@ -122,9 +117,8 @@ class Bulk:
 
         def job(part: slice) -> Job:
             given = self._requests, rows.start + part.start
-            return lambda routes, *out: lookups.time_lookups(model, routes, *given, *out), timed[
-                part
-            ]
+            kernel = lookups.time_lookups
+            return lambda routes, *out: kernel(model, routes, *given, *out), timed[part]
 
         self._until_answered([job(part) for part in _parts(len(timed))])
         answers = self._lookup, self._view
@@ -143,7 +137,7 @@ class Bulk:
 
         while jobs:
             routes = self._tables.routes()
-            asked = list(self._map(run, jobs))
+            asked = list(in_threads(run, jobs, self._threads))
             if jobs := [job for job, own in zip(jobs, asked, strict=True) if len(own)]:
                 self._tables.learn(np.concatenate(asked), self._threads)
 
@@ -168,7 +162,9 @@ class Bulk:
         self._until_answered([job for own in passes for job in own.jobs(self._requests)])
         routes = self._tables.routes()
         until_s = arrivals.start_s[end] if end < len(arrivals) else np.inf
-        list(self._map(lambda own: own.end(routes, start_s, until_s, shared), passes))
+        list(
+            in_threads(lambda own: own.end(routes, start_s, until_s, shared), passes, self._threads)
+        )
 
 
 def _parts(count: int) -> list[slice]:
