@@ -33,7 +33,7 @@ def flags(*changes: str) -> list[str]:
 
 
 def simulating_s() -> tuple[float, float]:
-    """A million requests in bulk, and by the event engine alone."""
+    """A million requests by the compiled engine, and by the event engine."""
     # Imported here, since a command's peak memory starts from that of the process that runs it.
     from emulator import RunOptions, load_scenario
     from emulator.inputs.build import build_inputs
@@ -43,9 +43,9 @@ def simulating_s() -> tuple[float, float]:
     inputs = build_inputs(load_scenario("web_top50", [*PLAIN, MILLION, "placement.methods=mtls"]))
     strategies, arrivals = plan(inputs, RunOptions("sim")).strategies, inputs.arrivals
 
-    def seconds(in_bulk: bool) -> float:
+    def seconds(compiled: bool) -> float:
         began_s = time.perf_counter()
-        simulate(inputs, strategies, arrivals, in_bulk=in_bulk)
+        simulate(inputs, strategies, arrivals, compiled=compiled)
         return time.perf_counter() - began_s
 
     return seconds(True), seconds(False)
@@ -61,9 +61,9 @@ def write_gateways(path: Path, count: int) -> None:
 def main() -> None:
     run("starter", "--mode", "sim")  # Compiles whatever is not yet cached.
     timed("a million requests, mtls", "web_top50", MILLION, methods="mtls", seconds=8, peak_mb=500)
-    (bulk_s, events_s), _ = isolated(simulating_s)
-    show("  simulating alone, on one core", bulk_s, "s")
-    show("  the event engine alone, over that", events_s / bulk_s, "×", at_least=15)
+    (compiled_s, events_s), _ = isolated(simulating_s)
+    show("  simulating alone, on one core", compiled_s, "s")
+    show("  the event engine alone, over that", events_s / compiled_s, "×", at_least=15)
     ten_million = f"workload.requests_per_slot={1e7 / 600}"
     for methods in ("mtls", "none,mtls"):
         label = f"ten million requests, {methods}"

@@ -11,9 +11,14 @@ if TYPE_CHECKING:
     from emulator.errors import RunFailed
     from emulator.pipeline import RunOptions, RunResult, run
     from emulator.scenario.loading import load_scenario
+    from emulator.strategies.caches import StrategyBuilder
 
-__all__ = ["RunFailed", "RunOptions", "RunResult", "load_scenario", "run"]
-_MODULES = {"RunFailed": "errors", "load_scenario": "scenario.loading"}
+__all__ = ["RunFailed", "RunOptions", "RunResult", "StrategyBuilder", "load_scenario", "run"]
+_MODULES = {
+    "RunFailed": "errors",
+    "load_scenario": "scenario.loading",
+    "StrategyBuilder": "strategies.caches",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import placement
 from emulator.errors import RunFailed
 from emulator.files import claimed_folder, safe_name
-from emulator.inputs.arrivals import sample_rows
 from emulator.inputs.build import Inputs, build_inputs
 from emulator.inputs.memory import check_fits
 from emulator.live.deploy import check_live_bytes
 from emulator.live.launchers import LocalLauncher
 from emulator.live.measure import LiveMeasurement, LiveRun
+from emulator.live.sample import live_sample
 from emulator.live.worker_pool import WorkerPool
 from emulator.machine import release_memory
 from emulator.measurements import Measurements
@@ -31,7 +31,7 @@ from emulator.scenario.loading import Scenario
 from emulator.simulation.engine import Simulation, simulate
 from emulator.strategies.build import build_strategies
 from emulator.strategies.planning import Plans, Solve, plan_all
-from services.cdn.scheduled import ScheduledStrategy
+from services.cdn.strategy import Strategy
 from traces import InputError
 
 
@@ -78,7 +78,7 @@ class RunResult(NamedTuple):
 
 class Planned(NamedTuple):
     plans: Plans
-    strategies: Sequence[ScheduledStrategy]
+    strategies: Sequence[Strategy]
     summary: Summary
 
 
@@ -148,6 +148,9 @@ def check_runnable(inputs: Inputs, mode: Mode) -> None:
     if inputs.expected_arrivals < 1 and not len(inputs.arrivals):
         cause = "the demand comes to less than one request; raise requests_per_slot"
         raise inputs.scenario.document.error(("workload",), cause)
+    if inputs.settings.caching.warm_up and inputs.arrivals.start_s[-1] < inputs.counted_from_s:
+        cause = f"the last request is at {inputs.arrivals.start_s[-1]:,.0f} s, so none is left"
+        raise inputs.scenario.document.error(("caching", "warm_up"), cause)
 
 
 def _check_export(path: Path) -> None:
@@ -162,7 +165,7 @@ def plan(inputs: Inputs, options: RunOptions) -> Planned:
     strategies = build_strategies(
         inputs, plans.plans, plans.holder_costs, options.progress, options.threads
     )
-    summary = summaries.summarise_plans(inputs, plans, strategies, options.mode)
+    summary = summaries.summarise_plans(inputs, plans, options.mode)
     return Planned(plans, strategies, summary)
 
 
@@ -171,6 +174,7 @@ def _simulate_demand(
     planned: Planned,
     options: RunOptions,
     interrupted: Callable[[Measurements], None] = lambda measured: None,
+    snapshot_s: float | None = None,
 ) -> tuple[Summary, Simulation]:
     """The whole demand, and a summary with what its faults did."""
     (plans, strategies, summary), progress, threads = planned, options.progress, options.threads
@@ -181,6 +185,7 @@ def _simulate_demand(
         arrivals,
         progress,
         label,
+        snapshot_s=snapshot_s,
         interrupted=interrupted,
         threads=threads,
     )
@@ -197,26 +202,36 @@ def _measure(
         if options.mode == "sim":
             writer.save(summaries.with_measurements(planned.summary, measured), measured)
 
-    summary, whole = _simulate_demand(inputs, planned, options, keep)
+    is_sampled = options.mode == "live" or options.sample_only
+    inputs.draw(options.progress)
+    sample = live_sample(inputs) if is_sampled else None
+    summary, whole = _simulate_demand(inputs, planned, options, keep, sample and sample.snapshot_s)
     replays = Replays(inputs, options.progress, options.threads)
     summary = replays.explain_gain(summary, planned.strategies, whole.measured)
-    if options.mode == "sim" and not options.sample_only:
+    if sample is None:
         return summaries.with_measurements(summary, whole.measured), whole.measured
 
-    arrivals, sample = inputs.arrivals.take(sample_rows(inputs.arrivals, inputs.settings)), whole
+    arrivals, twin, stretch = sample.arrivals, whole, sample.stretch(whole)
     if len(arrivals) < len(inputs.arrivals):
         label = "Simulating the live sample"
-        sample = simulate(
-            inputs, planned.strategies, arrivals, options.progress, label, whole=whole.measured
+        twin = simulate(
+            inputs,
+            planned.strategies,
+            arrivals,
+            options.progress,
+            label,
+            whole=whole.measured,
+            stretch=stretch,
         )
-        among_all = {
-            name: measurement.only(arrivals) for name, measurement in whole.measured.items()
-        }
-        summary = with_sample_check(summary, among_all, sample.measured)
-    summary = summaries.with_simulations(summary, whole.measured, sample.measured)
+        among_all = {name: m.only(arrivals) for name, m in whole.measured.items()}
+        summary = with_sample_check(summary, among_all, twin.measured)
+    if stretch:
+        span_s = stretch.from_s, arrivals.start_s.item(-1)
+        summary = summary.but(setting=summary.setting.but(stretch_s=span_s))
+    summary = summaries.with_simulations(summary, whole.measured, twin.measured)
     writer.write_tables(whole.measured, SIMULATION_FOLDER)
     if options.mode == "sim":
-        return summaries.with_measurements(summary, sample.measured), sample.measured
+        return summaries.with_measurements(summary, twin.measured), twin.measured
     writer.save(summary)
 
     def results(live: LiveRun) -> tuple[Summary, Measurements]:
@@ -225,8 +240,8 @@ def _measure(
 
     given = options.crew
     with contextlib.nullcontext(given) if given else WorkerPool(LocalLauncher()) as pool:
-        live = LiveMeasurement(pool, inputs, planned.strategies).run(
-            arrivals, sample, options.progress, lambda so_far: writer.save(*results(so_far))
+        live = LiveMeasurement(pool, inputs, planned.strategies, stretch).run(
+            arrivals, twin, options.progress, lambda so_far: writer.save(*results(so_far))
         )
     return results(live)
 

@@ -4,10 +4,15 @@ import placement
 from emulator.inputs.build import build_inputs
 from emulator.pipeline import RunOptions, evaluate
 from emulator.scenario.loading import load_scenario
+from emulator.simulation.compiled.stores import Stores
 
 if __name__ == "__main__":
     placement.warm_up()
-    # A narrow server brings in the check for crowded links.
-    for change in ("links.server_capacity=10Mbps", "workload={kind: video, video: {sessions: 1}}"):
+    # Enough requests for the compiled engine, a cache's snapshot, and the player.
+    for change in (
+        "workload.requests_per_slot=200",
+        "workload={kind: video, video: {sessions: 1}}",
+    ):
         scenario = load_scenario("starter", ["placement={methods: none, bound: false}", change])
-        evaluate(build_inputs(scenario), RunOptions("sim"))
+        evaluate(inputs := build_inputs(scenario), RunOptions("sim"))
+    Stores.empty(inputs.storage_config, 1).cache_states()

@@ -52,7 +52,8 @@ class Result:
         """
         rows = []
         for name, entry in self._summary.headline().methods.items():
-            row = {"method": name, "cost": entry.cost.total, "replicas_mean": entry.replicas_mean}
+            cost = entry.cost.total if entry.cost else None
+            row = {"method": name, "cost": cost, "replicas_mean": entry.replicas_mean}
             if web := entry.web:
                 row |= {f"{key}_ms": web.ranked_ms(key) for key in QUANTILES}
                 row |= web.model_dump(include={"requests", "failed"})
@@ -60,6 +61,8 @@ class Result:
                 row |= entry.video.model_dump(
                     include={"qoe_mean", "stall_s", "sessions", "abandoned"}
                 )
+            if entry.played and self._summary.setting.shows_storage:
+                row |= entry.played.model_dump(include={"hit_ratio", "byte_hit_ratio"})
             rows.append(row)
         return pl.DataFrame(rows)
 
@@ -85,8 +88,8 @@ class Result:
 
     @cached_property
     def plans(self) -> dict[str, dict[str, Any]]:
-        """Each method's `plans/<method>.json`, whose `replicas[content][slot]` lists nodes."""
-        methods = dict.fromkeys(entry.method for entry in self._summary.methods.values())
+        """Each `plans/<method>.json`, whose `replicas[content][slot]` lists nodes."""
+        methods = self._summary.planned
         paths = {method: self._home / "plans" / f"{safe_name(method)}.json" for method in methods}
         return {m: read_record(p, PlanFile).as_json() for m, p in paths.items() if self._has(p)}
 

@@ -9,8 +9,9 @@ from placement.capacity.fitting import fit_capacity
 from placement.cost import Copy, Cost, copies, group_shares, replicas_mean, score
 from placement.errors import PlacementError
 from placement.methods import METHODS, find_method, lower_bound, solve, warm_up
+from placement.motion import Motion
 from placement.options import Options
-from placement.problem import Motion, Problem
+from placement.problem import Problem
 from placement.problem_file import load_problem, save_problem
 from placement.schedule import Schedule
 

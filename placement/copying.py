@@ -41,8 +41,8 @@ class MatrixCopying:
         """A cost that no possible copy exceeds."""
         return max(map(largest_finite, self.matrix))
 
-    def since(self, slot: int) -> "MatrixCopying":
-        return MatrixCopying(self.matrix[slot:])
+    def during(self, slots: slice) -> "MatrixCopying":
+        return MatrixCopying(self.matrix[slots])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +109,8 @@ class GraphCopying:
         # No path in a component is longer than a detour through one chosen node of it.
         return 2 * max(search.radius(self._graph(slot)) for slot in range(len(self.start)))
 
-    def since(self, slot: int) -> "GraphCopying":
-        return replace(self, start=self.start[slot:], mesh_of=self.mesh_of[slot:])
+    def during(self, slots: slice) -> "GraphCopying":
+        return replace(self, start=self.start[slots], mesh_of=self.mesh_of[slots])
 
 
 def checked_graph(name: str, graph: Sparse, shape: tuple[int, int]) -> Sparse:

@@ -13,6 +13,7 @@ from placement.graphs import search
 from placement.options import Options, check_number
 from placement.prediction import replan
 from placement.problem import Problem
+from placement.room import trimmed
 from placement.schedule import Schedule
 
 Method = Callable[[Problem, Options], Schedule | Iterable[Iterable[Iterable[int]]]]
@@ -93,8 +94,8 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
         options: The seed, the limits and the method's own settings.
 
     Returns:
-        A valid schedule. A built-in method gives the same one for the same seed, unless time is
-        limited.
+        A valid schedule, within the problem's `room`. A built-in method gives the same one for the
+        same seed, unless time is limited.
 
     Raises:
         PlacementError: The method is unknown, or gave an invalid schedule.
@@ -124,7 +125,7 @@ def solve(problem: Problem, method: str | Method, options: Options = _DEFAULTS) 
             copies(problem, schedule)
         except PlacementError as error:
             raise PlacementError(f"method {name!r} gave an invalid schedule: {error}") from None
-        return schedule
+        return trimmed(problem, schedule)
 
     if options.prediction_window_slots is None:
         return plan(problem, options)

@@ -25,6 +25,7 @@ class Options:
             plans on the true demand.
         replicas_by_content: For each content, the mean number of holders that `starfront` and
             `random` aim for, origins included. It overrules `starfront_replicas`.
+        horizon_slots: How many slots are planned from each prediction. None plans to the end.
 
     Raises:
         PlacementError: A value is of the wrong type, or out of range.
@@ -39,6 +40,7 @@ class Options:
     threads: int | None = None
     prediction_window_slots: float | None = None
     replicas_by_content: tuple[float, ...] | None = None
+    horizon_slots: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("seed", "neighbours", "lns_iterations"):
@@ -48,6 +50,7 @@ class Options:
         for name, whole, positive in (
             ("max_iterations", True, False),
             ("threads", True, True),
+            ("horizon_slots", True, True),
             ("time_limit_s", False, False),
             ("starfront_replicas", False, False),
             ("prediction_window_slots", False, True),

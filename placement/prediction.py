@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from placement.arrays import Floats
+from placement.arrays import Flags, Floats
 from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
@@ -29,33 +30,51 @@ def replan(
     options: Options,
     plan: Callable[[Problem, Options], Schedule],
 ) -> Schedule:
-    """Before each slot, plan the rest of the run on the forecast and commit only that slot."""
+    """Before each slot, plan up to the horizon on the forecast, and commit only that slot."""
     deadline = Deadline.after(options.time_limit_s)
     held = problem.held
     decided = []
     past = [problem.observed] if problem.history is None else [problem.history, problem.observed]
     seen = np.concatenate(past, axis=1)
-    for slot in range(problem.slots):
-        left = problem.slots - slot
-        expected = forecast(seen[:, :-left], window_slots)
+    lengths = [min(left, options.horizon_slots or left) for left in range(problem.slots, 0, -1)]
+    for slot, length in enumerate(lengths):
+        expected = forecast(seen[:, : slot - problem.slots], window_slots)
         ahead = replace(
             problem,
-            query=problem.query[slot:],
-            copying=problem.copying.since(slot),
-            demand=np.repeat(expected[:, None], left, axis=1),
+            query=problem.query[slot : slot + length],
+            copying=problem.copying.during(slice(slot, slot + length)),
+            demand=np.repeat(expected[:, None], length, axis=1),
             held=held,
             requests=None,
             history=None,
+            known_from=None,
             first_slot=problem.first_slot + slot,
         )
         # The plans share the iterations and the time in proportion to their lengths.
-        all_lengths = problem.slots * (problem.slots + 1) // 2
+        time_s = deadline.remaining_s() * length / sum(lengths[slot:])
         share = replace(
             options,
-            lns_iterations=math.ceil(options.lns_iterations * left / all_lengths),
-            time_limit_s=deadline.remaining_s() * 2 / (left + 1) if deadline.limited else None,
+            lns_iterations=math.ceil(options.lns_iterations * length / sum(lengths)),
+            time_limit_s=time_s if deadline.limited else None,
             prediction_window_slots=None,
         )
-        held = tuple(slots[0] for slots in plan(ahead, share).replicas)
+        known = None if problem.known_from is None else problem.known_from <= slot
+        held = tuple(slots[0] for slots in plan_some(ahead, known, share, plan).replicas)
         decided.append(held)
     return Schedule(zip(*decided, strict=True))
+
+
+def plan_some(
+    problem: Problem,
+    chosen: Flags | None,
+    options: Options,
+    plan: Callable[[Problem, Options], Schedule],
+) -> Schedule:
+    """Plan the chosen contents, or all, and leave the others at the origins."""
+    if chosen is None or chosen.all():
+        return plan(problem, options)
+    if counts := options.replicas_by_content:
+        options = replace(options, replicas_by_content=tuple(compress(counts, chosen)))
+    some = np.flatnonzero(chosen)
+    planned = iter(plan(problem.select(some), options).replicas if len(some) else ())
+    return Schedule(next(planned) if own else [problem.origins] * problem.slots for own in chosen)

@@ -11,29 +11,9 @@ from placement.arrays import Flags, Floats, Ints, costs, flags, indices, largest
 from placement.copying import GraphCopying, MatrixCopying, Sparse, checked_graph, joined_graph
 from placement.errors import PlacementError
 from placement.graphs import search
+from placement.motion import Motion, checked_motion
 
-_BY_CONTENT = "demand", "size", "requests", "history", "weight"
-
-
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """How the satellites move, as far as periodic cache handoff (`pch`) needs to know.
-
-    Attributes:
-        slot_s: The length of a slot.
-        access: [T, U] Each user's access satellite, or −1.
-        behind: [N] The satellite that follows this one in its plane, or −1.
-        next_plane: [N] Its neighbour one plane on, against the Earth's turn, or −1.
-        handoff_s: [N] The time between moves to `behind`, or inf.
-        plane_shift_s: [N] The time between moves to `next_plane`, or inf.
-    """
-
-    slot_s: float
-    access: Ints
-    behind: Ints
-    next_plane: Ints
-    handoff_s: Floats
-    plane_shift_s: Floats
+_BY_CONTENT = "demand", "size", "requests", "history", "weight", "known_from", "takes"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +40,9 @@ class Problem:
         requests: [C, T, U] The requests that really come, where `demand` is their expectation.
         history: [C, H, U] The requests of the slots before the first, for predictions.
         weight: [C] What each content's whole cost is multiplied by; by default 1.
+        known_from: [C] The first slot in which a prediction may see each content.
+        room: [N] What each node can hold in a slot; by default no limit.
+        takes: [C] How much of that room a replica of each content takes.
     """
 
     query: Floats
@@ -78,6 +61,9 @@ class Problem:
     requests: Floats | None = None
     history: Floats | None = None
     weight: Floats | None = None
+    known_from: Ints | None = None
+    room: Floats | None = None
+    takes: Floats | None = None
 
     @classmethod
     def from_graphs(
@@ -276,7 +262,10 @@ class Problem:
         )
 
     def with_requests(
-        self, requests: ArrayLike | None = None, history: ArrayLike | None = None
+        self,
+        requests: ArrayLike | None = None,
+        history: ArrayLike | None = None,
+        known_from: ArrayLike | None = None,
     ) -> "Problem":
         """Add the requests that really come. Every schedule is still scored on `demand`.
 
@@ -284,9 +273,10 @@ class Problem:
             requests: [C, T, U] Those of each slot. `pch` and `starfront` serve only the users who
                 have some, and predictions are made from them.
             history: [C, H, U] Those of any number of slots before the first.
+            known_from: [C] The first slot in which a prediction may see each content's past.
 
         Returns:
-            The same problem with both set.
+            The same problem with these set.
 
         Raises:
             PlacementError: An array has the wrong shape, or a negative number.
@@ -296,6 +286,9 @@ class Problem:
             self,
             requests=None if requests is None else costs("requests", requests, self.demand.shape),
             history=None if history is None else costs("history", history, past),
+            known_from=None
+            if known_from is None
+            else indices("known_from", known_from, past[:1], 0),
         )
 
     def with_weight(self, weight: ArrayLike) -> "Problem":
@@ -311,6 +304,23 @@ class Problem:
             PlacementError: It has the wrong shape, or a negative number.
         """
         return replace(self, weight=costs("weight", weight, (self.contents,)))
+
+    def with_room(self, room: ArrayLike, takes: ArrayLike) -> "Problem":
+        """Limit what each node holds in a slot. `solve` keeps every method within that.
+
+        Args:
+            room: [N] Each node's storage; inf for no limit. Origins have none, whatever is given.
+            takes: [C] What a replica of each content takes, in the same unit.
+
+        Returns:
+            The same problem with both set.
+
+        Raises:
+            PlacementError: An array has the wrong shape, or a negative number.
+        """
+        room = costs("room", room, (self.nodes,), allow_inf=True).copy()
+        room[self.origins] = np.inf
+        return replace(self, room=room, takes=costs("takes", takes, (self.contents,)))
 
     @property
     def weights(self) -> Floats:
@@ -355,7 +365,7 @@ def assemble(
         orbit=orbit,
         candidates=candidates,
         group=indices("group", values.get("group", np.minimum(orbit, 0)), (nodes,), -1),
-        motion=None if motion is None else _checked_motion(motion, slots, users, nodes),
+        motion=None if motion is None else checked_motion(motion, slots, users, nodes),
         unserved_penalty=_penalty(penalty, query, copying, storage.max() * size.max()),
         held=(tuple(origins.tolist()),) * len(demand),
     )
@@ -378,18 +388,3 @@ def _penalty(
             f"{dearest:g}, or cutting a user off would be cheaper than serving it"
         )
     return penalty
-
-
-def _checked_motion(motion: Motion, slots: int, users: int, nodes: int) -> Motion:
-    checked = Motion(
-        slot_s=float(costs("slot_s", motion.slot_s, ())),
-        access=indices("access", motion.access, (slots, users), -1, nodes),
-        behind=indices("behind", motion.behind, (nodes,), -1, nodes),
-        next_plane=indices("next_plane", motion.next_plane, (nodes,), -1, nodes),
-        handoff_s=costs("handoff_s", motion.handoff_s, (nodes,), allow_inf=True),
-        plane_shift_s=costs("plane_shift_s", motion.plane_shift_s, (nodes,), allow_inf=True),
-    )
-    for name in ("slot_s", "handoff_s", "plane_shift_s"):
-        if np.min(getattr(checked, name)) < 1e-3:
-            raise PlacementError(f"{name} must be at least a millisecond")
-    return checked

@@ -17,14 +17,15 @@ from numpy.typing import NDArray
 
 from placement.arrays import indices
 from placement.errors import PlacementError
-from placement.problem import Motion, Problem
+from placement.motion import Motion
+from placement.problem import Problem
 
 FORMAT = 1
 SIZE_LIMIT_BYTES = 2**30  # of all arrays, at 8 bytes an element
 
 _REQUIRED = ("query", "copy", "storage", "demand", "origins")
 _OPTIONAL = ("size", "orbit", "candidates", "group", "unserved_penalty")
-_ADDED = ("requests", "history", "weight")
+_ADDED = ("requests", "history", "known_from", "weight", "room", "takes")
 _MOTION = tuple(field.name for field in fields(Motion))
 _UNREADABLE = (
     zipfile.BadZipFile,
@@ -42,8 +43,8 @@ def load_problem(path: str | PathLike[str]) -> Problem:
 
     Args:
         path: A `.npz` archive whose arrays are named after the arguments of
-            `Problem.from_matrices`, `with_requests` and `with_weight`, and the fields of
-            `Motion`. Any others are ignored with a warning.
+            `Problem.from_matrices`, `with_requests`, `with_weight` and `with_room`, and the
+            fields of `Motion`. Any others are ignored with a warning.
 
     Returns:
         The problem.
@@ -62,6 +63,10 @@ def load_problem(path: str | PathLike[str]) -> Problem:
         problem = Problem.from_matrices(**arrays, motion=Motion(**moves) if moves else None)
         if (weight := observed.pop("weight", None)) is not None:
             problem = problem.with_weight(weight)
+        if limited := {name: observed.pop(name) for name in ("room", "takes") if name in observed}:
+            if len(limited) == 1:
+                raise PlacementError("room and takes need each other; give both or neither")
+            problem = problem.with_room(**limited)
         return problem.with_requests(**observed)
     except PlacementError as error:
         raise PlacementError(f"{path}: {error}") from None

@@ -30,6 +30,8 @@ def test_a_docstring_names_each_argument_and_the_result(name):
     assert re.match(r"[^\n]+\.$", text.strip(), re.M), "it must start with a line of purpose"
     if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception | enum.Enum)):
         return
+    if getattr(value, "_is_protocol", False):  # It cannot be called, and its methods are checked.
+        return
     signature = inspect.signature(value)
     for parameter in signature.parameters.keys() - {"self"}:
         assert re.search(rf"^ +{parameter}:", text, re.M), parameter

@@ -1,11 +1,12 @@
-"""Demand as arrivals (web requests or video sessions), and the sample that is played live."""
+"""Demand as arrivals (web requests or video sessions)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from emulator.inputs.demand import Demand, DemandBins, slots_of
+from emulator.inputs.demand import ANY, Demand, DemandBins, slots_of
+from emulator.inputs.popularity import Popularity
 from emulator.inputs.seeds import generator
 from emulator.progress import Advance
 from emulator.scenario.schema import Settings
@@ -32,21 +33,29 @@ class Arrivals:
         return len(self.number)
 
     def __iter__(self) -> Iterator[Arrival]:
-        return (arrival for _, arrival in self.each_of(np.arange(len(self))))
+        for first in range(0, len(self), _BATCH):
+            columns = (getattr(self, field.name)[first : first + _BATCH] for field in fields(self))
+            yield from map(Arrival, *(column.tolist() for column in columns))
 
-    def each_of(self, rows: Ints) -> Iterator[tuple[int, Arrival]]:
-        for first in range(0, len(rows), _BATCH):
-            batch = rows[first : first + _BATCH]
-            columns = [getattr(self, field.name)[batch].tolist() for field in fields(self)]
-            yield from zip(batch.tolist(), map(Arrival, *columns), strict=True)
-
-    def take(self, rows: Ints) -> "Arrivals":
+    def take(self, rows: Ints | slice) -> "Arrivals":
         return Arrivals(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-def whole_demand(demand: Demand, seed: int, purpose: str = _PURPOSE) -> Demand:
+def whole_demand(demand: Demand, settings: Settings, purpose: str = _PURPOSE) -> Demand:
     """The same bins with the whole numbers of arrivals that are played."""
-    return tuple(_rounded(bins, generator(seed, purpose, part)) for part, bins in enumerate(demand))
+    return tuple(
+        _counted(bins, settings, generator(settings.seed, purpose, part))
+        for part, bins in enumerate(demand)
+    )
+
+
+def _counted(bins: DemandBins, settings: Settings, random: np.random.Generator) -> DemandBins:
+    workload = settings.workload
+    if workload.requests is not None and settings.is_catalog:
+        return bins  # They are whole already, and their order matters.
+    if workload.requests is None and workload.arrivals == "poisson":
+        return bins._replace(expected=random.poisson(bins.expected).astype(float))
+    return _rounded(bins, random)
 
 
 def _rounded(bins: DemandBins, random: np.random.Generator) -> DemandBins:
@@ -62,6 +71,7 @@ def _rounded(bins: DemandBins, random: np.random.Generator) -> DemandBins:
 def draw_arrivals(
     demand: Demand,
     settings: Settings,
+    popularity: Popularity | None = None,
     purpose: str = _PURPOSE,
     advance: Advance = lambda done: None,
 ) -> Arrivals:
@@ -71,6 +81,10 @@ def draw_arrivals(
     There are two steps for each part of the demand, and one more.
     """
     parts = [_drawn(bins, settings, purpose, part, advance) for part, bins in enumerate(demand)]
+    for part, (start_s, user, _, content) in enumerate(parts):
+        if popularity and ANY in content[:1]:
+            random = generator(settings.seed, f"{purpose} of a catalog", part)
+            content[:] = popularity.draw(user, start_s, random)
     start_s, user, terminal, content = parts[0]
     if len(parts) > 1:
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -79,7 +93,7 @@ def draw_arrivals(
     number = np.arange(len(start_s), dtype=np.int32)
     if settings.workload.kind == "video":
         terminal = number.astype(np.int64)  # Every viewer has a terminal of their own.
-    turns = _turns(user, content)
+    turns = _turns(user, np.zeros_like(content) if settings.is_catalog else content)
     advance(1)
     return Arrivals(number, start_s, user, terminal, content, turns)
 
@@ -89,7 +103,7 @@ def _drawn(
 ) -> tuple[Floats, Small, Ints, Small]:
     """Times in order, with each one's user, terminal and content."""
     random, time = generator(settings.seed, purpose, part), settings.time
-    whole = _rounded(bins, random)
+    whole = _counted(bins, settings, random)
     bin_of = np.repeat(np.arange(len(whole.user), dtype=np.int32), whole.expected.astype(np.int64))
     start_s = whole.start_s[bin_of] + whole.length_s[bin_of] * random.random(len(bin_of))
     by_time = np.argsort(start_s, kind="stable")
@@ -122,19 +136,3 @@ def _turns(user: Small, content: Small) -> Small:
     turns = np.empty_like(user)
     turns[order] = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
     return turns + user + content
-
-
-def sample_rows(arrivals: Arrivals, settings: Settings) -> Ints:
-    """A sample in proportion to demand, topped up until it has every user and slot with any."""
-    size = settings.live.sample
-    if settings.workload.kind == "video" or len(arrivals) <= size:
-        return np.arange(len(arrivals))
-    random = generator(settings.seed, "sample")
-    slot = slots_of(settings.time, arrivals.start_s)
-    order = np.lexsort((random.random(len(arrivals)), slot, arrivals.user))
-    rows = order[((np.arange(size) + random.random()) * len(arrivals) / size).astype(np.int64)]
-    shuffled = random.permutation(len(arrivals))
-    for group in (arrivals.user, slot):
-        present, first = np.unique(group[shuffled], return_index=True)
-        rows = np.concatenate([rows, shuffled[first[~np.isin(present, group[rows])]]])
-    return np.sort(rows)

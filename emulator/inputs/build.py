@@ -1,17 +1,21 @@
 """Reads all that a scenario names, and checks what only its files can show."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any
+
+import numpy as np
 
 from emulator.files import safe_name
 from emulator.inputs.arrivals import Arrivals, draw_arrivals, whole_demand
-from emulator.inputs.catalog import build_catalog, build_video
+from emulator.inputs.catalog import build_video
+from emulator.inputs.contents import build_contents
 from emulator.inputs.demand import (
     Demand,
-    logged_demand,
-    synthetic_demand,
 )
+from emulator.inputs.grouping import Terms, group_contents
 from emulator.inputs.memory import (
     KEPT_GRAPH_BYTES,
     Counts,
@@ -26,21 +30,26 @@ from emulator.inputs.notices import Notices
 from emulator.inputs.path_finder import PathFinder
 from emulator.inputs.path_model import build_path_model
 from emulator.inputs.played_demand import (
+    History,
     by_slot,
-    chunk_requests,
-    history_of,
-    scaled,
-    sessions_per_request,
+    earlier,
+    played_bins,
 )
+from emulator.inputs.popularity import Popularity
+from emulator.inputs.regions import regions_of
 from emulator.inputs.routes import NetworkRoutes, Topology
 from emulator.progress import Progress, as_minor, minor, silent
 from emulator.scenario import limits
 from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
-from placement import find_method
-from placement.arrays import Floats
+from emulator.scenario.storage import CACHES, installed_strategies, is_on_demand
+from emulator.scenario.values import choose_from
+from placement import METHODS, PlacementError, find_method
+from placement.arrays import Floats, Ints
+from placement.kinds import LinkKind
 from placement.network import Network, NetworkSpec, Outage
 from services.cdn.catalog import Catalog
+from services.cdn.store import StorageConfig
 from services.cdn.strategy import DnsConfig
 from services.client.download import ClientConfig
 from services.client.video import Video
@@ -59,11 +68,13 @@ class Inputs:
     outages: tuple[Outage, ...]
     path_model: PathModel
     bins: Demand  # Of arrivals: for video, sessions.
-    history: Floats | None  # Requests by [content, slot, user] before the start, for predictions.
+    popularity: Popularity | None  # Of a synthetic catalog.
+    history: Floats | None  # Requests by [group, slot, user] before the start, for predictions.
     content_names: tuple[str, ...]
     catalog: Catalog
     video: Video | None
     notices: Notices
+    known_from: Ints | None = None  # [group] Its first planned slot, where contents are grouped.
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -80,12 +91,53 @@ class Inputs:
             clients.attempts,
             clients.retry_delay,
             self.path_model.origins,
+            self.settings.is_catalog,
         )
 
     @property
     def dns_config(self) -> DnsConfig:
         settings = self.settings
-        return DnsConfig(len(self.content_names), settings.time.duration, settings.dns.refresh)
+        count, duration_s = len(self.content_names), settings.time.duration
+        return DnsConfig(count, duration_s, settings.dns.refresh, by_site=settings.is_catalog)
+
+    @property
+    def storage_config(self) -> StorageConfig:
+        storage = self.settings.storage
+        rooms = (math.inf if size is None else size for size in (storage.satellite, storage.ground))
+        in_orbit, on_ground = rooms
+        eviction = self.settings.caching.eviction
+        return StorageConfig(self.network.sky.count, in_orbit, on_ground, eviction)
+
+    @property
+    def counted_from_s(self) -> float:
+        """The end of the warm-up. Without one, the copies before the start count too."""
+        return self.settings.caching.warm_up or -math.inf
+
+    @cached_property
+    def group_counts(self) -> Ints:
+        """How many contents each group has."""
+        return np.bincount(self.catalog.groups)
+
+    @property
+    def group_names(self) -> list[str]:
+        """A group is named after its first content."""
+        first = np.unique(self.catalog.groups, return_index=True)[1].tolist()
+        return [
+            self.content_names[content] + f" and {count - 1:,} more" * (count > 1)
+            for content, count in zip(first, self.group_counts.tolist(), strict=True)
+        ]
+
+    @property
+    def chunk_share(self) -> float:
+        """The part of a content that one request moves.
+
+        A chunk is taken at the highest bitrate that a terminal's mean rate sustains.
+        """
+        if (video := self.video) is None:
+            return 1.0
+        rate_bps = self.path_model.classes[LinkKind.USER].rate_bps.mean
+        level = max(sum(bps <= rate_bps for bps in video.ladder_bps) - 1, 0)
+        return fmean(video.chunk_bytes[level]) / self.catalog.sizes.item(0)
 
     @property
     def topology(self) -> Topology:
@@ -97,6 +149,7 @@ class Inputs:
             time.duration,
             location,
             self.settings.clients.attach,
+            self.settings.is_catalog,
         )
 
     @cached_property
@@ -106,7 +159,11 @@ class Inputs:
     @cached_property
     def path_finder(self) -> PathFinder:
         return PathFinder(
-            self.network, self.path_model, self.settings.dns.location, KEPT_GRAPH_BYTES
+            self.network,
+            self.path_model,
+            self.settings.dns.location,
+            KEPT_GRAPH_BYTES,
+            self.settings.is_catalog,
         )
 
     def routes(self) -> NetworkRoutes:
@@ -122,7 +179,9 @@ class Inputs:
         if "arrivals" not in vars(self):
             self.check_request_count()
             with progress(minor("drawing the requests"), 2 * len(self.bins) + 1) as advance:
-                vars(self)["arrivals"] = draw_arrivals(self.bins, self.settings, advance=advance)
+                vars(self)["arrivals"] = draw_arrivals(
+                    self.bins, self.settings, self.popularity, advance=advance
+                )
         return self.arrivals
 
     @property
@@ -145,7 +204,7 @@ class Inputs:
         counts = Counts(
             len(self.content_names),
             len(self.network.snapshot(0, fibre=False).a),
-            self.expected_arrivals * is_played,
+            self.expected_arrivals * (is_played or self.settings.is_catalog),
             self.video.chunk_count if self.video else 0,
         )
         return peak_needs(self.scenario, self.spec, counts)
@@ -157,19 +216,20 @@ class Inputs:
 
     @cached_property
     def demand(self) -> Floats:
-        """Expected requests by [content, slot, user]. For video, those that are played."""
-        if self.video is not None:
+        """Expected requests by [group, slot, user]. For video or a catalog, those played."""
+        if self.video is not None or self.settings.is_catalog:
             return self.requests
-        return by_slot(self.bins, self.settings, len(self.content_names), len(self.spec.users))
+        return self._by_slot(self.bins)
 
     @cached_property
     def requests(self) -> Floats:
-        """The requests that are played, by [content, slot, user]."""
-        if self.video is None:
-            played = whole_demand(self.bins, self.settings.seed)
-        else:
-            played = chunk_requests(self.arrivals, self.video)
-        return by_slot(played, self.settings, len(self.content_names), len(self.spec.users))
+        """The requests that are played, by [group, slot, user]."""
+        if self.video is not None or self.settings.is_catalog:
+            return self._by_slot((played_bins(self.arrivals, self.video),))
+        return self._by_slot(whole_demand(self.bins, self.settings))
+
+    def _by_slot(self, demand: Demand) -> Floats:
+        return by_slot(demand, self.settings.time, self.catalog.groups, len(self.spec.users))
 
     def varied(self, settings: Settings | None = None, **changes: Any) -> "Inputs":
         """The same network and arrivals under other settings, faults or paths."""
@@ -186,6 +246,7 @@ class Inputs:
         time, links = self.settings.time, self.settings.links
         return self.settings.but(
             name=self.scenario.name,
+            placement=self.settings.placement.but(demand=self.settings.planned_on),
             time=time.but(start=self.spec.start, slot=time.slot_s),
             links=links.but(origin_cap=links.origin_cap_or_default),
         )
@@ -205,7 +266,7 @@ def _built(scenario: Scenario) -> Inputs:
         video = None if workload.video is None else build_video(workload.video)
     spec, users = build_spec(scenario, notices)
     with scenario.blame("workload"):
-        count = workload.content_count * settings.time.slots * len(users)
+        count = settings.planned_contents * settings.time.slots * len(users)
         limits.check(
             "contents × slots × users",
             count,
@@ -217,45 +278,64 @@ def _built(scenario: Scenario) -> Inputs:
     outages = build_outages(scenario, network)
     path_model = build_path_model(scenario, network, notices)
 
-    if workload.requests is None:
-        with scenario.blame("workload"):
-            bins = synthetic_demand(settings, users, spec.start)
-        scale = sessions_per_request(bins, settings, video)
-        bins = scaled(bins, scale)
-        names = tuple(f"c{content}" for content in range(workload.content_count))
-        sizes: tuple[int | None, ...] = (None,) * len(names)
-    else:
-        with scenario.blame("workload", "requests"):
-            bins, log = logged_demand(settings, users, notices)
-        names, sizes, scale = log.contents, log.sizes_bytes, 1.0
-    with scenario.blame("workload"):
-        catalog = build_catalog(workload, video, sizes)
-    history = None
-    if settings.placement.demand == "predicted":
-        with scenario.blame("placement", "prediction_window"):
-            history = history_of(settings, users, spec.start, names, video, scale)
-        if history is None:
-            notices.warnings.append(
-                "The log has no whole slot before the scenario's start, so predictions begin with "
-                "nothing, and the first slot has no replicas. Start later in the log: set "
-                f"workload.requests.start to {settings.placement.prediction_window:g}s or more."
-            )
+    names, catalog, bins, popularity, history = build_contents(
+        scenario, spec, users, video, notices
+    )
     inputs = Inputs(
-        scenario, spec, outages, path_model, bins, history, names, catalog, video, notices
+        scenario, spec, outages, path_model, bins, popularity, None, names, catalog, video, notices
     )
     vars(inputs)["network"] = network  # Real orbits take seconds to sort into planes.
-    return inputs
+    if len(names) > settings.planned_contents:
+        inputs = _grouped(inputs, history)
+    if history is None:
+        return inputs
+    past = earlier(settings, history.slots).time
+    return inputs.varied(history=by_slot((history.bins,), past, inputs.catalog.groups, len(users)))
+
+
+def _grouped(inputs: Inputs, history: History | None) -> Inputs:
+    settings, storage = inputs.settings, inputs.storage_config
+    check_fits(inputs.scenario, inputs.memory_needs(is_played=False))
+    placement, has_ground = settings.placement, inputs.spec.gateways or inputs.spec.servers
+    rooms = [storage.satellite_bytes] * (placement.candidates != "gateways")
+    rooms += [storage.ground_bytes] * bool(has_ground and placement.candidates != "satellites")
+    rooms = [room for room in rooms if room] or [0]
+    price = placement.replica_price * placement.replication_ratio
+    terms = Terms(
+        inputs.catalog.sizes,
+        regions_of(inputs.spec.users, settings.workload.regions),
+        price / inputs.chunk_share if placement.pricing == "bytes" else price,
+        (min(rooms), max(rooms)),
+    )
+    groups = group_contents(settings, terms, played_bins(inputs.arrivals, inputs.video), history)
+    catalog = replace(inputs.catalog, groups=groups.of)
+    return inputs.varied(catalog=catalog, known_from=groups.known_from)
 
 
 def _check_methods(scenario: Scenario) -> None:
-    methods = scenario.settings.placement.methods
+    settings, methods = scenario.settings, scenario.settings.placement.methods
     for index, name in enumerate(methods):
         with scenario.blame("placement", "methods", index):
             method, aligned, model = name.partition("@")
-            find_method(method)
+            if not is_on_demand(name):
+                _check_planner(method)
             if safe_name(name).lower() in (safe_name(other).lower() for other in methods[:index]):
                 raise ValueError("its plan would have the same file name as an earlier method's")
             if aligned and (method != "starfront" or "@" in model):
                 raise ValueError("only starfront can be aligned, as in starfront@mtls")
             if aligned:
                 find_method(model)
+            if name == "cache-gateway" and not (settings.gateways or settings.servers):
+                raise ValueError("it needs ground sites; add some, as in gateways: starlink-2022")
+
+
+def _check_planner(name: str) -> None:
+    others = [*CACHES, *installed_strategies()]
+    try:
+        find_method(name)
+    except PlacementError as error:
+        if not str(error).startswith("unknown method"):
+            raise
+        if (hint := choose_from(name, [*METHODS, *others])).split()[-1][:-1] in others:
+            raise ValueError(f"unknown method {name!r}; {hint}") from None
+        raise ValueError(f"{error}, {', '.join(others)}") from None

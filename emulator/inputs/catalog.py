@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
+
 import traces
+from emulator.inputs.seeds import generator
 from emulator.scenario import limits
+from emulator.scenario.schema import Settings
 from emulator.scenario.values import BadKey
-from emulator.scenario.workload import DEFAULT_OBJECT_BYTES, VideoSettings, Workload
-from services.cdn.catalog import Catalog, Item
+from emulator.scenario.workload import DEFAULT_OBJECT_BYTES, VideoSettings
+from services.cdn.catalog import Catalog
 from services.client.video import Video, hls_items
 
 _DEFAULT_LENGTH_S = 60.0
@@ -77,15 +81,16 @@ def _check_sizes(sizes: tuple[tuple[int, ...], ...], settings: VideoSettings, ke
             )
 
 
-def build_catalog(workload: Workload, video: Video | None, logged: Sequence[int | None]) -> Catalog:
+def build_catalog(settings: Settings, video: Video | None, logged: Sequence[int | None]) -> Catalog:
     """`logged` has an entry for each content: its size, where a request log gives one."""
+    count, workload = len(logged), settings.workload
     if video is not None:
-        chunks = len(logged) * len(video.ladder_bps) * video.chunk_count
+        chunks = count * len(video.ladder_bps) * video.chunk_count
         limits.check("chunks", chunks, limits.CATALOG_ITEMS)
-        return Catalog.of(hls_items(video, content) for content in range(len(logged)))
-    given = workload.object_size
-    sizes = [
-        given[content % len(given)] if given else size or DEFAULT_OBJECT_BYTES
-        for content, size in enumerate(logged)
-    ]
-    return Catalog.of([Item(f"/c{content}", size)] for content, size in enumerate(sizes))
+        return Catalog.of(hls_items(video, content) for content in range(count))
+    given = workload.object_size or [size or DEFAULT_OBJECT_BYTES for size in logged]
+    sizes = np.tile(given, math.ceil(count / len(given)))[:count].astype(np.int64)
+    if sigma := workload.size_spread:
+        factors = generator(settings.seed, "sizes").lognormal(-(sigma**2) / 2, sigma, count)
+        sizes = np.ceil(sizes * factors).astype(np.int64)
+    return Catalog.of_sizes(sizes)

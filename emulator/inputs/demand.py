@@ -1,19 +1,19 @@
-"""Who asks for what, and when: synthetic, or from a request log."""
+"""Who asks for what and when, as expected numbers of requests, and synthetic demand."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-import traces
-from emulator.inputs.notices import Notices
-from emulator.scenario import limits
+from emulator.inputs.popularity import Popularity, zipf_shares
 from emulator.scenario.schema import Settings, TimeSettings
 from emulator.scenario.values import BadKey, choose_from
 from emulator.scenario.workload import DayNight, FlashCrowd
 from placement.arrays import Floats, Ints
 from traces import Place
+
+ANY = -1  # In place of a content: one that is drawn by its popularity.
 
 
 class DemandBins(NamedTuple):
@@ -42,28 +42,33 @@ def per_slot(bins: DemandBins, time: TimeSettings, contents: int, users: int) ->
     return totals.astype(np.float64).reshape(shape)
 
 
-def synthetic_demand(settings: Settings, users: Sequence[Place], start: datetime) -> Demand:
+def synthetic_demand(
+    settings: Settings, users: Sequence[Place], start: datetime, popularity: Popularity | None
+) -> Demand:
+    """A catalog, which has a `popularity`, gets one bin for each slot and user."""
     workload, time = settings.workload, settings.time
-    popularity = np.arange(1.0, workload.content_count + 1) ** -workload.zipf
-    starts_s = np.arange(time.slots) * time.slot_s
-    rates = workload.requests_per_slot * np.tile(_user_weights(users), (time.slots, 1))
+    starts_s = np.arange(time.slots, dtype=np.float64) * time.slot_s
+    rates = workload.requests_per_slot * np.tile(user_weights(users), (time.slots, 1))
     if workload.day_night is not None:
         rates *= _daily_cycle(workload.day_night, users, start, starts_s + time.slot_s / 2)
-    counts = (popularity / popularity.sum())[:, None, None] * rates
+    counts = rates[None] if popularity else zipf_shares(settings)[:, None, None] * rates
     content, slot, user = (axis.ravel() for axis in np.indices(counts.shape))
+    content = content + ANY * bool(popularity)
     base = DemandBins(
         starts_s[slot], np.full(slot.size, time.slot_s), user, content, counts.ravel()
     )
     parts = [base]
     for index, crowd in enumerate(workload.flash_crowd):
         try:
-            parts.append(_crowd_demand(crowd, base, users))
+            if (crowd.content or 0) >= workload.content_count:
+                raise BadKey(f"the contents run from 0 to {workload.content_count - 1}", "content")
+            parts.append(_crowd_demand(crowd, _part_for(crowd.content, base, popularity), users))
         except BadKey as error:
             raise BadKey(str(error), "flash_crowd", index, *error.path) from None
     return tuple(parts)
 
 
-def _user_weights(users: Sequence[Place]) -> Floats:
+def user_weights(users: Sequence[Place]) -> Floats:
     """Populations over their mean. A site without one counts as average."""
     known = [user.population for user in users if user.population is not None]
     mean = sum(known) / len(known) if any(known) else None
@@ -79,6 +84,15 @@ def _daily_cycle(cycle: DayNight, users: Sequence[Place], start: datetime, at_s:
     return factors
 
 
+def _part_for(content: int | None, base: DemandBins, popularity: Popularity | None) -> DemandBins:
+    if content is None:
+        return base
+    if popularity is None:
+        return DemandBins._make(column[base.content == content] for column in base)
+    expected = base.expected * popularity.shares_of(content)[base.user]
+    return base._replace(content=np.full(len(expected), content), expected=expected)
+
+
 def _crowd_demand(crowd: FlashCrowd, base: DemandBins, users: Sequence[Place]) -> DemandBins:
     """The crowd's requests on top of the usual ones."""
     start_s = np.maximum(base.start_s, crowd.start)
@@ -86,10 +100,6 @@ def _crowd_demand(crowd: FlashCrowd, base: DemandBins, users: Sequence[Place]) -
     struck = length_s > 0
     if not struck.any():
         raise BadKey("this is after the scenario's end", "start")
-    if crowd.content is not None:
-        if crowd.content > base.content.max():
-            raise BadKey(f"the contents run from 0 to {base.content.max()}", "content")
-        struck &= base.content == crowd.content
     if crowd.users is not None:
         names = [user.name for user in users]
         for name in crowd.users:
@@ -99,61 +109,3 @@ def _crowd_demand(crowd: FlashCrowd, base: DemandBins, users: Sequence[Place]) -
     extra = base.expected * (crowd.factor - 1) * length_s / base.length_s
     columns = start_s, length_s, base.user, base.content, extra
     return DemandBins._make(column[struck] for column in columns)
-
-
-def logged_demand(
-    settings: Settings, users: Sequence[Place], notices: Notices
-) -> tuple[Demand, traces.RequestLog]:
-    source = settings.workload.requests
-    assert source is not None
-    bins, log = _read_log(settings, users, source.top, source.window_start, settings.time.duration)
-    notices.account_for(source.file.name, log.tally)
-    notices.notes.append(f"{source.file.name}: {log.tally.count:,} requests. {log.located_by}")
-    return (bins,), log
-
-
-def logged_history(
-    settings: Settings, users: Sequence[Place], contents: Sequence[str], slots: int
-) -> tuple[Demand, int]:
-    """The log's requests for these contents in up to that many earlier slots, and how many."""
-    source, slot_s = settings.workload.requests, settings.time.slot_s
-    assert source is not None
-    start: float | datetime
-    if source.start_at is None:
-        slots = min(slots, int(source.start / slot_s + 1e-9))
-        start = max(source.start - slots * slot_s, 0.0)
-    else:
-        start = source.start_at - timedelta(seconds=slots * slot_s)
-    try:
-        bins, log = _read_log(settings, users, limits.CONTENTS, start, slots * slot_s)
-    except traces.InputError:  # The file has been read once, so only this window can be wrong.
-        return (), 0
-    numbers = {name: number for number, name in enumerate(contents)}
-    content = np.array([numbers.get(name, -1) for name in log.contents])[bins.content]
-    return (DemandBins._make(c[content >= 0] for c in bins._replace(content=content)),), slots
-
-
-def _read_log(
-    settings: Settings, users: Sequence[Place], top: int, start: float | datetime, duration_s: float
-) -> tuple[DemandBins, traces.RequestLog]:
-    source, time = settings.workload.requests, settings.time
-    assert source is not None
-    bin_s = time.slot_s / np.ceil(time.slot_s)  # About a second, and a whole number to a slot.
-    log = traces.read_requests(
-        source.file,
-        top=top,
-        start=start,
-        duration_s=duration_s,
-        bin_s=bin_s,
-        places=users,
-        geoip=source.geoip,
-        seed=settings.seed,
-    )
-    bins = DemandBins(
-        np.asarray(log.time_s, np.float64),
-        np.full(len(log.time_s), bin_s),
-        np.asarray(log.place, np.int64),
-        np.asarray(log.content, np.int64),
-        np.asarray(log.count, np.float64),
-    )
-    return bins, log

@@ -9,6 +9,7 @@ from emulator.machine import available_bytes
 from emulator.scenario.limits import FEWER_SLOTS
 from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
+from emulator.scenario.storage import is_on_demand
 from placement.budget import available_cores
 from placement.network import NetworkSpec
 from placement.network.attachment import samples_per_moment
@@ -36,7 +37,9 @@ class Counts(NamedTuple):
 
 def building_needs(scenario: Scenario, spec: NetworkSpec) -> list[Need]:
     """What the inputs themselves take, wherever they are then run."""
-    return _lasting(scenario, spec, Counts(scenario.settings.workload.content_count))
+    settings, is_logged = scenario.settings, scenario.settings.workload.requests is not None
+    count = settings.planned_contents if is_logged else settings.workload.content_count
+    return _lasting(scenario, spec, Counts(count))
 
 
 def peak_needs(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
@@ -84,14 +87,16 @@ def _ground_sites(spec: NetworkSpec) -> int:
 
 def _lasting(scenario: Scenario, spec: NetworkSpec, counts: Counts) -> list[Need]:
     settings, wired = scenario.settings, _ground_sites(spec) * (spec.backbone == "fibre")
-    plans, cells = len(settings.placement.methods), counts.contents * settings.time.slots
+    plans = len(settings.placement.methods)
+    cells = min(counts.contents, settings.planned_contents) * settings.time.slots
     steps = settings.time.slot_s / settings.time.step_s * ("quickest" in settings.dns.redirect)
     widest = 40 if settings.clients.attach == "random" else 1
     by_step = 8 * steps * widest * plans + 24 * (user_parts(settings) - 1)
     is_drawn = settings.placement.metric == "sampled" and settings.links.fibre.latency is not None
     return [
         Need(
-            cells * (len(spec.users) * (120 + 20 * plans + by_step) + 1000 * plans),
+            cells * (len(spec.users) * (120 + 20 * plans + by_step) + 1000 * plans)
+            + 200 * counts.contents,
             ("workload",),
             f"Demand and plans for {counts.contents:,} contents",
             f"lower workload.contents (for a log, its top), or {FEWER_SLOTS}",
@@ -127,6 +132,9 @@ def _playing(scenario: Scenario, counts: Counts) -> list[Need]:
         what = f"{counts.arrivals:,.0f} sessions"
     else:
         each = 45 + 50 * strategies * replays
+        # At worst each request leaves an entry in a cache.
+        caches = sum(map(is_on_demand, settings.placement.methods))
+        each += 80 * settings.is_catalog + 70 * caches
         what = f"{counts.arrivals:,.0f} requests"
     key, steps = demand_key(settings), time.duration / time.step_s
     paths = min(steps * 150_000, 250e6)

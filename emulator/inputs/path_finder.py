@@ -20,7 +20,7 @@ from placement.network.attachment import user_links
 from placement.network.graphs import NetworkGraphs
 from services.paths.model import RESOLVER, Hop, PathModel
 
-_KEPT_PATHS = 200_000
+_KEPT_PATHS, _KEPT_TREES = 200_000, 64
 _BYTES_PER_LINK = 49
 _FEW_BYTES = 20e6  # For a live shaper, which never goes back.
 
@@ -72,8 +72,18 @@ class PathFinder:
     """
 
     def __init__(
-        self, network: Network, model: PathModel, dns_location: str, kept_bytes: float = _FEW_BYTES
+        self,
+        network: Network,
+        model: PathModel,
+        dns_location: str,
+        kept_bytes: float = _FEW_BYTES,
+        is_catalog: bool = False,
     ) -> None:
+        """In a catalog, ground sites reach each other over the backbone even if it is slower."""
+        wired = is_catalog and network.spec.backbone == "fibre"
+        self._origins = set(network.origins.tolist() if is_catalog else ())
+        self._from_origins: dict[tuple[Moment, int], Tree] = {}
+        self._wired = range(network.sky.count, network.node_count) if wired else range(0)
         self.network, self._kept_bytes = network, kept_bytes
         self._early_share = 0.8 if kept_bytes > _FEW_BYTES else 0.0
         self._maker, self._weigh = NetworkGraphs(network), partial(expected_s, model)
@@ -96,6 +106,8 @@ class PathFinder:
 
     def nearest(self, moment: Moment, holders: Sequence[int], starts: Ints) -> Ints:
         """Each start's holder of least expected delay; −1 for none, or for start −1."""
+        if not holders:
+            return np.full(starts.shape, -1)
         tree = search.tree(self._links(moment).graph, holders, starts[starts >= 0])
         return np.where((starts >= 0) & (tree.distance[starts] < inf), tree.source[starts], -1)
 
@@ -124,10 +136,21 @@ class PathFinder:
         root = start.source if start.satellite is None else start.satellite
         if not targets or root < 0:
             return found
+        if root in self._wired:
+            for far in (
+                t for t in targets if t in self._wired and t != root and not moment.down & {root, t}
+            ):
+                hop = Hop(int(LinkKind.FIBRE), root, far, self._fibre_s(root, far))
+                found[far] = Found((hop,), hop.light_s)
+            targets = [target for target in targets if target not in self._wired]
         links, first = self._links(moment), []
         if start.satellite is not None:
             link = links.uplinks_of(start.source - self.network.node_count)[root]
             first = [links.hop(link, start.source, root)]
+        if start.source < self.network.sky.count:
+            for origin in self._origins.intersection(targets):
+                found[origin] = self._to_origin(moment, root, origin)
+            targets = [target for target in targets if target not in self._origins]
         if nodes := [target for target in targets if target != RESOLVER]:
             tree = search.tree(links.graph, [root], nodes)
             found |= {node: self._path(links, tree, node, first) for node in nodes}
@@ -139,17 +162,29 @@ class PathFinder:
                 break
         return found
 
-    def _path(self, links: _Links, tree: Tree, target: int, first: list[Hop]) -> Found:
+    def _to_origin(self, moment: Moment, satellite: int, origin: int) -> Found:
+        """Hundreds of caches fetch from an origin at once, so one search from there serves all."""
+        links = self._links(moment)
+        if (tree := self._from_origins.get((moment, origin))) is None:
+            tree = search.tree(links.graph, [origin])
+            with self._lock:
+                self._from_origins[moment, origin] = tree
+                _forget_oldest(self._from_origins, _KEPT_TREES)
+        return self._path(links, tree, satellite, None)
+
+    def _path(self, links: _Links, tree: Tree, target: int, first: list[Hop] | None) -> Found:
+        """From the root after the `first` hops, or with None, from the target to the root."""
         if (delay_s := tree.distance.item(target)) == inf:
             return _NO_PATH
-        hops, far = [], target
-        while (near := tree.parent.item(far)) >= 0:
-            if (arc := tree.arc.item(far)) >= 0:
-                hops.append(links.hop(links.link_of.item(arc), near, far))
+        hops, node = [], target
+        while (parent := tree.parent.item(node)) >= 0:
+            ends = (node, parent) if first is None else (parent, node)
+            if (arc := tree.arc.item(node)) >= 0:
+                hops.append(links.hop(links.link_of.item(arc), *ends))
             else:
-                hops.append(Hop(int(LinkKind.FIBRE), near, far, self._fibre_s(near, far)))
-            far = near
-        return Found((*first, *reversed(hops)), delay_s)
+                hops.append(Hop(int(LinkKind.FIBRE), *ends, self._fibre_s(*ends)))
+            node = parent
+        return Found(tuple(hops) if first is None else (*first, *reversed(hops)), delay_s)
 
     def _fibre_s(self, near: int, far: int) -> float:
         """The fibre lists the upper triangle of its sites, row by row."""

@@ -27,6 +27,7 @@ class Topology:
     duration_s: float
     dns_location: Literal["gateway", "origin"]
     attach: Attach = "any"
+    is_catalog: bool = False
 
 
 def nodes_down(outages: tuple[Outage, ...], at_s: float) -> frozenset[int]:
@@ -57,7 +58,9 @@ class NetworkRoutes:
         finder: PathFinder | None = None,
     ) -> None:
         self._topology, self._model, self._loop_speed = topology, model, loop_speed
-        self._finder = finder or PathFinder(Network(topology.spec), model, topology.dns_location)
+        self._finder = finder or PathFinder(
+            Network(topology.spec), model, topology.dns_location, is_catalog=topology.is_catalog
+        )
         steps = range(1, round(topology.duration_s / topology.step_s))
         self._step_edges_s = [-inf, *(step * topology.step_s for step in steps), inf]
         edges_s = {edge_s for o in topology.outages for edge_s in (o.start_s, o.end_s)}

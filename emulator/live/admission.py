@@ -1,11 +1,12 @@
 """Which busy period a live run starts next, and so how long the run will take.
 
-A period waits only for the earlier copies of its strategy, and for room on the machine.
+A period waits for the earlier copies of its strategy, for earlier periods that touch the same
+caches, and for room on the machine.
 """
 
 import heapq
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import count, islice
 from math import inf
 
@@ -14,6 +15,7 @@ from emulator.live.busy_periods import BusyPeriod
 NOTICE_S = 0.1  # A worker hears of a job this long before it starts.
 _ROOM_BPS = 700e6
 _ROOM_JOBS = 1000
+_LOOKED_AHEAD = 100
 
 
 class Admission:
@@ -27,15 +29,19 @@ class Admission:
 
     def admit(self, now_s: float) -> tuple[int, BusyPeriod] | None:
         """The period to start now, with a number; or None if one must end first."""
-        ready = [own for own in self.waiting if own and own[0].strategy not in self._copying]
+        ready = [period for period in map(self._first_ready, self.waiting) if period]
         if not ready:
             return None
-        earliest = min(ready, key=lambda own: own[0].start_s)
-        too_heavy = self._load_bps + earliest[0].mean_bps > _ROOM_BPS
+        period = min(ready, key=lambda period: period.start_s)
+        too_heavy = self._load_bps + period.mean_bps > _ROOM_BPS
+        if period.touched:  # These are dense, and so keep up their own pace until they end.
+            starts = (p.starts_per_second for p in (period, *self._running.values()))
+            too_heavy |= sum(starts) > self._pace
         if self._running and (too_heavy or self._load_jobs >= _ROOM_JOBS):
             return None
         number = next(self._numbers)
-        self._running[number] = period = earliest.popleft()
+        self._running[number] = period
+        self.waiting[period.strategy].remove(period)
         self._load_bps += period.mean_bps
         self._load_jobs += len(period.jobs)
         if period.has_copies:
@@ -46,6 +52,19 @@ class Admission:
         self.next_start_s = due_s + busy_s
         return number, period
 
+    def _first_ready(self, waiting: deque[BusyPeriod]) -> BusyPeriod | None:
+        if not waiting or waiting[0].strategy in self._copying:
+            return None
+        if not waiting[0].touched:
+            return waiting[0]
+        own = (p.touched for p in self._running.values() if p.strategy == waiting[0].strategy)
+        taken = set[Hashable]().union(*own)
+        for period in islice(waiting, _LOOKED_AHEAD):
+            if taken.isdisjoint(period.touched):
+                return period
+            taken |= period.touched
+        return None
+
     def release(self, number: int) -> None:
         period = self._running.pop(number)
         self._load_bps -= period.mean_bps
@@ -55,7 +74,7 @@ class Admission:
 
     def passed_s(self, strategy: int) -> float:
         """The scenario time before which all of a strategy's work is over."""
-        ahead = [*self._running.values(), *islice(self.waiting[strategy], 1)]
+        ahead = [*self._running.values(), *islice(self.waiting[strategy], _LOOKED_AHEAD)]
         return min((period.start_s for period in ahead if period.strategy == strategy), default=inf)
 
 

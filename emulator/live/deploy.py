@@ -3,10 +3,14 @@
 import asyncio
 from collections.abc import Sequence
 
+import numpy as np
+
 from emulator.inputs.build import Inputs
+from emulator.live.sample import live_sample
 from emulator.live.worker_pool import WorkerPool
 from emulator.scenario import limits
 from services.cdn.catalog import Catalog
+from services.cdn.replicas import ReplicaState
 from services.cdn.strategy import Strategy
 from services.wire.deployment import Deployment
 from services.wire.strategies import packed
@@ -15,8 +19,12 @@ _TIMED_COMMANDS = {"replica": ["copy", "drop"], "client": ["download", "watch"]}
 
 
 def check_live_bytes(inputs: Inputs) -> None:
+    """Of a catalog, replicas are taken to hold only the objects that are played live."""
+    sizes = inputs.catalog.sizes
+    size = int(sizes.sum())
+    if size > limits.LIVE_BYTES and inputs.settings.is_catalog and inputs.video is None:
+        size = int(sizes[np.unique(live_sample(inputs).arrivals.content)].sum())
     with inputs.scenario.blame("workload"):
-        size = sum(content.bundle.size_bytes for content in inputs.catalog.contents)
         if size > limits.LIVE_BYTES:
             raise ValueError(
                 f"live replicas would hold {size / 2**30:.1f} GiB, and the limit is "
@@ -43,16 +51,20 @@ async def deploy(
         replicas=tuple(worker.endpoint for worker in pool.workers["replica"]),
     )
     sent, dns = list(map(packed, strategies)), inputs.dns_config
+    if loop_speed is not None:  # Outside clients are told a server, whatever they ask for.
+        dns = dns._replace(loops=True, by_site=False)
+    playing = {"config": inputs.client_config, "video": inputs.video}
     needs: dict[str, dict[str, object]] = {
-        "dns": {"strategies": sent, "config": dns._replace(loops=loop_speed is not None)},
+        "dns": {"strategies": sent, "config": dns},
         "origin": {"catalog": catalog},
-        "replica": {"catalog": catalog, "strategies": sent},
-        "client": {"catalog": catalog, "config": inputs.client_config, "video": inputs.video},
+        "replica": {"catalog": catalog, "strategies": sent, "storage": inputs.storage_config},
+        "client": {"catalog": catalog, "strategies": sent * dns.by_site, **playing},
         "shaper": {
             "topology": inputs.topology,
             "model": inputs.path_model,
             "transport": inputs.settings.links.transport,
             "loop_speed": loop_speed,
+            "counted_from_s": inputs.counted_from_s,
         },
     }
     await asyncio.gather(
@@ -63,6 +75,19 @@ async def deploy(
         )
     )
     return deployment
+
+
+async def restore(
+    pool: WorkerPool, deployment: Deployment, strategy: int, state: ReplicaState, busy: set[int]
+) -> None:
+    """Give each process its nodes' part of a strategy's state. `busy` nodes will be asked."""
+    for process, worker in enumerate(pool.workers["replica"]):
+        own = {n for n in range(deployment.node_count) if deployment.replica_process(n) == process}
+        part = state._replace(
+            caches={node: cache for node, cache in state.caches.items() if node in own},
+            holdings=[holding for holding in state.holdings if holding.node in own],
+        )
+        await worker.call("restore", strategy=strategy, state=part, busy_nodes=sorted(busy & own))
 
 
 async def begin(pool: WorkerPool) -> None:

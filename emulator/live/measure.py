@@ -5,14 +5,16 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
 from emulator.live.admission import Admission, playing_time_s
-from emulator.live.busy_periods import busy_periods, simulated_jobs
-from emulator.live.deploy import begin, deploy
+from emulator.live.busy_periods import BusyPeriod, busy_periods, simulated_jobs
+from emulator.live.deploy import begin, deploy, restore
 from emulator.live.playback import Playback
 from emulator.live.worker_pool import WorkerPool
-from emulator.measurements import Measurements
+from emulator.measurements import Measurements, Stretch
 from emulator.progress import Advance, Progress, duration_text
 from emulator.simulation.engine import Simulation
 from services.cdn.strategy import Strategy
@@ -30,7 +32,14 @@ class LiveRun(NamedTuple):
 class LiveMeasurement:
     """Plays on the pool's processes the arrivals of a simulation."""
 
-    def __init__(self, pool: WorkerPool, inputs: Inputs, strategies: Sequence[Strategy]) -> None:
+    def __init__(
+        self,
+        pool: WorkerPool,
+        inputs: Inputs,
+        strategies: Sequence[Strategy],
+        stretch: Stretch | None = None,
+    ) -> None:
+        self._stretch = stretch
         self._pool, self._inputs, self._strategies = pool, inputs, strategies
         self._lateness: Lateness = {}
         self._checkpoint_due = threading.Event()
@@ -46,7 +55,9 @@ class LiveMeasurement:
         pool, inputs, strategies = self._pool, self._inputs, self._strategies
         live, simulated = inputs.settings.live, simulation.measured
         periods = [
-            busy_periods(number, simulated_jobs(simulated[strategy.name], inputs.catalog))
+            busy_periods(
+                number, simulated_jobs(inputs, strategy, arrivals, simulated[strategy.name])
+            )
             for number, strategy in enumerate(strategies)
         ]
         length = duration_text(playing_time_s(periods, live.starts_per_second))
@@ -58,8 +69,11 @@ class LiveMeasurement:
             self._deployment = pool.supervise(deploy(pool, inputs, strategies, catalog))
             advance(1)
             pool.supervise(pool.one("shaper").call("find_routes", queries=simulation.routes))
+            pool.supervise(self._restore(periods))
             admission = Admission(periods, live.starts_per_second)
-            self._playback = Playback(pool, inputs, strategies, arrivals, simulated, admission)
+            self._playback = Playback(
+                pool, inputs, strategies, arrivals, simulated, admission, self._stretch
+            )
             pool.supervise(begin(pool))
 
         def checkpoint_if_due() -> None:
@@ -75,6 +89,15 @@ class LiveMeasurement:
             checkpoint(self._so_far())
             raise
         return self._so_far()
+
+    async def _restore(self, periods: Sequence[Sequence[BusyPeriod]]) -> None:
+        for number, strategy in enumerate(self._strategies):
+            if self._stretch:
+                busy = {
+                    n for period in periods[number] for n in period.touched if isinstance(n, int)
+                }
+                state = self._stretch.states[strategy.name]
+                await restore(self._pool, self._deployment, number, state, busy)
 
     def _so_far(self) -> LiveRun:
         recorders = zip(self._strategies, self._playback.recorders, strict=True)
@@ -95,8 +118,9 @@ class LiveMeasurement:
 
     async def _collect_counters(self) -> None:
         delivery, traffic = await self._pool.one("shaper").call("counters")
-        for strategy, sent in traffic:
-            self._playback.recorders[strategy].traffic = Traffic(**sent)
+        peaks = [await worker.call("peaks") for worker in self._pool.workers["replica"]]
+        for recorder, sent, *held in zip(self._playback.recorders, traffic, *peaks, strict=True):
+            recorder.traffic, recorder.peak_bytes = Traffic(**sent), np.max(held, axis=0).tolist()
         lateness = {"delivery": delivery}
         for role, workers in self._pool.workers.items():
             for number, worker in enumerate(workers, 1):

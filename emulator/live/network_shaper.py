@@ -30,10 +30,11 @@ class NetworkShaper(Shaper):
         model: PathModel,
         transport: Transport,
         loop_speed: float | None,
+        counted_from_s: float,
     ) -> None:
         search.warm_up()
         self._network_routes = NetworkRoutes(topology, model, loop_speed)
-        self.configure(deployment, model, self._network_routes, transport)
+        self.configure(deployment, model, self._network_routes, transport, counted_from_s)
 
     async def find_routes(self, queries: list[RouteQuery]) -> None:
         """Find these routes now, since finding one in mid-run would make deliveries late."""
@@ -41,8 +42,8 @@ class NetworkShaper(Shaper):
             self._network_routes.route(*query)
             await asyncio.sleep(0)
 
-    async def counters(self) -> tuple[dict[str, float], list[tuple[int, Traffic]]]:
-        return self.timeline.lateness.summary(), list(self.traffic.items())
+    async def counters(self) -> tuple[dict[str, float], list[Traffic]]:
+        return self.timeline.lateness.summary(), self.traffic
 
     async def listen_for_outsiders(
         self, catalog: Catalog, time_slice: TimeSlice, listen: ListenAddress

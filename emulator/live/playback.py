@@ -11,7 +11,7 @@ from emulator.inputs.build import Inputs
 from emulator.live.admission import NOTICE_S, Admission
 from emulator.live.busy_periods import BusyPeriod, Job
 from emulator.live.worker_pool import WorkerPool
-from emulator.measurements import Measurements, Recorder
+from emulator.measurements import Measurements, Recorder, Stretch
 from emulator.progress import Advance
 from services.cdn.replicas import CopyResult
 from services.cdn.strategy import Strategy
@@ -32,12 +32,13 @@ class Playback:
         arrivals: Arrivals,
         simulated: Measurements,
         admission: Admission,
+        stretch: Stretch | None,
     ) -> None:
-        self.recorders = [Recorder(inputs, strategy, arrivals) for strategy in strategies]
+        self.recorders = [Recorder(inputs, strategy, arrivals, stretch) for strategy in strategies]
         self._pool, self._strategies, self._arrivals = pool, strategies, list(arrivals)
         self._dns, self._admission = inputs.dns_config, admission
         self._is_video = inputs.video is not None
-        self._simulated = [simulated[strategy.name] for strategy in strategies]
+        self._simulated = [simulated[strategy.name].played for strategy in strategies]
         self._clients = itertools.cycle(pool.workers["client"])
         self._finished = asyncio.Event()
         pool.on_event = self._chunk_arrived
@@ -84,7 +85,7 @@ class Playback:
         if self._is_video:
             await call("watch", time_slice=time_slice, arrival=arrival._replace(number=row))
             return
-        asked_s = self._simulated[strategy].requests["cached_s"][row]
+        asked_s = self._simulated[strategy]["cached_s"][row]
         cache = cache_as_of(self._strategies[strategy], self._dns, arrival, asked_s)
         download = await call("download", time_slice=time_slice, arrival=arrival, cache=cache)
         self.recorders[strategy].add(row, download)

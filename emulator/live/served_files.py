@@ -18,11 +18,9 @@ _PAGE = """<!doctype html>
 def served_catalog(catalog: Catalog, folder: Path | None) -> tuple[Catalog, list[str]]:
     """The catalog to serve, and a warning for each of the folder's files that is left out."""
     warnings: list[str] = []
-    first, *others = (content.items for content in catalog.contents)
     if folder is None:
-        return Catalog.of(
-            [(*first, Item("/index.html", len(_PAGE), text=_PAGE)), *others]
-        ), warnings
+        page = Item("/index.html", len(_PAGE), text=_PAGE)
+        return catalog.with_items({0: (*catalog.items(0), page)}), warnings
     if not folder.is_dir():
         raise InputError(f"--folder {folder}: there is no such folder")
     items = list(_folder_items(folder.resolve(), warnings))
@@ -31,7 +29,7 @@ def served_catalog(catalog: Catalog, folder: Path | None) -> tuple[Catalog, list
     if len(items) > limits.CATALOG_ITEMS or sum(i.size_bytes for i in items) > limits.LIVE_BYTES:
         limit = f"{limits.CATALOG_ITEMS:,} files and {limits.LIVE_BYTES / 2**30:g} GiB"
         raise InputError(f"--folder {folder}: the limits are {limit}")
-    return Catalog.of([items, *others]), warnings
+    return catalog.with_items({0: items}), warnings
 
 
 def _folder_items(root: Path, warnings: list[str]) -> Iterator[Item]:

@@ -39,12 +39,12 @@ class PlanView(NamedTuple):
 
 def map_scope(summary: Summary, sky: Sky) -> MapScope:
     """Contents are given up before slots are, since the map is there to show movement."""
-    replicas = {entry.method: entry.replicas_mean for entry in summary.methods.values()}
+    replicas = {entry.method: entry.replicas_mean or 0 for entry in summary.methods.values()}
     per_frame = sum(len(sky.user_demand) + 3 * max(mean, 1) for mean in replicas.values())
     room = min(_MAX_FRAMES, _MAX_POSITIONS / max(len(sky.plane), 1), _MAX_NODE_NUMBERS / per_frame)
     stride = math.ceil(len(sky.slots) / max(int(room), 1))
     contents = int(_MAX_NODE_NUMBERS / per_frame / len(sky.slots[::stride]))
-    return MapScope(stride, min(max(contents, 1), _MAX_CONTENTS, summary.setting.contents))
+    return MapScope(stride, min(max(contents, 1), _MAX_CONTENTS, summary.setting.planned_contents))
 
 
 def read_plan(path: Path, summary: Summary, sky: Sky) -> PlanView:
@@ -75,7 +75,7 @@ def read_plan(path: Path, summary: Summary, sky: Sky) -> PlanView:
 
 
 def _check(plan: PlanFile, served_by: NDArray[np.int32], summary: Summary, sky: Sky) -> None:
-    contents, slots = summary.setting.contents, summary.setting.slots
+    contents, slots = summary.setting.planned_contents, summary.setting.slots
     if (
         served_by.shape != (contents, slots, len(sky.user_demand))
         or len(plan.contents) != contents

@@ -15,6 +15,7 @@ from emulator.report.sections.faults import faults_section
 from emulator.report.sections.live import live_section
 from emulator.report.sections.sensitivity import sensitivity_section
 from emulator.report.sections.servers import servers_section
+from emulator.report.sections.storage import storage_section
 from emulator.report.sections.video import video_section
 from emulator.report.sections.worldmap import map_section
 from emulator.results.ranking import rank
@@ -38,6 +39,7 @@ def run_page(played: RunView, progress: Progress = silent) -> Page:
     makers = [
         partial(answer_section, run, ranking),
         partial(sensitivity_section, run),
+        partial(storage_section, played),
         partial(video_section, run, ranking),
         partial(downloads_section, run),
         partial(servers_section, run),

@@ -1,5 +1,6 @@
 """A run's folder as one checked value. An incomplete run may lack any file but its summary."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -51,6 +52,11 @@ class StrategyView:
     def chip(self) -> Markup:
         return chip(self.name, self.style)
 
+    @property
+    def total_cost(self) -> float:
+        """Without a plan it is inf, which sorts last."""
+        return self.entry.cost.total if self.entry.cost else math.inf
+
     def label(self) -> Cell:
         return Cell(self.chip)
 
@@ -68,6 +74,10 @@ class RunView:
     def methods(self) -> list[StrategyView]:
         """The first strategy of each method. The others share its plan."""
         return [strategy for strategy in self.strategies if strategy.name == strategy.entry.method]
+
+    @property
+    def planned(self) -> list[StrategyView]:
+        return [view for view in self.methods if view.entry.cost]
 
     @property
     def measured(self) -> list[tuple[StrategyView, pl.DataFrame]]:
@@ -106,7 +116,7 @@ def read_run(folder: Path, progress: Progress = silent) -> RunView:
         absent.append(name)
         return False
 
-    methods = dict.fromkeys(entry.method for entry in summary.methods.values())
+    methods = summary.planned
     plans = {}
     with progress(minor("reading the sky and the plans"), 1 + len(methods)) as advance:
         sky = _read_sky(folder / "sky.json", summary) if expected("sky.json") else None

@@ -12,7 +12,8 @@ from emulator.results.schema import Summary
 from emulator.results.tables import tables_of
 from emulator.scenario.loading import resolved_yaml
 from emulator.strategies.planning import Plans
-from services.cdn.scheduled import ScheduledStrategy
+from services.cdn.caching import plan_of
+from services.cdn.strategy import Strategy
 
 PARQUET_FROM_ROWS = 1_000_000
 
@@ -26,10 +27,10 @@ class RunWriter:
         self._folder, self._inputs, self._latest = folder, inputs, summary
         self._progress, self._csv = progress, csv
 
-    def write_plans(self, plans: Plans, strategies: Sequence[ScheduledStrategy]) -> None:
+    def write_plans(self, plans: Plans, strategies: Sequence[Strategy]) -> None:
         folder, inputs = self._folder, self._inputs
         write_text(folder / "scenario.yaml", [resolved_yaml(inputs.resolved_settings(), folder)])
-        named = {strategy.name: strategy for strategy in strategies}
+        named = {s.name: scheduled for s in strategies if (scheduled := plan_of(s))}
         with self._progress(minor("writing the plans"), len(plans.plans)) as advance:
             for plan in plans.plans:
                 path = folder / "plans" / f"{safe_name(plan.method)}.json"

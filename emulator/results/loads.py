@@ -51,7 +51,7 @@ def busiest(inputs: Inputs, measurement: Measurement) -> Busiest:
     span = pl.lit(pl.Series(routes.edges_s)).search_sorted(start_s, "right").alias("span")
     flows = (
         served.group_by("slot", "server", "user", "terminal", span)
-        .agg(start_s.min(), bits=8 * pl.col("size_bytes").cast(pl.Int64).sum())
+        .agg(start_s.min(), bits=8 * pl.col("asked_bytes").cast(pl.Int64).sum())
         .sort("start_s", "user", "server", "terminal")
         .collect(engine="streaming")
     )

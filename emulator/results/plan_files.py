@@ -22,16 +22,23 @@ def plan_json(inputs: Inputs, plan: Plan, strategy: ScheduledStrategy) -> dict[s
     time = inputs.settings.time
     views = [strategy.epochs.view(s * time.slot_s, s * time.slot_s)[0] for s in range(time.slots)]
     used = sorted({node for slots in plan.schedule.replicas for held in slots for node in held})
+    members: list[list[str]] = []
+    if inputs.known_from is not None:
+        members = [[] for first in inputs.known_from if first < time.slots]
+        for name, group in zip(inputs.content_names, inputs.catalog.groups.tolist(), strict=True):
+            if group < len(members):
+                members[group].append(name)
     return {
         "format": RUN_FORMAT,
         "method": plan.method,
         "slot_s": time.slot_s,
-        "contents": inputs.content_names,
+        "contents": inputs.group_names,
         "names": {node: inputs.network.names[node] for node in used},
         "replicas": plan.schedule.replicas,
         "copies": [copy._asdict() for copy in plan.copies],
         "served_by": strategy.ranks[..., 0][:, views].tolist(),
-    }
+        "content_bytes": inputs.catalog.group_sizes.tolist(),
+    } | ({} if inputs.known_from is None else {"members": members})
 
 
 def shown_slots(inputs: Inputs) -> range:

@@ -58,6 +58,9 @@ class RequestFigures(Record):
     copy_traffic_gb: float | None = None
     median_of_all_ms: float | None = None
     p95_of_all_ms: float | None = None
+    hit_ratio: float | None = None  # Of all requests: those for which no origin sent a byte.
+    byte_hit_ratio: float | None = None
+    outcomes: dict[str, int] = Field(default_factory=dict)  # Of the successes.
 
     def ranked_ms(self, name: Literal["median", "p95"]) -> float | None:
         """The percentile to compare by, which is inf where the failures reach it."""
@@ -95,12 +98,20 @@ class Copies(Record):
     links_travelled: int | None = None
 
 
+class OriginLoad(Record):
+    requests: int  # Of users: those that an origin answered, directly or through a miss.
+    gb: float  # With fetches and copies.
+
+
 class Figures(Record):
     """Of one playing of a strategy."""
 
     web: RequestFigures | None = None
     video: VideoFigures | None = None
     copies: Copies | None = None
+    traffic_gb_by_link: dict[str, float] | None = None
+    stored_peak_bytes: dict[str, int] | None = None
+    origin_load: OriginLoad | None = None
 
     @property
     def played(self) -> RequestFigures | None:
@@ -139,14 +150,16 @@ class FaultFigures(Record):
 
 
 class PlanFigures(Record):
+    """A method that follows no plan has none of these figures."""
+
     method: str
     redirect: str
-    cost: Cost
-    unserved_requests: float
+    cost: Cost | None
+    unserved_requests: float | None
     gap: float | None
-    replicas_mean: float
+    replicas_mean: float | None
     slot_share: dict[str, float]
-    plan_s: float
+    plan_s: float | None
     copy_links_charged: int | None = None
     unmet_requests: float | None = None  # That find no holder with room, under `max_load`.
 
@@ -207,6 +220,26 @@ class Setting(Record):
     origin_cap_bps: float | None = None  # Its mean.
     pricing: str = "paper"
     max_load: float | None = None
+    is_catalog: bool = False
+    groups: PositiveInt | None = None  # Where contents are planned in groups.
+    catalog_bytes: int | None = None
+    storage_bytes: dict[str, int | None] = Field(default_factory=dict)
+    eviction: str | None = None  # Where a cache is compared.
+    warm_up_s: float = 0
+    stretch_s: tuple[float, float] | None = None  # The part that a catalog's sample covers.
+
+    @property
+    def planned_contents(self) -> int:
+        return self.groups or self.contents
+
+    @property
+    def is_limited(self) -> bool:
+        return any(size is not None for size in self.storage_bytes.values())
+
+    @property
+    def shows_storage(self) -> bool:
+        """Whether hit ratios and storage are a part of the question."""
+        return self.is_catalog or self.is_limited
 
 
 class Lateness(Record):
@@ -254,6 +287,11 @@ class Summary(Record):
     def is_sampled(self) -> bool:
         """Whether the simulated whole demand is stored beside what was played."""
         return any(entry.simulated.whole.played for entry in self.methods.values())
+
+    @property
+    def planned(self) -> dict[str, Cost]:
+        """The cost of each method that has a plan."""
+        return {e.method: e.cost for e in self.methods.values() if e.cost is not None}
 
     def headline(self) -> Self:
         """With the figures to compare by: the whole demand's, where the sample misleads."""
@@ -311,8 +349,10 @@ class PlanFile(Record):
     format: int
     method: str
     slot_s: float
-    contents: list[str]
+    contents: list[str]  # For a large catalog, its groups.
     names: dict[int, str]
     replicas: list[list[list[NonNegativeInt]]]  # [content][slot], with the origins.
     copies: list[PlannedCopy]
     served_by: list[list[list[int]]]  # [content][slot][user]; -1 for none.
+    content_bytes: list[int] | None = None
+    members: list[list[str]] | None = None  # Of each group, but for the one that is never planned.

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from emulator.measurements import ASKED, OK, Measurement
+from emulator.measurements import ASKED, MISSED, OK, SPARED_ORIGIN, Measurement
 from emulator.results.bootstrap import MIN_SESSIONS, interval, mean_replicates, session_blocks
 from emulator.results.ranking import FAILED_MS, is_failure
 from emulator.results.schema import (
@@ -13,11 +13,13 @@ from emulator.results.schema import (
     Copies,
     FaultFigures,
     Figures,
+    OriginLoad,
     RequestFigures,
     VideoFigures,
 )
+from placement.kinds import LinkKind
 from placement.network import Outage
-from services.status import Status
+from services.status import Outcome, Status
 
 _RETRIED = pl.col("attempts") > 1
 _FIRST = pl.col("number") == 0
@@ -30,20 +32,31 @@ def _computed(frame: pl.DataFrame, **figures: pl.Expr) -> dict[str, Any]:
 
 
 def figures_of(measurement: Measurement, ladder_mbps: Sequence[float] | None) -> Figures:
-    """`video` if there is a ladder, or else `web`; and `copies`."""
+    """`video` if there is a ladder, or else `web`; and those of copies, links and stores."""
     requests, traffic = _request_figures(measurement.requests), measurement.traffic
     # Every copy is made, but only a sample of the requests may be played.
-    requests["traffic_gb"] = (traffic.copy_bytes + measurement.scale * traffic.request_bytes) / 1e9
-    requests["copy_traffic_gb"] = traffic.copy_bytes / 1e9
+    scale = measurement.scale
+    sent = zip(LinkKind, traffic.copy_bytes, traffic.request_bytes, strict=True)
+    by_link = {kind.name.lower(): (copied + scale * asked) / 1e9 for kind, copied, asked in sent}
+    requests["traffic_gb"] = (sum(traffic.copy_bytes) + scale * sum(traffic.request_bytes)) / 1e9
+    requests["copy_traffic_gb"] = sum(traffic.copy_bytes) / 1e9
+    from_origins = sum(requests["outcomes"][o.label] for o in (Outcome.MISS, Outcome.ORIGIN))
+    origin_gb = (traffic.origin_copy_bytes + scale * traffic.origin_request_bytes) / 1e9
     late = OK & (pl.col("ended_s") > pl.col("needed_s"))
     counts = _computed(measurement.copies, made=OK.sum(), failed=(~OK).sum(), late=late.sum())
     copies = Copies(
         planned=measurement.copies_planned, links_travelled=traffic.copy_links, **counts
     )
+    figures = Figures(
+        copies=copies,
+        traffic_gb_by_link=by_link,
+        stored_peak_bytes=dict(zip(("satellite", "ground"), measurement.peak_bytes, strict=True)),
+        origin_load=OriginLoad(requests=round(scale * from_origins), gb=origin_gb),
+    )
     if ladder_mbps is None:
-        return Figures(web=RequestFigures(**requests), copies=copies)
+        return figures.but(web=RequestFigures(**requests))
     sessions = _session_figures(measurement.requests, ladder_mbps)
-    return Figures(video=VideoFigures(**requests, **sessions), copies=copies)
+    return figures.but(video=VideoFigures(**requests, **sessions))
 
 
 def _percentiles_of_all(requests: pl.DataFrame) -> dict[str, float | None]:
@@ -55,6 +68,7 @@ def _percentiles_of_all(requests: pl.DataFrame) -> dict[str, float | None]:
 
 def _request_figures(requests: pl.DataFrame) -> dict[str, Any]:
     total_ms = 1e3 * pl.col("total_s").filter(OK)
+    asked_bytes = pl.col("asked_bytes").cast(pl.Int64)
     causes = requests.select("status").filter(ASKED & ~OK).group_by("status").len().sort("status")
     figures = _computed(
         requests,
@@ -62,13 +76,17 @@ def _request_figures(requests: pl.DataFrame) -> dict[str, Any]:
         failed=(ASKED & ~OK).sum(),
         availability=OK.mean(),
         retried=_RETRIED.sum(),
-        misses=(OK & ~pl.col("hit")).sum(),
+        misses=MISSED.sum(),
+        hit_ratio=SPARED_ORIGIN.sum() / ASKED.sum(),
+        byte_hit_ratio=asked_bytes.filter(SPARED_ORIGIN).sum() / asked_bytes.sum(),
         median_ms=total_ms.median(),
         p95_ms=total_ms.quantile(0.95, "linear"),
         mean_ms=total_ms.mean(),
         dns_share=1e3 * pl.col("dns_s").filter(OK).cast(pl.Float64).sum() / total_ms.sum(),
     )
     figures["failures"] = {Status(status).label: count for status, count in causes.iter_rows()}
+    counts = {o.label: (OK & (pl.col("outcome") == int(o))).sum() for o in Outcome}
+    figures["outcomes"] = _computed(requests, **counts)
     if figures["failed"]:
         return figures | _percentiles_of_all(requests)
     return figures | {f"{name}_of_all_ms": figures[f"{name}_ms"] for name in QUANTILES}

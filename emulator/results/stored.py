@@ -23,6 +23,7 @@ _TEXT = (
     "server",
     "status",
     "cache",
+    "outcome",
     "node",
     "source",
     "planned_source",

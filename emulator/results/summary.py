@@ -22,10 +22,10 @@ from emulator.results.schema import (
     Summary,
 )
 from emulator.results.statistics import fault_figures, figures_of
+from emulator.strategies.build import labels_of
 from emulator.strategies.planning import Plan, Plans
 from placement.cost import gap_above
 from placement.network import Outage
-from services.cdn.scheduled import ScheduledStrategy
 
 _LIBRARIES = ("orbitcdn", "numpy", "numba", "scipy", "skyfield", "sgp4", "simpy", "aiohttp")
 _LATENESS_LIMIT_MS = 5.0
@@ -36,12 +36,18 @@ def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def summarise_plans(
-    inputs: Inputs, plans: Plans, strategies: Sequence[ScheduledStrategy], mode: Mode
-) -> Summary:
+def summarise_plans(inputs: Inputs, plans: Plans, mode: Mode) -> Summary:
     """The first summary, which is marked incomplete."""
     by_method = {
         plan.method: _plan_figures(inputs, plan, plans.lower_bound) for plan in plans.plans
+    }
+    unplanned = dict.fromkeys(("cost", "unserved_requests", "gap", "replicas_mean", "plan_s"))
+    methods = {
+        name: Entry.model_validate(
+            {"method": method, "redirect": policy, "slot_share": {}}
+            | by_method.get(method, unplanned)
+        )
+        for name, method, policy in labels_of(inputs.settings)
     }
     unmet = [unmet_warning(inputs, plan) for plan in plans.plans if plan.assignments]
     return Summary(
@@ -54,7 +60,7 @@ def summarise_plans(
         seed=inputs.settings.seed,
         lower_bound=plans.lower_bound,
         unserved_penalty=plans.unserved_penalty,
-        methods={s.name: Entry(redirect=s.policy, **by_method[s.method]) for s in strategies},
+        methods=methods,
         setting=_setting(inputs),
         warnings=[*inputs.notices.warnings, *filter(None, unmet)],
         notes=inputs.notices.notes,
@@ -76,7 +82,6 @@ def _plan_figures(inputs: Inputs, plan: Plan, bound: float | None) -> dict[str, 
         {"unmet_requests": float(unmet_requests(inputs, plan).sum())} if plan.assignments else {}
     )
     return unmet | {
-        "method": plan.method,
         "cost": cost_json(cost),
         "unserved_requests": cost.unserved_requests,
         "gap": gap,
@@ -102,7 +107,7 @@ def _setting(inputs: Inputs) -> Setting:
         users=len(spec.users),
         contents=len(inputs.content_names),
         demand=round(float(inputs.demand.sum()), 6),
-        planned_on=settings.placement.demand,
+        planned_on=settings.planned_on,
         metric=settings.placement.metric,
         backbone=settings.backbone,
         profile=settings.links.profile,
@@ -110,6 +115,12 @@ def _setting(inputs: Inputs) -> Setting:
         server_capacity_bps=settings.links.server_capacity,
         pricing=settings.placement.pricing,
         max_load=settings.placement.max_load,
+        is_catalog=settings.is_catalog,
+        groups=None if inputs.known_from is None else len(inputs.known_from),
+        catalog_bytes=int(inputs.catalog.sizes.sum()),
+        storage_bytes=dict(settings.storage),
+        eviction=settings.caching.eviction if settings.has_caches else None,
+        warm_up_s=settings.caching.warm_up,
         attach=settings.clients.attach,
         origin_cap_bps=cap.mean if cap else None,
         ladder_mbps=video.ladder_mbps if video else None,
@@ -141,6 +152,8 @@ def with_measurements(summary: Summary, measured: Measurements) -> Summary:
         f"Some copies were not complete when their slot began: {', '.join(late)}. Requests that "
         "came first were fetched through from the origin, and count as misses."
     )
+    if summary.setting.is_limited:
+        note += " A copy to a full node cannot start until what it replaces has been dropped."
     return with_entries(summary, changes).but(notes=summary.notes + [note] * bool(late))
 
 

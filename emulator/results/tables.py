@@ -8,12 +8,12 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from emulator.inputs.build import Inputs
-from emulator.measurements import ASKED, OK, Measurements, slot_of
+from emulator.measurements import ASKED, DELIVERED_BYTES, MISSED, OK, Measurements, slot_of
 from emulator.progress import Advance
 from emulator.results.spreadsheets import as_field, visible
 from emulator.results.stored import column_type
 from placement.budget import in_threads
-from services.status import Status
+from services.status import Outcome, Status
 
 _BATCH_ROWS = 25_000
 
@@ -130,23 +130,25 @@ def _columns(inputs: Inputs) -> tuple[Columns, Columns, Columns]:
         "user": _Named(nodes, user),
         "content": content,
         "server": _Named(nodes, col("server")),
-        "bytes": col("size_bytes"),
+        "bytes": DELIVERED_BYTES,
         "dns_ms": _ms("dns_s"),
         "total_ms": _ms("total_s"),
         "status": status,
         "session" if video else "request": col("arrival"),
         "time_s": _Fixed("start_s"),
-        "cache": _Named(["miss", "hit"], pl.when(OK).then(col("hit").cast(pl.Int8)).otherwise(-1)),
+        "cache": _Named(["miss", "hit"], pl.when(OK).then((~MISSED).cast(pl.Int8)).otherwise(-1)),
         "attempts": col("attempts"),
         "user_node": user,
         "server_node": col("server"),
     }
+    outcomes = _Named([o.label for o in Outcome], pl.when(OK).then(col("outcome")).otherwise(-1))
     copies: Columns = {
-        "content": content,
+        "content": _Named(inputs.group_names, col("content")),
         **{name: _Named(nodes, col(name)) for name in ("node", "planned_source", "source")},
         "start_s": _Fixed("start_s"),
         "end_s": _Fixed("ended_s"),
         "status": status,
+        "bytes": OK * pl.lit(pl.Series(inputs.catalog.group_sizes)).gather(col("content")),
     }
     if video is None:
         phases = {
@@ -155,7 +157,7 @@ def _columns(inputs: Inputs) -> tuple[Columns, Columns, Columns]:
             "transfer_ms": "body_s",
         }
         requests |= {heading: _ms(column) for heading, column in phases.items()}
-        return requests, {}, copies
+        return requests | {"outcome": outcomes}, {}, copies
     chunks: Columns = {
         heading: column for heading, column in requests.items() if heading != "total_ms"
     }
@@ -167,4 +169,4 @@ def _columns(inputs: Inputs) -> tuple[Columns, Columns, Columns]:
         "download_s": _Fixed("total_s"),
         **{name: _Fixed(name) for name in ("buffer_s", "stall_s", "qoe")},
     }
-    return requests, chunks, copies
+    return requests | {"outcome": outcomes}, chunks | {"outcome": outcomes}, copies

@@ -10,10 +10,12 @@ SLOTS = 10_000
 STEPS = 1_000_000
 USERS = 10_000
 GROUND_SITES = 5_000  # Gateways, servers and origins together.
-CONTENTS = 100_000
+CONTENTS = 1_000_000
+GROUPS = 96  # A catalog with more contents is planned in at most this many groups.
+HORIZON_SLOTS = 6  # How far ahead a catalog is planned from a prediction.
 NODE_SLOTS = 20_000_000  # Every slot's graph is kept while planning.
 QUERY_COSTS = 400_000_000  # Slots × users × nodes.
-DEMAND_CELLS = 20_000_000  # Contents × slots × users.
+DEMAND_CELLS = 20_000_000  # Contents × slots × users. A catalog counts its groups.
 REQUESTS = 50_000_000  # To play, over all methods. A web plan alone takes any number.
 CATALOG_ITEMS = 1_000_000
 LADDER_LEVELS = 12  # RobustMPC tries levels⁵ plans.
@@ -34,7 +36,7 @@ DESCRIBED = {
     "Contents": CONTENTS,
     "Nodes × slots": NODE_SLOTS,
     "Users × nodes × slots": QUERY_COSTS,
-    "Contents × slots × users": DEMAND_CELLS,
+    "Contents (for a catalog, groups) × slots × users": DEMAND_CELLS,
     "Requests to play, over all methods": REQUESTS,
     "Video chunks, over all contents and bitrates": CATALOG_ITEMS,
     "Bitrates in a ladder": LADDER_LEVELS,

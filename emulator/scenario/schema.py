@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from emulator.scenario import limits
 from emulator.scenario.links import LinkSettings
 from emulator.scenario.sky import ConstellationSettings, Fault, Sites
+from emulator.scenario.storage import CachingSettings, StorageSettings, is_on_demand
 from emulator.scenario.values import (
     BadKey,
     Count,
@@ -19,7 +20,7 @@ from emulator.scenario.values import (
     Share,
     Words,
 )
-from emulator.scenario.workload import Workload
+from emulator.scenario.workload import MOST_SINGLE_CONTENTS, Workload
 
 FORMAT = 1
 _DEFAULT_SLOT_S = 300.0
@@ -67,7 +68,8 @@ class TimeSettings(Section):
 
 class PlacementSettings(Section):
     methods: Annotated[Words[str], Field(min_length=1)] = ("none", "mtols", "mtls")
-    """[Planners](planners.md) to compare. `starfront@mtls` gives StarFront as many replicas."""
+    """[Planners](planners.md) and [caches](caching.md#the-caches) to compare. `starfront@mtls`
+    gives StarFront as many replicas as MTLS."""
     metric: Literal["hops", "latency", "sampled", "delay"] = "hops"
     """What a query costs: links crossed, light time, a draw of each link's latency, or its
     [expected delay](model.md#planning-for-what-users-feel) over the slot."""
@@ -84,8 +86,9 @@ class PlacementSettings(Section):
     [expected load](model.md#serving-capacity) may take, as in `50%`. By default unlimited."""
     candidates: Literal["both", "gateways", "satellites"] = "both"
     """Where replicas may go. `gateways` includes terrestrial servers."""
-    demand: Literal["oracle", "predicted"] = "oracle"
-    """Whether planners see the coming demand, or only the requests of the recent past."""
+    demand: Literal["oracle", "predicted"] | None = None
+    """Whether planners see the coming demand, or only the requests of the recent past. By default
+    `predicted` where a cache is compared, and otherwise `oracle`."""
     prediction_window: Duration = 300
     """Predicted demand is the mean over this much of the past."""
     unserved_penalty: Ratio | None = None
@@ -176,6 +179,10 @@ class Settings(Section):
     """Contents and demand."""
     placement: PlacementSettings = PlacementSettings()
     """Methods and costs."""
+    storage: StorageSettings = StorageSettings()
+    """What a node can hold, under every method."""
+    caching: CachingSettings = CachingSettings()
+    """How caches on demand behave."""
     dns: DnsSettings = DnsSettings()
     """Redirection."""
     clients: ClientSettings = ClientSettings()
@@ -201,6 +208,11 @@ class Settings(Section):
     def _check(self) -> Self:
         if self.servers and self.backbone == "none":
             raise BadKey("nothing leads to terrestrial servers; add backbone: fibre", "servers")
+        if self.caching.warm_up >= self.time.duration:
+            cause = f"it is part of the scenario's {self.time.duration:g} s, and must be shorter"
+            raise BadKey(cause, "caching", "warm_up")
+        if self.has_caches and self.workload.catalog is False:
+            raise BadKey("caches need a catalog; remove this", "workload", "catalog")
         if self.placement.max_load is not None:
             self._check_max_load()
         for path, words in (
@@ -222,7 +234,7 @@ class Settings(Section):
                 "quickest" in self.dns.redirect,
                 "dns.redirect: quickest cannot spread users; keep one",
             ),
-            (self.placement.demand == "predicted", "it needs placement.demand: oracle; keep one"),
+            (self.is_predicted, "it needs placement.demand: oracle; write that, or remove this"),
         ):
             if clashes:
                 raise BadKey(cause, "placement", "max_load")
@@ -231,3 +243,35 @@ class Settings(Section):
     def plans_by_moment(self) -> bool:
         """Whether planners know that a user's holder changes within a slot."""
         return self.placement.metric == "delay" and self.dns.redirect[0] == "quickest"
+
+    @property
+    def has_caches(self) -> bool:
+        return any(map(is_on_demand, self.placement.methods))
+
+    @property
+    def planned_on(self) -> str:
+        """A cache knows only the past, and so by default does a planner that is set beside it."""
+        return self.placement.demand or ("predicted" if self.has_caches else "oracle")
+
+    @property
+    def is_predicted(self) -> bool:
+        return self.planned_on == "predicted"
+
+    @property
+    def is_catalog(self) -> bool:
+        workload = self.workload
+        if workload.catalog is not None:
+            return workload.catalog
+        is_large = workload.content_count > MOST_SINGLE_CONTENTS
+        return is_large or self.has_caches or workload.catalog_key is not None
+
+    @property
+    def planned_contents(self) -> int:
+        """At most how many contents, or groups of them, a planner is given."""
+        count = self.workload.content_count
+        return min(count, limits.GROUPS) if self.is_catalog else count
+
+    @property
+    def planners(self) -> tuple[str, ...]:
+        """The methods that follow a plan, in whole or in part."""
+        return tuple(m for m in self.placement.methods if m == "hybrid" or not is_on_demand(m))

@@ -92,7 +92,7 @@ class Section(BaseModel):
                 raise BadKey(f"this only applies together with {needed}; remove it", key)
 
 
-def _in_units(**units: float) -> PlainSerializer:
+def in_units(**units: float) -> PlainSerializer:
     """Writes a value in the first unit that holds it a whole number of times, or the last."""
 
     def write(value: float) -> str:
@@ -180,20 +180,20 @@ Seconds = Annotated[
     float,
     Field(le=1e9),
     BeforeValidator(traces.parse_duration_s),
-    _in_units(h=3600, min=60, s=1, ms=1e-3),
+    in_units(h=3600, min=60, s=1, ms=1e-3),
 ]
 Duration = Annotated[Seconds, Field(gt=0)]
 Size = Annotated[
     int,
     Field(gt=0, le=2**40),
     BeforeValidator(traces.parse_size_bytes),
-    _in_units(MiB=2**20, KiB=1024, B=1),
+    in_units(MiB=2**20, KiB=1024, B=1),
 ]
 AnyRate = Annotated[
-    float, BeforeValidator(traces.parse_rate_bps), _in_units(Gbps=1e9, Mbps=1e6, kbps=1e3, bps=1)
+    float, BeforeValidator(traces.parse_rate_bps), in_units(Gbps=1e9, Mbps=1e6, kbps=1e3, bps=1)
 ]
 Rate = Annotated[AnyRate, AfterValidator(_usable_rate)]
-Distance = Annotated[float, Field(gt=0), BeforeValidator(traces.parse_distance_km), _in_units(km=1)]
+Distance = Annotated[float, Field(gt=0), BeforeValidator(traces.parse_distance_km), in_units(km=1)]
 Moment = Annotated[datetime, BeforeValidator(traces.parse_time)]
 File = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(_relative)]
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed)]

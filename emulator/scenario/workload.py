@@ -1,9 +1,10 @@
 """The schema's contents and demand."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, WrapValidator, model_validator
 
 from emulator.scenario import limits
 from emulator.scenario.values import (
@@ -18,11 +19,21 @@ from emulator.scenario.values import (
     Ratio,
     Seconds,
     Section,
+    Share,
     Size,
 )
 
 DEFAULT_OBJECT_BYTES = 16 * 1024
 ContentCount = Annotated[int, Field(ge=1, le=limits.CONTENTS)]
+MOST_SINGLE_CONTENTS = 1000  # More than this are a catalog.
+_SYNTHETIC_CATALOG_KEYS = "size_spread", "regional_share", "new_share"
+
+
+def _count_or_all(value: Any, check: Callable[[Any], Any]) -> Any:
+    try:
+        return check(value.strip().lower() if isinstance(value, str) else value)
+    except ValueError:
+        raise ValueError(f"write all, or a whole number from 1 to {limits.CONTENTS:,}") from None
 
 
 class DayNight(Section):
@@ -48,8 +59,8 @@ class FlashCrowd(Section):
 class RequestFile(Section):
     file: File
     """A request log or packet capture ([formats](formats.md)). A bare path is short for this."""
-    top: ContentCount = 10
-    """Keep this many of the most requested contents."""
+    top: Annotated[ContentCount | Literal["all"], WrapValidator(_count_or_all)] = 10
+    """Keep this many of the most requested contents, or `all`."""
     start: Seconds = 0
     """Where in the log the scenario starts, after its first request."""
     start_at: Moment | None = None
@@ -116,10 +127,24 @@ class Workload(Section):
     """How many contents there are. By default one for each object size."""
     object_size: OneOrMore[Size] | None = None
     """A web content's size, or a list with one for each. By default a log's sizes, or 16 KiB."""
+    size_spread: Annotated[Ratio, Field(le=4)] = 0
+    """Sizes are log-normal, with `object_size` as their mean and this as σ. At 1.5, a tenth of the
+    objects hold 59% of the bytes."""
     requests_per_slot: Ratio = 10
     """The mean for a user, over all contents, shared out by population. A chunk is a request."""
     zipf: Annotated[Ratio, Field(le=10)] = 1
     """A content's popularity is 1 / rank to this power."""
+    arrivals: Literal["even", "poisson"] = "even"
+    """Whether a site makes its expected number of requests in each slot, or a Poisson draw."""
+    regional_share: Annotated[Share, Field(ge=0, le=1)] = 0
+    """The share of contents that only one region asks for, as in `30%`."""
+    regions: Annotated[int, Field(ge=1, le=32)] = 6
+    """How many regions the users are clustered into, by distance."""
+    new_share: Annotated[Share, Field(ge=0, le=0.9)] = 0
+    """The share of contents that appear during the run, each at a random moment."""
+    catalog: bool | None = None
+    """Whether the contents are [one site's catalog](caching.md#a-catalog). By default they are
+    with over 1,000 of them, `top: all`, any of the three keys for spread, or a cache."""
     day_night: DayNight | None = None
     """A daily cycle of demand."""
     flash_crowd: OneOrMore[FlashCrowd] = ()
@@ -143,18 +168,29 @@ class Workload(Section):
         if self.kind == "video" and self.object_size is not None:
             raise BadKey("a video's size follows from its ladder; remove this", "object_size")
         if self.requests is not None:
-            for key in ("contents", "day_night", "flash_crowd"):
+            for key in ("contents", "day_night", "flash_crowd", *_SYNTHETIC_CATALOG_KEYS):
                 if getattr(self, key):
                     raise BadKey("the requests file decides the demand; remove this", key)
+        if self.kind == "video" and self.size_spread:
+            raise BadKey("a video's size follows from its ladder; remove this", "size_spread")
         sizes = self.object_size
         if sizes is not None and len(sizes) not in (1, self.content_count):
             cause = f"{len(sizes)} sizes for {self.content_count} contents; give one, or one each"
             raise BadKey(cause, "object_size")
+        if self.catalog is False and self.catalog_key:
+            raise BadKey(f"{self.catalog_key} needs a catalog; remove one of the two", "catalog")
         return self
 
     @property
     def content_count(self) -> int:
         """At most, where a log decides."""
         if self.requests is not None:
-            return self.requests.top
+            return limits.CONTENTS if self.requests.top == "all" else self.requests.top
         return self.contents or len(self.object_size or ()) or 1
+
+    @property
+    def catalog_key(self) -> str | None:
+        """A key that is given, and that only a catalog has."""
+        if self.requests is not None and self.requests.top == "all":
+            return "top: all"
+        return next((key for key in _SYNTHETIC_CATALOG_KEYS if getattr(self, key)), None)

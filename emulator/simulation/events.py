@@ -1,8 +1,6 @@
 """The event engine: plays arrivals and copies for several strategies in one pass through time."""
 
-import gc
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from emulator.inputs.arrivals import Arrivals
@@ -10,15 +8,15 @@ from emulator.inputs.build import Inputs
 from emulator.measurements import Recorder
 from emulator.progress import Advance
 from emulator.simulation.clock import Clock, Steps
-from emulator.simulation.stack import Burst, SimulatedCdn, SimulatedStack
-from placement.arrays import Ints
-from services.cdn.replicas import Replicas
+from emulator.simulation.stack import SimulatedCdn, SimulatedStack
+from services.cdn.replicas import Replicas, ReplicaState
+from services.cdn.store import Store
 from services.cdn.strategy import Strategy
 from services.client.arrival import Arrival
 from services.client.download import DnsCache, download
 from services.client.player import Chunk, SessionConfig, watch
 from services.paths.model import COPY, Requester, Routes
-from services.transport.fabric import Fabric, Traffic
+from services.transport.fabric import Fabric
 
 
 class Part(NamedTuple):
@@ -26,41 +24,29 @@ class Part(NamedTuple):
 
     strategy: Strategy
     recorder: Recorder
-    rows: Ints  # Of the arrivals.
-    # What a row finds in its DNS cache. None leaves that to its terminal's earlier downloads.
-    cache_of: Callable[[int, Arrival], DnsCache | None] = lambda row, arrival: None
-    bursts: list[Burst] | None = None  # If given, gets every time that a flow was sending.
+    # What an arrival finds in its DNS cache. None leaves that to its terminal's earlier downloads.
+    cache_of: Callable[[Arrival], DnsCache | None] = lambda arrival: None
+    state: ReplicaState | None = None  # To start from.
+    snapshot_s: float | None = None  # When to note what the caches hold.
 
 
-def step_count(inputs: Inputs, parts: Sequence[Part]) -> int:
+def step_count(inputs: Inputs, arrivals: Arrivals, parts: Sequence[Part]) -> int:
     """What `play` counts as it goes: copies, and downloads or chunks."""
-    chunks = inputs.requests_per_arrival
-    return sum(len(part.strategy.copy_orders) + chunks * len(part.rows) for part in parts)
+    requests = inputs.requests_per_arrival * len(arrivals)
+    return sum(len(part.recorder.order_numbers) + requests for part in parts)
 
 
 def play(
     inputs: Inputs, arrivals: Arrivals, parts: Sequence[Part], routes: Routes, advance: Advance
 ) -> None:
-    """Fill in each part's recorder. Its earlier copies and traffic are forgotten."""
+    """Fill in each part's recorder."""
     orders = [part.strategy.copy_orders for part in parts]
     clock = Clock(min([0.0, *(own[0].start_s for own in orders if own)]))
     for part in parts:
         run = _StrategyRun(inputs, part, routes, clock, advance)
         clock.process(run.start_arrivals(arrivals))
         clock.process(run.start_copies())
-    with _rare_collections():
-        clock.run()
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """At its usual pace the collector keeps walking the terminals, which all stay alive."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(20_000, 50, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
+    clock.run()
 
 
 class _StrategyRun:
@@ -68,31 +54,36 @@ class _StrategyRun:
         self, inputs: Inputs, part: Part, routes: Routes, clock: Clock, advance: Advance
     ) -> None:
         self._part, self._recorder, self._advance = part, part.recorder, advance
-        self._recorder.copies, self._recorder.traffic = {}, Traffic()
         self._catalog, self._config = inputs.catalog, inputs.client_config
         self._session = inputs.video and SessionConfig(inputs.video, self._catalog, self._config)
         self._caches: dict[tuple[int, int], DnsCache] = {}
         model, transport = inputs.path_model, inputs.settings.links.transport
+        store = Store(inputs.storage_config, inputs.catalog)
+        self._recorder.peak_bytes = store.peak_bytes
         self._cdn = SimulatedCdn(
             clock,
             Fabric(model, routes, transport, clock, self._recorder.traffic),
             part.strategy,
-            Replicas(part.strategy, inputs.catalog, model.origins),
+            Replicas(part.strategy, inputs.catalog, model.origins, store),
             inputs.dns_config,
             inputs.network.node_count,
-            part.bursts,
         )
+        if part.state:
+            self._cdn.replicas.restore(part.state)
 
     def start_arrivals(self, arrivals: Arrivals) -> Steps[None]:
-        clock = self._cdn.clock
-        for row, arrival in arrivals.each_of(self._part.rows):
+        clock, snapshot_s = self._cdn.clock, self._part.snapshot_s
+        for row, arrival in enumerate(arrivals):
             yield clock.at(arrival.start_s)
+            if snapshot_s is not None and arrival.start_s >= snapshot_s:
+                self._recorder.caches, snapshot_s = self._cdn.replicas.store.cache_states(), None
             clock.start((self._watch if self._session else self._download)(row, arrival))
 
     def start_copies(self) -> Steps[None]:
-        for number, order in enumerate(self._cdn.strategy.copy_orders):
-            yield self._cdn.clock.at(order.start_s)
-            self._cdn.clock.start(self._copy(number))
+        orders, clock = self._cdn.strategy.copy_orders, self._cdn.clock
+        for number in self._recorder.order_numbers:
+            yield clock.at(orders[number].start_s)
+            clock.start(self._copy(number))
 
     async def _copy(self, number: int) -> None:
         order = self._cdn.strategy.copy_orders[number]
@@ -106,9 +97,9 @@ class _StrategyRun:
         return SimulatedStack(self._cdn, site, Requester(site, arrival.terminal))
 
     async def _download(self, row: int, arrival: Arrival) -> None:
-        if (cache := self._part.cache_of(row, arrival)) is None:
+        if (cache := self._part.cache_of(arrival)) is None:
             cache = self._caches.setdefault((arrival.user, arrival.terminal), {})
-        stack, item = self._stack(arrival), self._catalog.contents[arrival.content].items[0]
+        stack, item = self._stack(arrival), self._catalog.items(arrival.content)[0]
         self._recorder.add(row, await download(stack, self._config, cache, item, arrival.turn))
         stack.close()
         self._advance(1)

@@ -8,10 +8,9 @@ from services.cdn.catalog import Item
 from services.cdn.replicas import Replicas
 from services.cdn.stack import Transfer
 from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
-from services.paths.model import RESOLVER, Hop, Requester
+from services.paths.model import RESOLVER, Requester
 from services.paths.path import Path
-from services.status import RequestFailed, Status
-from services.transport.bundles import FlowCapacities
+from services.status import NotCached, RequestFailed, Status
 from services.transport.fabric import Fabric
 from services.transport.tcp import SEGMENT_BYTES, Stream
 
@@ -19,28 +18,16 @@ from services.transport.tcp import SEGMENT_BYTES, Stream
 RESPONSE_HEAD_BYTES = 310
 
 
-class Burst(NamedTuple):
-    """A time in which a flow was sending."""
+class _Signal:
+    def __init__(self, clock: Clock) -> None:
+        self._event = clock.event()
 
-    start_s: float
-    end_s: float
-    ceiling: float  # Bytes a second that it never exceeded.
-    requester: Requester
-    hops: tuple[Hop, ...]
+    def set(self) -> None:
+        self._event.succeed()
 
-
-class _LoggedStream(Stream):
-    log: list[Burst]
-
-    def join(self, crossed: FlowCapacities, review_s: float) -> None:
-        self._joined = self.clock.now, self.path.route.hops
-        super().join(crossed, review_s)
-
-    def leave(self) -> None:
-        if ceiling := self.peak_ceiling:
-            start_s, hops = self._joined
-            self.log.append(Burst(start_s, self.clock.now, ceiling, self.path.requester, hops))
-        super().leave()
+    @awaitable
+    def wait(self) -> Steps[None]:
+        yield self._event
 
 
 class SimulatedCdn(NamedTuple):
@@ -52,7 +39,6 @@ class SimulatedCdn(NamedTuple):
     replicas: Replicas
     dns: DnsConfig
     node_count: int
-    bursts: list[Burst] | None  # Where to log them, if anywhere.
 
 
 class SimulatedStack:
@@ -79,8 +65,19 @@ class SimulatedStack:
         yield self._clock.timeout(seconds)
 
     @awaitable
+    def sleep_until_scenario_s(self, at_s: float) -> Steps[None]:
+        yield self._clock.at(at_s)
+
+    def signal(self) -> _Signal:
+        return _Signal(self._clock)
+
+    def steer(self, content: int) -> Answer:
+        user, now_s = self._node - self._cdn.node_count, self._clock.now
+        return self._cdn.strategy.redirect(content, user, now_s, now_s, self._requester.terminal)
+
+    @awaitable
     def lookup(self, content: int) -> Steps[list[Answer]]:
-        clock, fabric, strategy, _, dns, node_count, _ = self._cdn
+        clock, fabric, strategy, _, dns, node_count = self._cdn
         path = Path(fabric.paths, self._node, self._requester, RESOLVER)
         asked_s = clock.now + path.one_way_s(clock.now)
         yield clock.at(asked_s + path.one_way_s(asked_s))
@@ -89,26 +86,25 @@ class SimulatedStack:
         )
 
     @awaitable
-    def fetch(self, server: int, item: Item) -> Steps[Transfer]:
-        clock, fabric, _, replicas, _, _, bursts = self._cdn
+    def fetch(
+        self, server: int, item: Item, warm: bool = False, only_if_cached: bool = False
+    ) -> Steps[Transfer]:
+        clock, fabric, _, replicas, _, _ = self._cdn
         began_s, connect_s = clock.now, 0.0
         # Put back only if the download succeeds, since a failure closes the connection.
         if (stream := self._streams.pop(server, None)) is None:
             path = Path(fabric.paths, self._node, self._requester, server, self._sky_from_s)
-            connect_s = fabric.connect(path, began_s)
-            if bursts is None:
-                stream = Stream(fabric, path, self)
-            else:
-                stream = _LoggedStream(fabric, path, self)
-                stream.log = bursts
+            connect_s = fabric.connect(path, began_s, warm)
+            stream = Stream(fabric, path, self, warm=warm)
         asked_s = began_s + connect_s
         yield clock.at(asked_s + stream.path.one_way_s(asked_s))
 
         try:
-            obtaining = replicas.obtain(
-                server, item, SimulatedStack(self._cdn, server, self._requester)
-            )
-            hit = yield from obtaining.__await__()
+            theirs = SimulatedStack(self._cdn, server, self._requester)
+            outcome = yield from replicas.obtain(server, item, theirs, only_if_cached).__await__()
+        except NotCached:
+            yield clock.at(clock.now + stream.path.one_way_s(clock.now))
+            raise
         except RequestFailed:
             raise RequestFailed(Status.BROKEN) from None
 
@@ -120,7 +116,7 @@ class SimulatedStack:
             raise RequestFailed(Status.BROKEN)
         self._streams[server] = stream
         return Transfer(
-            connect_s, self._first_byte_s - asked_s, clock.now - self._first_byte_s, hit
+            connect_s, self._first_byte_s - asked_s, clock.now - self._first_byte_s, outcome
         )
 
     def piece_bytes(self, allowed: int, rate: float) -> int:

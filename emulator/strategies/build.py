@@ -1,16 +1,41 @@
-"""A strategy for each plan and redirect policy."""
+"""A strategy for each cache, and for each plan and redirect policy."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 from emulator.inputs.build import Inputs
 from emulator.progress import Progress, silent
+from emulator.scenario.schema import Settings
+from emulator.strategies import caches
+from emulator.strategies.caches import StrategyBuilder
 from emulator.strategies.copies import copy_orders
 from emulator.strategies.planning import HolderCosts, Plan
 from emulator.strategies.quickest import quickest_holders
 from emulator.strategies.redirects import rank_holders
 from emulator.strategies.spreading import spread
-from services.cdn.scheduled import ScheduledStrategy
+from services.cdn.caching import CachingStrategy
+from services.cdn.scheduled import Policy, ScheduledStrategy
+from services.cdn.strategy import Strategy
+
+
+class Label(NamedTuple):
+    """What a strategy is listed under. One that no plan redirects takes the first policy."""
+
+    name: str
+    method: str
+    policy: Policy
+
+
+def labels_of(settings: Settings) -> list[Label]:
+    """Under the first policy a strategy has its method's name, and else `method+policy`."""
+    first, *others = settings.dns.redirect
+    return [
+        Label(method if policy == first else f"{method}+{policy}", method, policy)
+        for method in settings.placement.methods
+        for policy in (first, *(others if method in settings.planners else ()))
+    ]
 
 
 def build_strategies(
@@ -19,26 +44,57 @@ def build_strategies(
     planned_costs: Sequence[HolderCosts] | None = None,
     progress: Progress = silent,
     threads: int | None = None,
-) -> list[ScheduledStrategy]:
-    """Under the first policy a strategy has its method's name, and else `method+policy`."""
+) -> list[Strategy]:
+    scheduled = _scheduled(inputs, plans, planned_costs, progress, threads) if plans else {}
+    settings = inputs.settings
+
+    @cache
+    def starcdn() -> CachingStrategy:
+        builder = StrategyBuilder("starcdn", inputs, progress, threads)
+        return caches.starcdn(builder, settings.caching.buckets)
+
+    def build(name: str, method: str, policy: Policy) -> Strategy:
+        plan, builder = (
+            scheduled.get((method, policy)),
+            StrategyBuilder(name, inputs, progress, threads),
+        )
+        if method in ("starcdn", "hybrid"):
+            return replace(starcdn(), name=name, plan=plan)
+        if plan:
+            return replace(plan, name=name)
+        own = {"cache-gateway": caches.cache_gateway, "cache-satellite": caches.cache_satellite}
+        with inputs.scenario.blame(
+            "placement", "methods", settings.placement.methods.index(method)
+        ):
+            return own.get(method, caches.installed)(builder)
+
+    return [build(*label) for label in labels_of(settings)]
+
+
+def _scheduled(
+    inputs: Inputs,
+    plans: Sequence[Plan],
+    planned_costs: Sequence[HolderCosts] | None,
+    progress: Progress,
+    threads: int | None,
+) -> dict[tuple[str, Policy], ScheduledStrategy]:
     policies, origins = inputs.settings.dns.redirect, inputs.path_model.origins
     if policies != ("quickest",):
         by_slot = rank_holders(inputs, plans, planned_costs, progress, threads)
     if "quickest" in policies:
-        step_epochs, step_ranks, in_sight = quickest_holders(inputs, plans, progress, threads)
-    strategies = []
+        by_step = quickest_holders(inputs, [p.schedule.replicas for p in plans], progress, threads)
+    strategies, groups = {}, None if inputs.known_from is None else inputs.catalog.groups
     for number, plan in enumerate(plans):
-        orders = copy_orders(inputs, plan)
+        orders, name = copy_orders(inputs, plan), plan.method
         for policy in policies:
-            name = plan.method if policy == policies[0] else f"{plan.method}+{policy}"
-            epochs, ranks = (step_epochs, step_ranks) if policy == "quickest" else by_slot
+            epochs, ranks = by_step[:2] if policy == "quickest" else by_slot
             own = ScheduledStrategy(
-                name, plan.method, policy, epochs, ranks[number], origins, orders
+                name, name, policy, epochs, ranks[number], origins, orders, groups=groups
             )
             if policy == "quickest":
-                own = replace(own, in_sight=in_sight)
+                own = replace(own, in_sight=by_step.in_sight)
             elif policy == "closest" and plan.assignments is not None:
                 holders, shares = spread(inputs, plan.assignments, own.ranks)
                 own = replace(own, ranks=holders, shares=shares)
-            strategies.append(own)
+            strategies[name, policy] = own
     return strategies

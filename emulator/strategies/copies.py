@@ -6,6 +6,7 @@ from math import inf
 from emulator.inputs.build import Inputs
 from emulator.strategies.planning import Plan
 from placement.kinds import LinkKind
+from services.cdn.store import Holding, Store
 from services.cdn.strategy import CopyOrder
 
 _LEAD_S = 10.0  # Covers the round trips of a small copy.
@@ -31,6 +32,8 @@ def copy_orders(inputs: Inputs, plan: Plan) -> tuple[CopyOrder, ...]:
         orders.append(
             CopyOrder(content, node, source, needed_s - lead_s, needed_s, gone * time.slot_s)
         )
+    if inputs.settings.storage.is_limited:
+        orders = _within_room(inputs, plan, orders)
     recoveries_s = {outage.end_s for outage in inputs.outages if outage.end_s < time.duration}
     orders += [
         order._replace(start_s=end_s, repair=True)
@@ -39,6 +42,22 @@ def copy_orders(inputs: Inputs, plan: Plan) -> tuple[CopyOrder, ...]:
         if order.start_s < end_s < order.drop_s
     ]
     return tuple(sorted(orders, key=lambda order: order.start_s))
+
+
+def _within_room(inputs: Inputs, plan: Plan, orders: list[CopyOrder]) -> list[CopyOrder]:
+    """A copy to a full node waits until its slot begins, when what it replaces is dropped."""
+    store, fitted = Store(inputs.storage_config, inputs.catalog), []
+    forgotten_s, slot_s = -inf, inputs.settings.time.slot_s
+    for order in sorted(orders, key=lambda order: order.start_s):
+        if order.start_s > forgotten_s + slot_s:
+            store.forget(forgotten_s := order.start_s)
+        from_s = store.room_from_s(order.node, order.content, order.start_s, order.drop_s)
+        store.reserve(Holding(order.node, order.content, from_s, order.drop_s))
+        holders = plan.schedule.replicas[order.content][round(order.needed_s / slot_s)]
+        if from_s > order.start_s and order.source not in holders:
+            order = order._replace(source=inputs.path_model.origins[0])
+        fitted.append(order._replace(start_s=from_s))
+    return fitted
 
 
 def _leads_s(inputs: Inputs, plan: Plan) -> dict[int, float]:
@@ -50,7 +69,7 @@ def _leads_s(inputs: Inputs, plan: Plan) -> dict[int, float]:
     rate_bps = min(*rates_bps, model.server_rate_bps or inf)
     sent_bytes: Counter[tuple[int, int]] = Counter()
     for content, slot, _, source in plan.copies:
-        sent_bytes[slot, source] += inputs.catalog.contents[content].bundle.size_bytes
+        sent_bytes[slot, source] += inputs.catalog.group_sizes.item(content)
     leads_s: dict[int, float] = {}
     for (slot, _), size in sent_bytes.items():
         # At worst, everyone who is watching in the slot before shares that source.

@@ -13,15 +13,19 @@ import placement
 from emulator.files import whole_file
 from emulator.inputs.build import Inputs
 from emulator.progress import Progress, minor, silent
-from emulator.strategies.problem import build_problem, demand_unit, serving_capacity
+from emulator.scenario import limits
+from emulator.scenario.storage import HYBRID_PLANNER
+from emulator.strategies.problem import build_problem, demand_units, serving_capacity
 from emulator.strategies.solving import counted, load_solvers
 from placement import Assignment, Capacity, Copy, Cost, Options, Problem, Schedule
 from placement.arrays import Floats, Ints
 from placement.capacity.assignment import assigned_cost
 from placement.copying import GraphCopying
 from placement.cost import holders_by_content
+from placement.prediction import plan_some
 
 Solve = Callable[[Problem, str, Options], Schedule]
+_PLANNED_BY = {"hybrid": HYBRID_PLANNER}
 _FITTED_TO_CAPACITY = "mtls", "mtols", "mtls-lns"  # The baselines stay as they were published.
 
 
@@ -66,7 +70,8 @@ def _options(inputs: Inputs) -> Options:
         neighbours=settings.neighbours,
         max_iterations=settings.max_iterations,
         time_limit_s=settings.time_limit,
-        prediction_window_slots=window if settings.demand == "predicted" else None,
+        prediction_window_slots=window if inputs.settings.is_predicted else None,
+        horizon_slots=limits.HORIZON_SLOTS if inputs.settings.is_catalog else None,
     )
     if settings.lns_iterations is None:
         return options
@@ -85,7 +90,9 @@ def plan_all(
     The problem, which may take gigabytes, lives no longer than this call.
     """
     settings = inputs.settings.placement
-    methods = {part for name in settings.methods for part in name.split("@")}
+    if not (names := inputs.settings.planners) and export is None:
+        return Plans((), None, 0.0, [])
+    methods = {p for name in names for p in _PLANNED_BY.get(name, name).split("@")}
     load_solvers(sorted(methods), settings.bound, progress)
     slots = inputs.settings.time.slots
     with progress("Routing", slots) as advance, inputs.scenario.blame("placement"):
@@ -94,32 +101,36 @@ def plan_all(
         with progress(minor(f"writing {export.name}"), 0), whole_file(export) as file:
             placement.save_problem(problem, file)
     options = replace(_options(inputs), threads=threads)
-    capacity, unit = serving_capacity(inputs), demand_unit(inputs)
+    capacity, units = serving_capacity(inputs), demand_units(inputs)
+    grouped = None if inputs.known_from is None else inputs.known_from < slots
     planned: dict[str, Plan] = {}
 
     def plan(name: str) -> Plan:
+        if name in _PLANNED_BY:
+            return replace(plan(_PLANNED_BY[name]), method=name)
         if name not in planned:
             method, _, model = name.partition("@")
             model = model or ("mtls" if method == "random" else "")
             counts = holders_by_content(plan(model).schedule) if model else None
             aligned = replace(options, replicas_by_content=counts)
-            with counted(progress, f"Planning {name}", problem, options):
+            counter = problem if grouped is None else None
+            with counted(progress, f"Planning {name}", counter, options):
                 began_s = time.perf_counter()
-                schedule = solve(problem, method, aligned)
+                schedule = plan_some(problem, grouped, aligned, lambda p, o: solve(p, method, o))
             if capacity is not None and method in _FITTED_TO_CAPACITY:
                 with counted(progress, f"Fitting {name} to capacity", None, options):
                     schedule = placement.fit_capacity(problem, schedule, capacity, options)
             plan_s = time.perf_counter() - began_s
             with progress(minor(f"scoring {name}"), 0):
-                planned[name] = _scored(name, problem, schedule, plan_s, capacity, unit)
+                planned[name] = _scored(name, problem, schedule, plan_s, capacity, units)
         return planned[name]
 
-    plans, bound = tuple(map(plan, settings.methods)), None
-    if settings.bound:
+    plans, bound = tuple(map(plan, names)), None
+    if settings.bound and plans:
         with counted(progress, "Bounding the optimum", problem, Options()):
             bound = placement.lower_bound(problem, settings.bound_time_limit, threads)
     costs = []
-    if not inputs.settings.plans_by_moment:  # Else the problem's users are not DNS's.
+    if plans and not inputs.settings.plans_by_moment:  # Else the problem's users are not DNS's.
         costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
     return Plans(plans, bound, problem.unserved_penalty, costs)
 
@@ -130,9 +141,9 @@ def _scored(
     schedule: Schedule,
     plan_s: float,
     capacity: Capacity | None,
-    unit: float,
+    units: Floats,
 ) -> Plan:
-    """`unit` is the problem's demand for one request."""
+    """`units` is the problem's demand for one request of each content."""
     copies, assignments = placement.copies(problem, schedule), None
     if capacity is None:
         cost = placement.score(problem, schedule)
@@ -140,11 +151,15 @@ def _scored(
         cost = assigned_cost(
             problem, schedule, spread := placement.assign(problem, schedule, capacity)
         )
-        assignments = [own._replace(requests=own.requests / unit) for own in spread]
+        assignments = [own._replace(requests=own.requests / units[own.content]) for own in spread]
+    if cost.unserved_requests and (units != 1).any():
+        counted_demand = replace(problem, demand=problem.demand / units[:, None, None])
+        unserved = placement.score(counted_demand, schedule).unserved_requests
+        cost = replace(cost, unserved_requests=unserved)
     return Plan(
         method=name,
         schedule=schedule,
-        cost=replace(cost, unserved_requests=cost.unserved_requests / unit),
+        cost=cost,
         assignments=assignments,
         copies=copies,
         replicas_mean=placement.replicas_mean(problem, schedule),

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from statistics import fmean
 
 import numpy as np
 
@@ -11,45 +10,35 @@ from emulator.inputs.link_delays import expected_ms, sampled_ms
 from emulator.progress import Advance
 from placement import Capacity, Problem
 from placement.arrays import Floats
-from placement.kinds import LinkKind
 from placement.network import network_problem
 from services.transport.tcp import PACKET_BYTES, SEGMENT_BYTES
 
 
-def _content_bytes(inputs: Inputs) -> Floats:
-    return np.array([content.bundle.size_bytes for content in inputs.catalog.contents], float)
+def demand_units(inputs: Inputs) -> Floats:
+    """[group]: the problem's demand for one request.
 
-
-def _request_bytes(inputs: Inputs) -> Floats:
-    """A chunk is taken at the highest bitrate that a terminal's mean rate sustains."""
-    if (video := inputs.video) is None:
-        return _content_bytes(inputs)
-    rate_bps = inputs.path_model.classes[LinkKind.USER].rate_bps.mean
-    level = max(sum(bps <= rate_bps for bps in video.ladder_bps) - 1, 0)
-    return np.full(len(inputs.content_names), fmean(video.chunk_bytes[level]))
-
-
-def demand_unit(inputs: Inputs) -> float:
-    """The problem's demand for one request. Priced by bytes, a chunk is a part of its video."""
-    if inputs.settings.placement.pricing == "paper":
-        return 1.0
-    return float(_request_bytes(inputs)[0] / _content_bytes(inputs)[0])
+    A group is its mean content, weighed by their number. Priced by bytes, a chunk is a part of its
+    video.
+    """
+    by_bytes = inputs.settings.placement.pricing == "bytes"
+    return (inputs.chunk_share if by_bytes else 1.0) / inputs.group_counts
 
 
 def build_problem(
     inputs: Inputs, advance: Advance | None = None, threads: int | None = None
 ) -> Problem:
-    settings, time, unit = inputs.settings.placement, inputs.settings.time, demand_unit(inputs)
-    sizes = _content_bytes(inputs)
+    settings, time = inputs.settings.placement, inputs.settings.time
+    catalog, units = inputs.catalog, demand_units(inputs)[:, None, None]
+    sizes = catalog.group_sizes / inputs.group_counts / catalog.sizes.mean()
     is_sized = inputs.video is None and settings.pricing == "paper"
     problem = network_problem(
         inputs.network,
-        unit * inputs.demand,
+        units * inputs.demand,
         slot_s=time.slot_s,
         metric=settings.metric,
         replication_ratio=settings.replica_price * settings.replication_ratio,
         ground_storage_ratio=settings.ground_storage_ratio,
-        size=settings.replica_price * (sizes / sizes.mean() if is_sized else np.ones(len(sizes))),
+        size=settings.replica_price * (sizes if is_sized else np.ones(len(sizes))),
         candidates=settings.candidates,
         outages=inputs.outages,
         sampled_ms=partial(sampled_ms, inputs.path_model),
@@ -63,15 +52,18 @@ def build_problem(
     )
     parts = problem.users // len(inputs.network.users)
     requests, history = (
-        None if counts is None else counts.repeat(parts, axis=2) * (unit / parts)
+        None if counts is None else counts.repeat(parts, axis=2) * (units / parts)
         for counts in (inputs.requests, inputs.history)
     )
-    problem = problem.with_requests(requests, history)
+    problem = problem.with_requests(requests, history, inputs.known_from)
+    if inputs.settings.storage.is_limited:
+        room = list(map(inputs.storage_config.limit_bytes, range(problem.nodes)))
+        problem = problem.with_room(room, catalog.group_sizes)
     if settings.pricing == "paper":
-        return problem
+        return problem if inputs.known_from is None else problem.with_weight(inputs.group_counts)
     if settings.unserved_penalty is None:  # So that one request still repays a replica.
-        problem = replace(problem, unserved_penalty=problem.unserved_penalty / unit)
-    return problem.with_weight(sizes / 1e6)
+        problem = replace(problem, unserved_penalty=problem.unserved_penalty / inputs.chunk_share)
+    return problem.with_weight(catalog.group_sizes / 1e6)
 
 
 def serving_capacity(inputs: Inputs) -> Capacity | None:
@@ -81,5 +73,6 @@ def serving_capacity(inputs: Inputs) -> Capacity | None:
         return None
     limit = settings.placement.max_load * settings.links.server_capacity * settings.time.slot_s
     overhead = PACKET_BYTES / SEGMENT_BYTES if settings.links.transport == "tcp" else 1
-    load = 8 * overhead * _request_bytes(inputs) / demand_unit(inputs)
+    request_bytes = inputs.chunk_share * inputs.catalog.group_sizes / inputs.group_counts
+    load = 8 * overhead * request_bytes / demand_units(inputs)
     return Capacity(np.full(inputs.network.node_count, limit), load)

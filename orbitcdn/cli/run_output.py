@@ -2,13 +2,14 @@
 
 from emulator.report.html.blocks import Cell
 from emulator.report.html.cells import MISSING, Column, percent, table
-from emulator.report.run_view import StrategyView, summary_view
+from emulator.report.run_view import RunView, StrategyView, summary_view
 from emulator.report.sections import columns
 from emulator.report.sections.columns import METHOD, played
 from emulator.report.sections.costs import cost_columns, shares_table
 from emulator.report.sections.downloads import policies_table
 from emulator.report.sections.faults import faults_table
 from emulator.report.sections.sensitivity import sensitivity_table, sensitivity_title
+from emulator.report.sections.storage import oracle_warnings, ratio, storage_table
 from emulator.report.sections.video import VIDEO_COLUMNS
 from emulator.results.schema import Summary
 from orbitcdn.terminal import print_cells, say, say_paragraph
@@ -38,6 +39,26 @@ _VIDEO: list[Column[StrategyView]] = [
     ("Simulated\nQoE", played("qoe_mean", "{:.2f}", "whole")),
     ("Traffic,\nGB", played("traffic_gb")),
 ]
+_HITS: list[Column[StrategyView]] = [
+    METHOD,
+    ("Live", played("hit_ratio", ratio)),
+    ("Simulated", played("hit_ratio", ratio, "sample")),
+]
+
+
+def _print_costs(run: RunView) -> None:
+    summary, setting = run.summary, run.summary.setting
+    costs = table(run.planned, [*cost_columns(run), columns.GAP, columns.REPLICAS])
+    print_cells(f"{summary.scenario}: cost by {setting.metric}", costs)
+    if summary.lower_bound is not None:
+        say(f"No plan can cost less than {summary.lower_bound:,.0f}.")
+    for method in run.planned:
+        if unserved := method.entry.unserved_requests:
+            say(
+                f"{method.name}: {unserved:,.1f} of {setting.demand:,.0f} requests are unreachable."
+            )
+    if len(run.planned[0].entry.slot_share.keys() - {"ground"}) > 1:
+        print_cells("Share of slots with a replica there", shares_table(run))
 
 
 def print_summary(summary: Summary) -> None:
@@ -45,18 +66,13 @@ def print_summary(summary: Summary) -> None:
     sample, gain, sensitivity = (text for _, text in summary.conclusions)
     if sample:
         say_paragraph(sample)
-    costs = table(run.methods, [*cost_columns(run), columns.GAP, columns.REPLICAS])
-    print_cells(f"{summary.scenario}: cost by {setting.metric}", costs)
-    if summary.lower_bound is not None:
-        say(f"No plan can cost less than {summary.lower_bound:,.0f}.")
-    for method in run.methods:
-        if unserved := method.entry.unserved_requests:
-            say(
-                f"{method.name}: {unserved:,.1f} of {setting.demand:,.0f} requests are unreachable."
-            )
-    if len(run.methods[0].entry.slot_share.keys() - {"ground"}) > 1:
-        print_cells("Share of slots with a replica there", shares_table(run))
+    if run.planned:
+        _print_costs(run)
+    for text in oracle_warnings(summary):
+        say_paragraph(text)
     if summary.mode == "plan":
+        if caches := [view.name for view in run.methods if not view.entry.cost]:
+            say(f"There is nothing to plan for {', '.join(caches)}. Use orbitcdn run.")
         return
     title, shown = ("Video", _VIDEO) if run.is_video else ("Downloads", _WEB)
     how = "live (simulated: the whole demand)" if summary.mode == "live" else "simulated"
@@ -66,6 +82,13 @@ def print_summary(summary: Summary) -> None:
     print_cells(f"{title}, {how}", table(summary_view(summary).strategies, shown))
     if any(view.entry.web and view.entry.web.failed for view in run.strategies):
         say("A failure counts as slower than any success.")
+    if setting.shows_storage:
+        whole = ", simulated, the whole demand" * summary.is_sampled
+        print_cells(f"Hits, traffic and storage{whole}", storage_table(summary_view(summary)))
+        if summary.mode == "live":
+            print_cells(
+                "Hit ratio on the same requests", table(summary_view(summary).strategies, _HITS)
+            )
     if gain:
         say_paragraph(gain)
     if sensitivity:

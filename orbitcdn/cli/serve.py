@@ -2,7 +2,6 @@
 
 import contextlib
 import shlex
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -18,7 +17,7 @@ from emulator.live.served_files import served_catalog
 from emulator.live.worker_pool import WorkerPool
 from emulator.scenario.loading import Scenario
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import plan_all
+from emulator.strategies.planning import Plans, plan_all
 from orbitcdn.terminal import print_json, progress, say, tell, warn
 from services.dns.messages import ZONE
 from services.wire.addresses import USER_PREFIX_BITS, host_labels, user_address
@@ -41,11 +40,13 @@ def keep_serving(scenario: Scenario, flags: ServeFlags) -> None:
     user = 0 if flags.city is None else find_name(users, flags.city)
     catalog, left_out = served_catalog(inputs.catalog, flags.folder)
     warn([*inputs.notices.warnings, *left_out], inputs.notices.notes)
+    if inputs.settings.storage.is_limited:  # The plans must then fit what is really served.
+        inputs = inputs.varied(catalog=catalog)
     plans = plan_all(inputs, progress)
-    inputs = replace(inputs, catalog=catalog)
+    inputs = inputs.varied(catalog=catalog)
     strategies = build_strategies(inputs, plans.plans, plans.holder_costs, progress)
     names = [strategy.name for strategy in strategies]
-    cheapest = names.index(min(plans.plans, key=lambda plan: plan.cost.total).method)
+    cheapest = _default_method(names, plans)
 
     def opened(listen: ListenAddress) -> None:
         _announce(inputs, host_labels(names), listen, user, cheapest, flags.as_json)
@@ -55,6 +56,15 @@ def keep_serving(scenario: Scenario, flags: ServeFlags) -> None:
         pool.assemble(inputs.settings.live.replica_processes, clients=0)
         options = ServeOptions(flags.listen, cheapest, flags.speed)
         pool.supervise(CdnServer(pool, inputs, strategies, options).run(opened, flags.for_s))
+
+
+def _default_method(names: list[str], plans: Plans) -> int:
+    """The cheapest plan, unless that has no replica and there is a cache to serve from."""
+    costs = {plan.method: plan.cost.total for plan in plans.plans}
+    caches = [name for name in names if name.partition("+")[0] not in costs]
+    if caches and not any(plan.copies for plan in plans.plans):
+        return names.index(caches[0])
+    return names.index(min(costs, key=costs.__getitem__))
 
 
 def _announce(
@@ -69,7 +79,7 @@ def _announce(
     names = network.names[network.node_count :]
     cities = host_labels(names)
     subnets = [f"{user_address(n)[:-1]}0/{USER_PREFIX_BITS}" for n in range(len(names))]
-    paths = [item.path for item in inputs.catalog.contents[0].items]
+    paths = [item.path for item in inputs.catalog.items(0)]
     path = quote("/" if "/index.html" in paths else paths[0])
     host = "127.0.0.1" if listen.host == "0.0.0.0" else listen.host
     site = f"http://{cities[user]}.localhost:{listen.http_port}"

@@ -107,7 +107,8 @@ class Cluster:
 
     def solve(self, problem: Problem, method: str, options: Options) -> Schedule:
         """`placement.solve`, with the contents shared out. They do not affect one another."""
-        if method not in placement.METHODS:  # An installed method may weigh them together.
+        # Contents compete for limited room, and an installed method may weigh them together.
+        if method not in placement.METHODS or problem.room is not None:
             return placement.solve(problem, method, options)
         threads = self._threads(PATIENCE_S)
         # Under a time limit there is one wave of parts, so that each can have all of the time.

@@ -88,7 +88,7 @@ def frontier_points(sweep: SweepEntry, summaries: Mapping[str, SummaryJson]) -> 
                     redirect=entry.redirect,
                     price=float(point.labels[0]) if sweep.axes else None,
                     copies=entry.copies.planned,
-                    replicas_mean=entry.replicas_mean,
+                    replicas_mean=entry.replicas_mean or 0,
                     traffic_gb=entry.played.traffic_gb,
                     failed=entry.played.failed,
                     median_ms=entry.played.median_of_all_ms,

@@ -44,6 +44,10 @@ def run_frontier(
         raise InputError(f"--prices: {error}") from None
     by_metric = Override(f"placement.metric={metric}", "--metric")
 
+    if base.settings.has_caches:  # Alone, a planner must keep the terms that it has beside them.
+        terms = f"placement.demand={base.settings.planned_on}", "workload.catalog=true"
+        overrides = *overrides, *terms
+
     def changes(methods: list[str], *more: str | Override) -> tuple[str | Override, ...]:
         return *overrides, f"placement.methods={flow_yaml(methods)}", *more
 

@@ -9,6 +9,7 @@ from placement.arrays import Floats, Ints
 from placement.capacity.assignment import Capacity
 from placement.capacity.programme import Programme
 from placement.problem import Problem
+from placement.room import limits_of
 
 Holders = dict[tuple[int, int], tuple[int, ...]]  # By content and slot, with the origins.
 _NEAREST = 12  # shortlisted nodes that a user may go to, or a copy come from
@@ -20,31 +21,32 @@ class _Sites(NamedTuple):
     present: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]  # Whether each is a holder now.
 
 
+class Serving(NamedTuple):
+    capacity: Capacity
+    spare: dict[int, Floats]  # By slot: what the other contents leave of each node's limit.
+
+
 def best_holders(
     problem: Problem,
-    capacity: Capacity,
     present: Holders,
     shortlists: dict[tuple[int, int], Ints],
-    room: dict[int, Floats],
     time_limit_s: float,
+    serving: Serving | None = None,
 ) -> Holders:
-    """Choose among the shortlists, which are in order of content and slot.
-
-    `room` is what the other contents leave of each node, by slot. Empty if nothing was found.
-    """
+    """Choose among the shortlists, which are in order of content and slot. Empty on failure."""
     programme, sites = Programme(), {}
-    unit = max(capacity.load[c] * problem.demand[c, t].max() for c, t in shortlists) or 1.0
 
     def fixed(nodes: Sequence[int]) -> _Sites:
         opened = programme.variables(np.zeros(len(nodes)), 1)
         return _Sites(np.array(nodes), opened, np.ones(len(nodes), bool))
 
     limits = {}
-    for slot, left in room.items():
-        nodes = np.unique(
-            np.concatenate([own for key, own in shortlists.items() if key[1] == slot])
-        )
-        limits[slot] = nodes, programme.rows(-np.inf, left[nodes] / unit)
+    if serving:
+        loads = (serving.capacity.load[c] * problem.demand[c, t].max() for c, t in shortlists)
+        unit = max(loads) or 1.0
+        for slot, left in serving.spare.items():
+            nodes = _listed_in(slot, shortlists)
+            limits[slot] = nodes, programme.rows(-np.inf, left[nodes] / unit)
     for (content, slot), nodes in shortlists.items():
         storage = problem.weights[content] * problem.size[content] * problem.storage[nodes]
         opened = programme.variables(storage, np.isin(nodes, problem.origins), whole=True)
@@ -55,15 +57,41 @@ def best_holders(
             after = fixed(present[content, slot + 1])
             _add_copies(programme, problem, content, slot + 1, here, after)
         site, share, load = _add_service(programme, problem, content, slot, here)
-        load *= capacity.load[content] / unit
+        if not serving:
+            continue
+        load *= serving.capacity.load[content] / unit
         programme.add(limits[slot][1][limits[slot][0].searchsorted(nodes[site])], share, load)
         # Implied by the above where `opened` is whole, but it makes the relaxation far tighter.
         own = programme.rows(-np.inf, np.zeros(len(nodes)))
         programme.add(own[site], share, load)
-        programme.add(own, opened, -np.minimum(room[slot][nodes] / unit, load.sum()))
+        programme.add(own, opened, -np.minimum(serving.spare[slot][nodes] / unit, load.sum()))
+    if problem.room is not None:
+        _add_room(programme, problem, present, sites)
     if (values := programme.solve(time_limit_s)) is None:
         return {}
     return {key: tuple(own.nodes[values[own.opened] > 0.5].tolist()) for key, own in sites.items()}
+
+
+def _listed_in(slot: int, shortlists: dict[tuple[int, int], Ints]) -> Ints:
+    return np.unique(np.concatenate([own for key, own in shortlists.items() if key[1] == slot]))
+
+
+def _add_room(
+    programme: Programme, problem: Problem, present: Holders, sites: dict[tuple[int, int], _Sites]
+) -> None:
+    room, takes = limits_of(problem)
+    unit = takes.max() or 1.0
+    for slot in {slot for _, slot in sites}:
+        free, nodes = room.copy(), _listed_in(slot, {key: s.nodes for key, s in sites.items()})
+        for content in range(problem.contents):
+            if (content, slot) not in sites:
+                free[list(present[content, slot])] -= takes[content]
+        rows = programme.rows(-np.inf, free[nodes] / unit)
+        for (content, when), own in sites.items():
+            if when == slot:
+                programme.add(
+                    rows[nodes.searchsorted(own.nodes)], own.opened, takes[content] / unit
+                )
 
 
 def _useful(costs: Floats, sites: _Sites) -> tuple[Ints, Ints]:

@@ -21,6 +21,7 @@ from placement.capacity.assignment import (
 from placement.cost import copies
 from placement.options import Options
 from placement.problem import Problem
+from placement.room import trimmed
 from placement.schedule import Schedule
 
 _BLOCK_SIZE = 240  # contents × slots × (users + shortlisted nodes)
@@ -75,10 +76,9 @@ def fit_capacity(
             range(problem.contents), range(problem.slots)
         ):
             break
-    return Schedule(
-        [fitter.holders[content, slot] for slot in range(problem.slots)]
-        for content in range(problem.contents)
-    )
+    slots = range(problem.slots)
+    fitted = Schedule([fitter.holders[c, slot] for slot in slots] for c in range(problem.contents))
+    return trimmed(problem, fitted)  # HiGHS keeps to the room only within its tolerance.
 
 
 class _Fitter:
@@ -113,7 +113,7 @@ class _Fitter:
 
     def improve(self, contents: list[int], slots: range) -> float:
         """Returns what it saved."""
-        from placement.capacity.block import best_holders  # SciPy is slow to import
+        from placement.capacity.block import Serving, best_holders  # SciPy is slow to import
 
         problem, capacity, room = self._problem, self._capacity, {}
         for slot in slots:
@@ -129,9 +129,8 @@ class _Fitter:
                 near = [own[: _SHORTLIST // 2] for own in picks[max(place - 1, 0) : place + 2]]
                 nodes = np.unique(np.concatenate([picks[place], *near, *held])).astype(np.int64)
                 shortlists[content, slot] = nodes
-        found = best_holders(
-            problem, capacity, self.holders, shortlists, room, self.deadline.remaining_s()
-        )
+        time_s, serving = self.deadline.remaining_s(), Serving(capacity, room)
+        found = best_holders(problem, self.holders, shortlists, time_s, serving)
         if all(self.holders[key] == own for key, own in found.items()):
             return 0.0
         before, was = self.cost(contents, slots), (dict(self.holders), list(self._assigned))

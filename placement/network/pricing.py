@@ -12,6 +12,7 @@ from placement.budget import in_threads
 from placement.copying import GraphCopying
 from placement.graphs.graph import Graph
 from placement.kinds import LinkKind, NodeKind
+from placement.motion import Motion
 from placement.network.attachment import (
     MEAN_STEPS,
     SEPARATE_STEPS,
@@ -26,7 +27,7 @@ from placement.network.graphs import NetworkGraphs, Weighed
 from placement.network.network import Network, Snapshot
 from placement.network.routing import checked_weights
 from placement.network.spec import Outage, check_choice
-from placement.problem import Motion, Problem, assemble
+from placement.problem import Problem, assemble
 from traces.checks import check_positive, check_range
 
 Metric = Literal["hops", "latency", "sampled", "delay"]

@@ -3,18 +3,21 @@
 import heapq
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from placement.arrays import Floats, Ints
-from placement.budget import Deadline, for_each_content
+from placement.budget import Deadline, Listener, for_each_content
 from placement.problem import Problem
+from placement.room import limits_of
 from placement.solvers.kernels.arcs import Arcs
 from placement.solvers.kernels.ascent import Ascent, raise_price
 from placement.solvers.kernels.gradient import Terminals, gradient_step
 from placement.solvers.kernels.paths import Links
 from placement.solvers.kernels.relaxation import Budgets, Weights, total_excess
 from placement.solvers.kernels.service import Content
+from placement.solvers.packing import best_rents, rent_of_all
 
 STEPS = 400
 FIRST_STEP, LAST_STEP = 0.5, 0.01  # in units of what dual ascent added to a typical price
@@ -26,14 +29,36 @@ Cuts = dict[int, tuple[Ints, Floats]]  # each terminal's vertices, and its budge
 
 
 def bound(problem: Problem, deadline: Deadline, threads: int | None) -> float:
+    """Where room is limited, the better of two: with it free, and with a rent on it.
+
+    No schedule that fits pays more rent than all the room would, so that much is taken off again.
+    """
     links, contents = Links.of(problem.copying), Content.all_of(problem, True, threads)
     copies = copies_from_root(problem)
 
-    def work(content: int, deadline: Deadline) -> float:
-        dual = Dual(links, contents[content], problem.origins, copies)
-        return float(problem.weights[content]) * dual.climb(deadline)
+    def total(contents: list[Content], deadline: Deadline) -> float:
+        def work(content: int, deadline: Deadline) -> float:
+            dual = Dual(links, contents[content], problem.origins, copies)
+            return float(problem.weights[content]) * dual.climb(deadline)
 
-    return sum(for_each_content(work, problem.contents, deadline, threads))
+        return sum(for_each_content(work, problem.contents, deadline, threads))
+
+    if problem.room is None:
+        return total(contents, deadline)
+    room, takes = limits_of(problem)
+    contents = [
+        own._replace(candidates=own.candidates & (room >= size))
+        for own, size in zip(contents, takes, strict=True)
+    ]
+    rents = best_rents(problem, threads, deadline.share(0.4))
+    if not rents.any():
+        return total(contents, deadline)
+    rented = [
+        own._replace(storage=own.storage + rents * (size / weight if weight else 0))
+        for own, size, weight in zip(contents, takes, problem.weights, strict=True)
+    ]
+    quiet = replace(deadline.share(0.6), listener=Listener())
+    return max(total(rented, quiet) - rent_of_all(rents, room), total(contents, deadline))
 
 
 def copies_from_root(problem: Problem) -> Floats:
@@ -115,7 +140,7 @@ class Dual:
         """The Lagrangian bound after each gradient step."""
         spare = Budgets.of(len(self.arcs.root), len(budgets.value))
         weights = Weights.of(len(self.arcs.root))
-        terminals = Terminals.of(self.price, self.ceiling, len(self.content.storage))
+        terminals = Terminals.of(self.price, self.ceiling, len(self.content.candidates))
         for length in _step_lengths(deadline):
             if not gradient_step(self.content, terminals, weights, unit * length, budgets, spare):
                 return

@@ -15,8 +15,9 @@ from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
 from placement.solvers.bound import Dual, copies_from_root, query_range
+from placement.solvers.contents import search_each_content
 from placement.solvers.kernels.sweep import LEAST_GAIN, Moves
-from placement.solvers.search import LocalSearch, search_each_content
+from placement.solvers.search import LocalSearch
 
 MOST_SLOTS = 20  # that one move disturbs; a replica often travels far before it pays
 MOST_REMOVED = 3  # per slot
@@ -59,7 +60,7 @@ def _leave_constellations(present: "Annealer", options: Options, deadline: Deadl
         share, start = deadline.share(0.3 / len(used)), search.held.copy()
         start[1:] &= ~problem.candidates
         content = search.content._replace(candidates=problem.candidates & (problem.group != group))
-        other = LocalSearch(search.links, content, start, options.neighbours)
+        other = LocalSearch(search.links, content, start, options.neighbours, search.allowed)
         other.descend(functools.partial(getattr, other, "all_moves"), share, options.max_iterations)
         annealer = Annealer(problem, other, options.seed, share)
         annealer.run(_progress(options.lns_iterations, share))
@@ -186,7 +187,7 @@ class Annealer:
     def _force_in(self, slot: int, distance: Floats, moves: Moves) -> None:
         """Add a node near the focus, and let the others adapt to it before it may go again."""
         held = self.search.held[slot + 1]
-        nodes = self.random.permutation(np.flatnonzero(self.candidates & ~held))
+        nodes = self.random.permutation(np.flatnonzero(self.search.all_moves.addable[slot] & ~held))
         if not len(nodes):
             return
         rank = int(self.random.exponential(INSERTION_RANK)) % len(nodes)

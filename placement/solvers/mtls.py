@@ -4,7 +4,8 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
-from placement.solvers.search import LocalSearch, search_each_content
+from placement.solvers.contents import search_each_content
+from placement.solvers.search import LocalSearch
 
 
 def mtls(problem: Problem, options: Options) -> Schedule:

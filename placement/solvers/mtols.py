@@ -7,9 +7,10 @@ from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
+from placement.solvers.contents import search_each_content
 from placement.solvers.kernels.orbit_selection import orbit_leaders
 from placement.solvers.kernels.sweep import Moves, sweep
-from placement.solvers.search import LocalSearch, search_each_content
+from placement.solvers.search import LocalSearch
 
 
 def mtols(problem: Problem, options: Options) -> Schedule:
@@ -27,7 +28,15 @@ def _choose_orbits(search: LocalSearch, orbit: Ints) -> Moves:
     """The orbit selection DP: a trial sweep that must add one orbit's leader to every slot."""
     slots = search.all_moves.last
     leaders = np.empty((slots, orbit.max() + 1), np.int64)
-    orbit_leaders(search.links, search.content, orbit, search.held, search.work, leaders)
+    orbit_leaders(
+        search.links,
+        search.content,
+        orbit,
+        search.held,
+        search.all_moves.addable,
+        search.work,
+        leaders,
+    )
     nothing = np.zeros_like(search.all_moves.addable)
     leading = nothing.copy()
     leading[np.nonzero(leaders >= 0)[0], leaders[leaders >= 0]] = True

@@ -9,8 +9,9 @@ import numpy as np
 from placement.arrays import Floats, Ints
 from placement.budget import Deadline
 from placement.cost import score
+from placement.motion import Motion
 from placement.options import Options
-from placement.problem import Motion, Problem
+from placement.problem import Problem
 from placement.schedule import Schedule
 from placement.solvers.baselines import Replicas, opening_costs, plan_each_content
 
@@ -20,7 +21,7 @@ def pch(problem: Problem, options: Options) -> Schedule:
         tracks = [_nearest_satellites(problem)]
     else:
         whole_run = handed_off(problem.motion), problem.motion.access
-        tracks = [track[problem.first_slot :] for track in whole_run]
+        tracks = [track[problem.first_slot :][: problem.slots] for track in whole_run]
 
     def plan(single: Problem, deadline: Deadline) -> Replicas:
         plans = [_follow(single, track) for track in tracks]

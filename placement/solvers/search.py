@@ -1,12 +1,12 @@
 """One content's schedule under improvement: what MTLS, MTOLS and the LNS all work on."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from placement.arrays import Flags
-from placement.budget import Deadline, for_each_content
+from placement.arrays import Flags, Floats
+from placement.budget import Deadline
 from placement.options import Options
 from placement.problem import Problem
 from placement.schedule import Schedule
@@ -19,19 +19,31 @@ class LocalSearch:
     """Improves one content's schedule, one MTLS iteration at a time.
 
     `held[t + 1]` marks the holders of slot t, and `held[0]` those before the first slot.
+    `allowed` is [T, N]: where there is room for it.
     """
 
-    def __init__(self, links: Links, content: Content, start: Flags, neighbours: int) -> None:
+    def __init__(
+        self,
+        links: Links,
+        content: Content,
+        start: Flags,
+        neighbours: int,
+        allowed: Flags | None = None,
+    ) -> None:
         self.links = links
         self.content = content
         self.held = start
         self.work = Workspace.of(content, neighbours)
         slots = len(content.demand)
         candidates = np.tile(content.candidates, (slots, 1))
-        self.all_moves = Moves(0, slots, candidates, candidates, False)
+        self.allowed = allowed
+        addable = candidates if allowed is None else candidates & allowed
+        self.all_moves = Moves(0, slots, addable, candidates, False)
 
     def sweep(self, moves: Moves) -> tuple[float, float]:
         """One iteration: the cost of the swept slots before and after it."""
+        if self.allowed is not None:
+            moves = moves._replace(addable=moves.addable & self.allowed)
         return sweep(self.links, self.content, moves, self.held, self.work)
 
     def descend(
@@ -54,19 +66,32 @@ class LocalSearch:
         return cost
 
 
-def search_each_content(
-    problem: Problem, options: Options, improve: Callable[[LocalSearch, Deadline], object]
-) -> Schedule:
-    """Start each content from its origins alone, as the paper does, and let `improve` work."""
-    deadline = Deadline.after(options.time_limit_s)
-    links, contents = Links.of(problem.copying), Content.all_of(problem, False, options.threads)
+Improve = Callable[[LocalSearch, Deadline], object]
 
-    def plan(content: int, deadline: Deadline) -> list[list[int]]:
-        start = np.zeros((problem.slots + 1, problem.nodes), bool)
-        start[:, problem.origins] = True
-        start[0, list(problem.held[content])] = True
-        search = LocalSearch(links, contents[content], start, options.neighbours)
-        improve(search, deadline)
-        return [np.flatnonzero(row).tolist() for row in search.held[1:]]
 
-    return Schedule(for_each_content(plan, problem.contents, deadline, options.threads))
+class Searches:
+    """Starts a search for any content of a problem."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self._neighbours = problem, options.neighbours
+        self._links = Links.of(problem.copying)
+        self._contents = Content.all_of(problem, False, options.threads)
+
+    def at_origins(self, content: int) -> Flags:
+        """Its `held` with no replica, which is where the paper starts."""
+        start = np.zeros((self.problem.slots + 1, self.problem.nodes), bool)
+        start[:, self.problem.origins] = True
+        start[0, list(self.problem.held[content])] = True
+        return start
+
+    def start(
+        self, content: int, held: Flags, allowed: Flags | None = None, rent: Floats | None = None
+    ) -> LocalSearch:
+        """`rent` is [T, N], on top of its storage cost."""
+        own = self._contents[content]
+        own = own if rent is None else own._replace(storage=own.storage + rent)
+        return LocalSearch(self._links, own, held, self._neighbours, allowed)
+
+
+def schedule_of(held: Iterable[Flags]) -> Schedule:
+    return Schedule([np.flatnonzero(row).tolist() for row in own[1:]] for own in held)

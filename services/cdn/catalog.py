@@ -1,82 +1,176 @@
-"""What the CDN serves: contents, each a list of items that are replicated together."""
+"""What the CDN serves. A content is one object or a list of items, such as a video's chunks.
+
+Plans copy contents in groups, and a group's items end to end are its bundle.
+"""
 
 import hashlib
 import random
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from pathlib import Path
 
+import numpy as np
+
+from placement.arrays import Ints
+from services.cdn.arrays import Numbers, Sizes
+
 _BLOCK_BYTES = 262_139  # A prime, so that items of round sizes differ from one another.
+_BLOCKS, _BLOCK_STRIDE = 16, 7919  # Contents take turns with the blocks, each from its own place.
+_BUNDLES = "/.bundle/"
+_NUMBERED = re.compile(r"(/c|/\.bundle/)(0|[1-9][0-9]{0,8})")
 
 
 @dataclass(frozen=True, slots=True)
 class Item:
-    """One URL. Its bytes are `text`, those of `file`, or else seeded noise."""
+    """One URL. Its bytes are `text`, those of `file`, or else seeded noise.
+
+    Attributes:
+        path: The URL's path.
+        size_bytes: Its length.
+        content: The number of the content that it is part of. For a bundle, that of its group.
+        offset: Where it starts in that content.
+        sha256: The hash to check it by. Without one, its bytes are compared.
+        text: Its body, if it is a playlist or a page.
+        file: The path of the file that it serves.
+    """
 
     path: str
     size_bytes: int
     content: int = 0
-    offset: int = 0  # Where it starts in its content's bundle.
+    offset: int = 0
     sha256: str = ""
     text: str | None = None
     file: str | None = None
 
+    @property
+    def is_bundle(self) -> bool:
+        """Whether it is what a planned copy pulls: a whole group of contents."""
+        return self.path.startswith(_BUNDLES)
 
-@dataclass(frozen=True)
-class Content:
-    items: tuple[Item, ...]
-    bundle: Item  # All the items end to end: what a replica pulls.
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Catalog:
-    contents: tuple[Content, ...]
+    """A content that is not `listed` is the one object `/c<number>`, and takes only its size."""
+
+    sizes: Sizes  # [content]
+    groups: Numbers  # [content]
+    listed: dict[int, tuple[Item, ...]] = field(default_factory=dict)
+    bundle_hashes: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_sizes(cls, sizes: Ints) -> "Catalog":
+        """Plain objects, each a group of its own."""
+        return cls(sizes, np.arange(len(sizes), dtype=np.int32))
 
     @classmethod
     def of(cls, contents: Iterable[Iterable[Item]]) -> "Catalog":
-        laid_out = []
-        for content, items in enumerate(contents):
+        listed = dict(enumerate(contents))
+        return cls.of_sizes(np.zeros(len(listed), np.int64)).with_items(listed)
+
+    def with_items(self, contents: dict[int, Iterable[Item]]) -> "Catalog":
+        sizes, listed = self.sizes.copy(), dict(self.listed)
+        for content, items in contents.items():
             placed, offset = [], 0
             for item in items:
                 placed.append(replace(item, content=content, offset=offset))
                 offset += item.size_bytes
-            laid_out.append(Content(tuple(placed), Item(f"/.bundle/{content}", offset, content)))
-        return cls(tuple(laid_out))
+            sizes[content], listed[content] = offset, tuple(placed)
+        return Catalog(sizes, self.groups, listed)
+
+    def items(self, content: int) -> tuple[Item, ...]:
+        plain = Item(f"/c{content}", self.sizes.item(content), content)
+        return self.listed.get(content) or (plain,)
+
+    @cached_property
+    def group_sizes(self) -> Ints:
+        sizes = np.zeros(self.groups.max() + 1, np.int64)
+        np.add.at(sizes, self.groups, self.sizes)
+        return sizes
+
+    def bundle(self, group: int) -> Item:
+        digest = self.bundle_hashes.get(group, "")
+        return Item(f"{_BUNDLES}{group}", self.group_sizes.item(group), group, sha256=digest)
+
+    def group_of(self, item: Item) -> int:
+        return item.content if item.is_bundle else self.groups.item(item.content)
+
+    @cached_property
+    def _layout(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """With all bundles end to end: the contents, their ends and starts, and groups' starts."""
+        order = self.groups.argsort(kind="stable")
+        ends, starts = self.sizes[order].cumsum(), np.empty_like(self.sizes)
+        starts[order] = ends - self.sizes[order]
+        return order, ends, starts, self.group_sizes.cumsum() - self.group_sizes
+
+    def offset_in_bundle(self, item: Item) -> int:
+        if item.is_bundle:
+            return 0
+        _, _, starts, group_starts = self._layout
+        return starts.item(item.content) - group_starts.item(self.group_of(item)) + item.offset
 
     @cached_property
     def _by_path(self) -> dict[str, Item]:
-        return {i.path: i for content in self.contents for i in (*content.items, content.bundle)}
+        return {item.path: item for items in self.listed.values() for item in items}
 
     def find(self, path: str) -> Item | None:
-        return self._by_path.get(path + "index.html" if path.endswith("/") else path)
+        if item := self._by_path.get(path + "index.html" if path.endswith("/") else path):
+            return item
+        if not (named := _NUMBERED.fullmatch(path)):
+            return None
+        number = int(named[2])
+        if named[1] == _BUNDLES:
+            return self.bundle(number) if number < len(self.group_sizes) else None
+        is_plain = number < len(self.sizes) and number not in self.listed
+        return self.items(number)[0] if is_plain else None
+
+    def read(self, item: Item, start: int, stop: int) -> Iterator[bytes]:
+        """A range of an item or a bundle as the origin has it, in pieces of bounded size."""
+        if not item.is_bundle:
+            yield from original_bytes(item, start, stop)
+            return
+        order, ends, _, group_starts = self._layout
+        base = group_starts.item(item.content)
+        first, last = ends.searchsorted([base + start, base + stop - 1], "right")
+        for content in order[first : last + 1].tolist():
+            for part in self.items(content):
+                offset = self.offset_in_bundle(part)
+                low, high = max(start - offset, 0), min(stop - offset, part.size_bytes)
+                if low < high:
+                    yield from original_bytes(part, low, high)
 
     def hashed(self) -> "Catalog":
-        """The same catalog with the hashes that clients check. Reads every byte once."""
-        contents = []
-        for content in self.contents:
-            whole, items = hashlib.sha256(), []
-            for item in content.items:
-                digest = hashlib.sha256()
-                for piece in original_bytes(item, 0, item.size_bytes):
-                    digest.update(piece)
-                    whole.update(piece)
-                items.append(replace(item, sha256=digest.hexdigest()))
-            bundle = replace(content.bundle, sha256=whole.hexdigest())
-            contents.append(Content(tuple(items), bundle))
-        return Catalog(tuple(contents))
+        """With hashes for what holds a user's files, which may change while they are served."""
+
+        def digest(item: Item) -> str:
+            found = hashlib.sha256()
+            for piece in self.read(item, 0, item.size_bytes):
+                found.update(piece)
+            return found.hexdigest()
+
+        files = {c: items for c, items in self.listed.items() if any(i.file for i in items)}
+        listed = {c: tuple(replace(i, sha256=digest(i)) for i in own) for c, own in files.items()}
+        bundles = {group: digest(self.bundle(group)) for group in self.groups[list(files)].tolist()}
+        return Catalog(self.sizes, self.groups, self.listed | listed, bundles)
+
+    def prepare(self) -> None:
+        """Work out now what would otherwise hold up the first request."""
+        self.offset_in_bundle(self.find(self.items(0)[0].path) or self.bundle(0))
+        for block in range(min(len(self.sizes), _BLOCKS)):
+            _noise(block)
 
 
 def original_bytes(item: Item, start: int, stop: int) -> Iterator[bytes]:
-    """A range of an item as the origin has it, in pieces of bounded size."""
     if item.text is not None:
         yield item.text.encode()[start:stop]
     elif item.file is not None:
         yield from _file_bytes(Path(item.file), start, stop)
     else:
-        noise = _noise(item.content)
+        turn, block = divmod(item.content, _BLOCKS)
+        noise = _noise(block)
         while start < stop:
-            at = (item.offset + start) % _BLOCK_BYTES
+            at = (turn * _BLOCK_STRIDE + item.offset + start) % _BLOCK_BYTES
             piece = noise[at : at + stop - start]
             start += len(piece)
             yield piece
@@ -96,6 +190,6 @@ def _file_bytes(path: Path, start: int, stop: int) -> Iterator[bytes]:
             yield piece
 
 
-@lru_cache(maxsize=256)
-def _noise(content: int) -> bytes:
-    return random.Random(content).randbytes(_BLOCK_BYTES)
+@cache
+def _noise(block: int) -> bytes:
+    return random.Random(block).randbytes(_BLOCK_BYTES)

@@ -3,12 +3,9 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from math import inf
-from typing import Annotated, Literal
+from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import PlainValidator
-
+from services.cdn.arrays import Numbers
 from services.cdn.catalog import Item
 from services.cdn.strategy import Answer, CopyOrder, Miss
 from services.paths.draws import Draws
@@ -22,8 +19,7 @@ WEIGHTS: dict[Policy, tuple[int, ...]] = {
     "quickest": (1,),
 }
 
-# [content, view, user, rank]: holders, the closest first, padded with -1.
-Ranks = Annotated[NDArray[np.int32], PlainValidator(lambda rows: np.asarray(rows, dtype=np.int32))]
+Ranks = Numbers  # [group, view, user, rank]: holders, the closest first, padded with -1.
 
 
 @dataclass(frozen=True)
@@ -73,11 +69,14 @@ class ScheduledStrategy:
     copy_orders: tuple[CopyOrder, ...] = ()
     shares: Ranks | None = None  # Beside each rank, in place of the policy's weights.
     in_sight: InSight | None = None
+    groups: Numbers | None = None  # By content, unless each is a group of its own.
 
     def redirect(
         self, content: int, user: int, at_s: float, asked_s: float, terminal: int = 0
     ) -> Answer:
         view, until_s = self.epochs.view(at_s, asked_s)
+        if self.groups is not None:
+            content = self.groups.item(content)
         weights, ranked = WEIGHTS[self.policy], self.ranks[content, view, user].tolist()
         if self.shares is not None:
             weights = tuple(self.shares[content, view, user].tolist())

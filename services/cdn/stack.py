@@ -5,13 +5,22 @@ from typing import NamedTuple, Protocol
 
 from services.cdn.catalog import Item
 from services.cdn.strategy import Answer
+from services.status import Outcome
 
 
 class Transfer(NamedTuple):
     connect_s: float
     first_byte_s: float  # From sending the request.
     body_s: float
-    hit: bool
+    outcome: Outcome
+
+
+class Signal(Protocol):
+    """As `asyncio.Event`."""
+
+    def set(self) -> None: ...
+
+    def wait(self) -> Awaitable[object]: ...
 
 
 class NetworkStack(Protocol):
@@ -24,7 +33,19 @@ class NetworkStack(Protocol):
 
     def sleep(self, seconds: float) -> Awaitable[object]: ...
 
+    def sleep_until_scenario_s(self, at_s: float) -> Awaitable[object]: ...
+
+    def signal(self) -> Signal: ...
+
     def lookup(self, content: int) -> Awaitable[list[Answer]]: ...
 
-    def fetch(self, server: int, item: Item) -> Awaitable[Transfer]:
-        """Download over the connection that is kept for that server, or else a new one."""
+    def steer(self, content: int) -> Answer:
+        """Where the network sends a request to the site's address at this moment."""
+
+    def fetch(
+        self, server: int, item: Item, warm: bool = False, only_if_cached: bool = False
+    ) -> Awaitable[Transfer]:
+        """Download over the connection that is kept for that server, or else a new one.
+
+        A `warm` one needs no handshake and no slow start.
+        """

@@ -1,22 +1,37 @@
 """What every compared method is, once it is ready to play. Both modes ask it the same way."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple, Protocol
 
 from services.cdn.catalog import Item
 
 MAX_ANSWERS = 64  # Keeps a forecast in one datagram; a client that runs out asks again.
+SITE = -1  # In place of a content: the name of the whole site.
 
 
 class Answer(NamedTuple):
-    """Where a user's requests go until some time."""
+    """Where a user's requests go until some time.
+
+    Attributes:
+        until_s: When the strategy must be asked again; inf for never.
+        servers: Nodes. With none, the request goes to an origin.
+        weights: A whole number for each, by which successive requests are shared out.
+    """
 
     until_s: float
-    servers: tuple[int, ...]  # Empty when the user can reach no holder.
+    servers: tuple[int, ...]
     weights: tuple[int, ...]
 
     def pick(self, turn: int) -> int:
-        """Successive turns go to the servers in proportion to their weights."""
+        """Choose a server, so that successive turns follow the weights.
+
+        Args:
+            turn: A count of the user's requests.
+
+        Returns:
+            The node.
+        """
         if len(self.servers) > 1:
             turn %= sum(self.weights)
             for server, weight in zip(self.servers, self.weights, strict=True):
@@ -27,16 +42,26 @@ class Answer(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """What a node does with a request that it cannot answer."""
+    """What a node does with a request that it cannot answer.
 
-    sources: tuple[int, ...]  # It fetches from the first of these that delivers.
+    Attributes:
+        sources: It fetches from the first of these that delivers. One that is no origin may miss
+            in its turn, so they must not lead in a circle.
+        keep: Whether it caches the item. If so, requests that overlap wait for the one fetch.
+        peers: Nodes that are asked first, in turn, and answer only from what they hold.
+        warm: Whether its connections stand open, with no handshake or slow start to pay.
+    """
+
+    sources: tuple[int, ...]
     keep: bool
+    peers: tuple[int, ...] = ()
+    warm: bool = False
 
 
 class CopyOrder(NamedTuple):
-    """Tells a replica to pull a content ahead of demand, and how long to keep it."""
+    """Tells a replica to pull a group of contents ahead of demand, and how long to keep it."""
 
-    content: int
+    content: int  # The plan's content, which is a group of the catalog's.
     node: int
     source: int
     start_s: float
@@ -46,22 +71,46 @@ class CopyOrder(NamedTuple):
 
 
 class Strategy(Protocol):
-    """To be played live it must be a dataclass, which is sent to the services field by field."""
+    """A method of delivery: where requests go, and what a node does with one that it lacks.
+
+    To be played live it must be a dataclass, which is sent to the services field by field.
+    """
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What it is called in the results."""
 
     @property
     def copy_orders(self) -> Sequence[CopyOrder]:
-        """In order of their start."""
+        """The copies to make ahead of demand, in order of their start. A cache has none."""
 
     def redirect(
         self, content: int, user: int, at_s: float, asked_s: float, terminal: int
     ) -> Answer:
-        """Where a request goes at `at_s`, by what was known at `asked_s`."""
+        """Say where a request goes.
+
+        Args:
+            content: The number of the object or video.
+            user: The site's place among the scenario's users.
+            at_s: When the request is made.
+            asked_s: When the question is put. Nothing that happens later may be known.
+            terminal: Which of the site's terminals asks.
+
+        Returns:
+            The servers, and how long that holds.
+        """
 
     def on_miss(self, node: int, item: Item, at_s: float) -> Miss:
-        """From whom the node fetches an item that it lacks, and whether it keeps it."""
+        """Say what a node does about an item that it lacks.
+
+        Args:
+            node: The node that was asked.
+            item: The object or video chunk.
+            at_s: The time.
+
+        Returns:
+            From whom it fetches the item, and whether it keeps it.
+        """
 
 
 class DnsConfig(NamedTuple):
@@ -69,6 +118,7 @@ class DnsConfig(NamedTuple):
     duration_s: float
     refresh_s: float
     loops: bool = False  # Whether the scenario repeats. Otherwise its last answer lasts for ever.
+    by_site: bool = False  # Whether the site has one address, from which each request is steered.
 
 
 def forecast(
@@ -80,6 +130,8 @@ def forecast(
     terminal: int = 0,
 ) -> list[Answer]:
     """A strategy's redirects from now until the client's next routine query."""
+    if config.by_site:
+        return [Answer(inf, (), ())]
 
     def answer(at_s: float) -> Answer:
         if not config.loops:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from services.cdn.catalog import Item
 from services.cdn.stack import NetworkStack, Transfer
-from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
+from services.cdn.strategy import SITE, Answer, DnsConfig, Strategy, forecast
 from services.client.arrival import Arrival
-from services.status import RequestFailed, Status
+from services.status import Outcome, RequestFailed, Status
 
-_NO_TRANSFER = Transfer(0.0, 0.0, 0.0, False)
+_NO_TRANSFER = Transfer(0.0, 0.0, 0.0, Outcome.MISS)
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class ClientConfig:
     attempts: int = 3
     retry_delay_s: float = 1.0
     origins: tuple[int, ...] = ()  # The last resort.
+    by_site: bool = False  # As in `DnsConfig`.
 
 
 class CachedAnswers(NamedTuple):
@@ -26,13 +27,13 @@ class CachedAnswers(NamedTuple):
     answers: list[Answer]
 
 
-DnsCache = dict[int, CachedAnswers]  # By content.
+DnsCache = dict[int, CachedAnswers]  # By content, or for the SITE.
 
 
 class Download(NamedTuple):
     status: Status
     server: int  # -1 if none was named.
-    hit: bool
+    outcome: Outcome
     attempts: int
     cached_s: float  # When the cached answer that it began with was fetched; nan if none.
     dns_s: float
@@ -47,7 +48,7 @@ def cache_as_of(strategy: Strategy, dns: DnsConfig, arrival: Arrival, asked_s: f
     if isnan(asked_s):
         return {}
     answers = forecast(strategy, dns, arrival.content, arrival.user, asked_s, arrival.terminal)
-    return {arrival.content: CachedAnswers(asked_s, answers)}
+    return {SITE if dns.by_site else arrival.content: CachedAnswers(asked_s, answers)}
 
 
 def _cached(cached: CachedAnswers | None, at_s: float, refresh_s: float) -> Answer | None:
@@ -72,20 +73,22 @@ async def download(
     stack: NetworkStack, config: ClientConfig, cache: DnsCache, item: Item, turn: int
 ) -> Download:
     """`turn` counts the user's requests, and picks the server where traffic is split."""
-    began_s = stack.now_s()
-    answer = _cached(cache.get(item.content), began_s, config.refresh_s)
-    cached_s = nan if answer is None else cache[item.content].asked_s
+    began_s, name = stack.now_s(), SITE if config.by_site else item.content
+    answer = _cached(cache.get(name), began_s, config.refresh_s)
+    cached_s = nan if answer is None else cache[name].asked_s
     dns_s, server, attempts = 0.0, -1, 0
     while True:
         attempts += 1
         try:
             if answer is None:
                 asked_s = stack.now_s()
-                answers = await stack.lookup(item.content)
-                cache[item.content] = CachedAnswers(asked_s, answers)
+                answers = await stack.lookup(name)
+                cache[name] = CachedAnswers(asked_s, answers)
                 now_s = stack.now_s()
                 dns_s += now_s - asked_s
                 answer = next((a for a in answers if now_s < a.until_s), answers[-1])
+            if config.by_site:
+                answer = stack.steer(item.content)
             server = _choose(answer, turn, server, config.origins, attempts)
             status, transfer = Status.OK, await stack.fetch(server, item)
             break
@@ -95,8 +98,8 @@ async def download(
             break
         answer = None  # DNS may know of a fault by now.
         await stack.sleep(config.retry_delay_s)
-    connect_s, first_byte_s, body_s, hit = transfer
+    connect_s, first_byte_s, body_s, outcome = transfer
     total_s = stack.now_s() - began_s
     return Download(
-        status, server, hit, attempts, cached_s, dns_s, connect_s, first_byte_s, body_s, total_s
+        status, server, outcome, attempts, cached_s, dns_s, connect_s, first_byte_s, body_s, total_s
     )

@@ -9,7 +9,7 @@ from services.cdn.stack import NetworkStack
 from services.client.abr import RULES, PlayerState
 from services.client.download import ClientConfig, DnsCache, download
 from services.client.video import Video, chunk_path
-from services.status import Status
+from services.status import Outcome, Status
 
 _IDLE_STEP_S = 0.5  # A player whose buffer is full looks again this often.
 
@@ -94,10 +94,10 @@ class Chunk(NamedTuple):
     start_s: float
     status: Status
     server: int
-    hit: bool
+    outcome: Outcome
     attempts: int
     level: int
-    size_bytes: int
+    asked_bytes: int
     dns_s: float
     total_s: float
     stall_s: float
@@ -145,10 +145,10 @@ async def watch(
                 start_s=began_s,
                 status=result.status,
                 server=result.server,
-                hit=result.hit,
+                outcome=result.outcome,
                 attempts=attempts,
                 level=level,
-                size_bytes=item.size_bytes if arrived else 0,
+                asked_bytes=item.size_bytes,
                 dns_s=dns_s,
                 total_s=seconds,
                 stall_s=played.stall_s,
@@ -167,6 +167,8 @@ async def watch(
 def _unplayed(video: Video, first: int, from_s: float) -> Iterator[Chunk]:
     """The rest of an abandoned video. Each chunk is scored as a stall of its own length."""
     qoe = -video.penalty_per_s * video.chunk_s
-    blank = Chunk(0, 0.0, Status.UNPLAYED, -1, False, 0, -1, 0, 0.0, 0.0, video.chunk_s, 0.0, qoe)
+    blank = Chunk(
+        0, 0.0, Status.UNPLAYED, -1, Outcome.MISS, 0, -1, 0, 0.0, 0.0, video.chunk_s, 0.0, qoe
+    )
     for number in range(first, video.chunk_count):
         yield blank._replace(number=number, start_s=from_s + (number - first) * video.chunk_s)

@@ -7,11 +7,12 @@ from services.client import abr
 from services.client.arrival import Arrival
 from services.client.download import ClientConfig, DnsCache, Download, download
 from services.client.player import Chunk, SessionConfig, watch
-from services.client.sockets import Resolver, SocketStack
+from services.client.sockets import Process, Resolver, SocketStack
 from services.client.video import Video
 from services.paths.model import Requester
 from services.wire.deployment import Deployment, Endpoint
 from services.wire.header import ProxyHeader, TimeSlice
+from services.wire.strategies import SentStrategy
 
 
 class ClientPool:
@@ -26,23 +27,30 @@ class ClientPool:
         return Endpoint(host, 0)
 
     async def prepare(
-        self, deployment: Deployment, catalog: Catalog, config: ClientConfig, video: Video | None
+        self,
+        deployment: Deployment,
+        catalog: Catalog,
+        config: ClientConfig,
+        video: Video | None,
+        strategies: list[SentStrategy],
     ) -> None:
+        self._process = Process(deployment, self._secret, catalog, self._resolver, strategies)
         self._deployment, self._catalog = deployment, catalog
         self._config, self._video = config, video
+        catalog.prepare()
         if video is not None:
             abr.warm_up(video)
 
     def _stack(self, time_slice: TimeSlice, arrival: Arrival) -> SocketStack:
         site = self._deployment.node_count + arrival.user
         header = ProxyHeader(time_slice, site, Requester(site, arrival.terminal), "")
-        return SocketStack(self._deployment, self._secret, header, self._resolver)
+        return SocketStack(self._process, header)
 
     async def download(self, time_slice: TimeSlice, arrival: Arrival, cache: DnsCache) -> Download:
         """`cache` is what the client's earlier requests, which are not played, would have left."""
         with self._stack(time_slice, arrival) as stack:
             await stack.sleep(arrival.start_s - stack.now_s())
-            item = self._catalog.contents[arrival.content].items[0]
+            item = self._catalog.items(arrival.content)[0]
             return await download(stack, self._config, cache, item, arrival.turn)
 
     async def watch(self, time_slice: TimeSlice, arrival: Arrival) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dnslib import EDNS0, QTYPE, DNSRecord
 
-from services.cdn.strategy import Answer
+from services.cdn.strategy import SITE, Answer
 from services.wire.addresses import server_address, server_at
 
 ZONE = "cdn.test"  # RFC 6761 reserves .test, so it can never be somebody's real domain.
@@ -16,7 +16,7 @@ _IPV4, _IPV6 = 1, 2
 
 
 def host_name(content: int) -> str:
-    return f"c{content}.{ZONE}"
+    return f"www.{ZONE}" if content == SITE else f"c{content}.{ZONE}"
 
 
 def forecast_query(content: int) -> bytes:

@@ -2,6 +2,7 @@
 
 import asyncio
 import mimetypes
+import zlib
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import PurePosixPath
@@ -11,10 +12,11 @@ from urllib.parse import quote
 from aiohttp import web
 
 from services.cdn.catalog import Catalog, Item
-from services.status import RequestFailed, Status
+from services.status import NotCached, Outcome, RequestFailed, Status
 from services.wire.addresses import server_at
 from services.wire.deployment import Deployment, Endpoint
 from services.wire.header import ProxyHeader
+from services.wire.http import outcome_headers
 from services.wire.listener import listen_for_headers, port_of
 
 _ONE_WRITE_BYTES = 2**16  # Head and body then reach the shaper together.
@@ -30,7 +32,7 @@ _TYPES = mimetypes.MimeTypes().types_map[True] | {
 
 class Body(NamedTuple):
     read: Callable[[int, int], Iterable[bytes | memoryview]]  # From start up to stop.
-    hit: bool
+    outcome: Outcome
 
 
 class ContentServer:
@@ -44,7 +46,7 @@ class ContentServer:
         self._server = await listen_for_headers(host, secret, self._accept)
         return Endpoint(host, port_of(self._server))
 
-    async def body(self, header: ProxyHeader, node: int, item: Item) -> Body:
+    async def body(self, header: ProxyHeader, node: int, item: Item, only_if_cached: bool) -> Body:
         raise NotImplementedError
 
     def _accept(self, header: ProxyHeader) -> asyncio.Protocol:
@@ -66,8 +68,11 @@ class ContentServer:
                 location = {"Location": quote(request.path) + "/"}
                 return web.Response(status=301, headers=headers | location)
             return web.Response(status=404, text="Not found\n", headers=headers)
+        only_if_cached = "only-if-cached" in request.headers.get("Cache-Control", "").lower()
         try:
-            body = await self.body(header, node, item)
+            body = await self.body(header, node, item, only_if_cached)
+        except NotCached:  # RFC 9111, 5.2.1.7
+            return web.Response(status=504, text="Not cached\n", headers=headers)
         except RequestFailed as failure:
             unreachable = failure.status is Status.UNREACHABLE
             why = (
@@ -76,14 +81,13 @@ class ContentServer:
                 else "The origin's answer was cut off or has changed"
             )
             return web.Response(status=502, text=why + "\n", headers=headers)
-        headers["X-Cache"] = "HIT" if body.hit else "MISS"
-        return await _send(request, item, body, headers)
+        return await _send(request, item, body, headers | outcome_headers(body.outcome))
 
 
 async def _send(
     request: web.BaseRequest, item: Item, body: Body, headers: dict[str, str]
 ) -> web.StreamResponse:
-    tag = item.sha256[:16]
+    tag = item.sha256[:16] or f"{zlib.crc32(repr(item).encode()):08x}"
     # no-cache makes a browser's reload cross the network, which is what its user came to see.
     headers |= {"ETag": f'"{tag}"', "Accept-Ranges": "bytes", "Cache-Control": "no-cache"}
     if any(offered.value in (tag, "*") for offered in request.if_none_match or ()):

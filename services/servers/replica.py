@@ -11,12 +11,13 @@ from functools import cached_property, partial
 from weakref import WeakValueDictionary
 
 from services.cdn.catalog import Catalog, Item
-from services.cdn.replicas import CopyResult, Replicas
+from services.cdn.replicas import CopyResult, Replicas, ReplicaState
+from services.cdn.store import StorageConfig, Store
 from services.cdn.strategy import CopyOrder
-from services.client.sockets import SocketStack
+from services.client.sockets import Process, SocketStack
 from services.paths.model import COPY
 from services.servers.http import Body, ContentServer
-from services.status import Status
+from services.status import Outcome, Status
 from services.wire.deployment import Deployment
 from services.wire.header import ProxyHeader, TimeSlice
 from services.wire.strategies import SentStrategy
@@ -25,14 +26,15 @@ _PIECE_BYTES = 2**18
 
 
 class _Buffer:
-    """An item's bytes. Unlike a bytearray, a mapping is not zeroed, which would stall the loop."""
+    """An item's bytes. A large one is a mapping, since zeroing a bytearray would stall the loop."""
 
     def __init__(self, item: Item) -> None:
         self._size_bytes = item.size_bytes
 
     @cached_property
-    def memory(self) -> mmap.mmap:
-        return mmap.mmap(-1, max(self._size_bytes, 1))
+    def memory(self) -> mmap.mmap | bytearray:
+        size = self._size_bytes
+        return bytearray(size) if size <= _PIECE_BYTES else mmap.mmap(-1, size)
 
     def write(self, offset: int, data: bytes) -> None:
         self.memory[offset : offset + len(data)] = data
@@ -40,27 +42,51 @@ class _Buffer:
 
 class ReplicaPool(ContentServer):
     def __init__(self) -> None:
-        self._stored: dict[str, _Buffer] = {}  # By path.
-        self._filling: WeakValueDictionary[str, _Buffer] = WeakValueDictionary()
+        self._bundles: dict[int, _Buffer] = {}  # By group.
+        self._cached: dict[tuple[int, int, str], _Buffer] = {}  # By strategy, node and path.
+        self._filling: WeakValueDictionary[object, _Buffer] = WeakValueDictionary()
+        self._by_path: WeakValueDictionary[str, _Buffer] = WeakValueDictionary()
 
     async def prepare(
-        self, deployment: Deployment, catalog: Catalog, strategies: list[SentStrategy]
+        self,
+        deployment: Deployment,
+        catalog: Catalog,
+        strategies: list[SentStrategy],
+        storage: StorageConfig,
     ) -> None:
         self.deployment, self.catalog = deployment, catalog
-        self._replicas = [Replicas(each, catalog, deployment.origins) for each in strategies]
+        self._process = Process(deployment, self.secret, catalog)
+        catalog.prepare()
+
+        def replicas(number: int) -> Replicas:
+            store = Store(
+                storage, catalog, lambda node, path: self._cached.pop((number, node, path), None)
+            )
+            return Replicas(strategies[number], catalog, deployment.origins, store)
+
+        self._replicas = [replicas(number) for number in range(len(strategies))]
+
+    async def restore(self, strategy: int, state: ReplicaState, busy_nodes: list[int]) -> None:
+        """Start from a simulation's state. What it holds is read as the origin would read it."""
+        self._replicas[strategy].restore(state)
+        for node in busy_nodes:  # Or a node's first request would wait while its cache is built.
+            self._replicas[strategy].store.cache(node)
+            await asyncio.sleep(0)
+
+    async def peaks(self) -> list[list[int]]:
+        return [replicas.store.peak_bytes for replicas in self._replicas]
 
     async def copy(self, time_slice: TimeSlice, order: CopyOrder) -> CopyResult | None:
-        bundle = self.catalog.contents[order.content].bundle
-        keep = None
-        if (buffer := self._stored.get(bundle.path)) is None:
-            buffer = self._filling.setdefault(bundle.path, _Buffer(bundle))
+        group, keep = order.content, None
+        if (buffer := self._bundles.get(group)) is None:
+            buffer = self._filling.setdefault(group, _Buffer(self.catalog.bundle(group)))
             keep = buffer.write
         header = ProxyHeader(time_slice, order.node, COPY, "", order.needed_s / time_slice.speed)
-        with SocketStack(self.deployment, self.secret, header, keep=keep) as stack:
-            await stack.sleep(order.start_s / time_slice.speed - stack.now_s())
+        with SocketStack(self._process, header, keep) as stack:
+            await stack.sleep_until_scenario_s(order.start_s)
             result = await self._replicas[time_slice.strategy].copy(order, stack)
         if result and result.status is Status.OK:
-            self._stored[bundle.path] = buffer
+            self._bundles[group] = buffer
         return result
 
     async def copy_while_wanted(self, time_slice: TimeSlice, order: CopyOrder) -> None:
@@ -72,24 +98,33 @@ class ReplicaPool(ContentServer):
     async def drop(self, strategy: int, passed_s: float) -> None:
         """Free what no node needs, now that the strategy's traffic before that time is over."""
         self._replicas[strategy].store.forget(passed_s)
-        held = {path for replicas in self._replicas for path in replicas.store.paths()}
-        self._stored = {path: self._stored[path] for path in held}
+        held = {group for replicas in self._replicas for group in replicas.store.groups()}
+        self._bundles = {group: buffer for group, buffer in self._bundles.items() if group in held}
 
-    async def body(self, header: ProxyHeader, node: int, item: Item) -> Body:
+    async def body(self, header: ProxyHeader, node: int, item: Item, only_if_cached: bool) -> Body:
         time_slice = header.time_slice
-        replicas, buffer = self._replicas[time_slice.strategy], _Buffer(item)
+        replicas, key = self._replicas[time_slice.strategy], (time_slice.strategy, node, item.path)
+        buffer = self._filling.setdefault(
+            key, _Buffer(item)
+        )  # Those who wait for a fetch share it.
         header = ProxyHeader(time_slice, node, header.requester, "")
-        with SocketStack(self.deployment, self.secret, header, keep=buffer.write) as stack:
-            hit = await replicas.obtain(node, item, stack)
-        if not hit:
-            if replicas.store.has(node, item.path, time_slice.scenario_s()):
-                self._stored.setdefault(item.path, buffer)
-            return Body(partial(_pieces, buffer.memory, 0), hit)
-        if whole := self._stored.get(self.catalog.contents[item.content].bundle.path):
-            return Body(partial(_pieces, whole.memory, item.offset), hit)
-        return Body(partial(_pieces, self._stored[item.path].memory, 0), hit)
+        with SocketStack(self._process, header, buffer.write) as stack:
+            outcome = await replicas.obtain(node, item, stack, only_if_cached)
+        if outcome is not Outcome.HIT:
+            if item.path in replicas.store.cache(node):
+                self._cached[key] = self._by_path.setdefault(item.path, buffer)
+            return Body(partial(_pieces, buffer.memory, 0), outcome)
+        if cached := self._cached.get(key):
+            return Body(partial(_pieces, cached.memory, 0), outcome)
+        if whole := self._bundles.get(self.catalog.group_of(item)):
+            return Body(
+                partial(_pieces, whole.memory, self.catalog.offset_in_bundle(item)), outcome
+            )
+        return Body(partial(self.catalog.read, item), outcome)
 
 
-def _pieces(memory: mmap.mmap, offset: int, start: int, stop: int) -> Iterator[memoryview]:
+def _pieces(
+    memory: mmap.mmap | bytearray, offset: int, start: int, stop: int
+) -> Iterator[memoryview]:
     for at in range(offset + start, offset + stop, _PIECE_BYTES):
         yield memoryview(memory)[at : min(at + _PIECE_BYTES, offset + stop)]

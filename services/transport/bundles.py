@@ -66,19 +66,24 @@ class FlowCapacities(NamedTuple):
 class _Meter:
     """A virtual clock, and who is due at which reading of it."""
 
-    __slots__ = ("_armed_s", "_clock", "_due", "_reading", "_since_s", "rate")
+    __slots__ = ("_armed_s", "_clock", "_due", "_rate_before", "_reading", "_since_s", "rate")
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._due: list[Entry] = []
-        self.rate = self._reading = self._since_s = 0.0
+        self.rate = self._rate_before = self._reading = self._since_s = 0.0
         self._armed_s = inf
 
     def reading(self) -> float:
         return self._reading + self.rate * (self._clock.now - self._since_s)
 
+    def rate_so_far(self) -> float:
+        """Whatever has changed at this very instant, since such changes come in no set order."""
+        return self.rate if self._clock.now > self._since_s + EPSILON_S else self._rate_before
+
     def pace(self, rate: float) -> None:
-        now_s = self._clock.now
+        if (now_s := self._clock.now) > self._since_s + EPSILON_S:
+            self._rate_before = self.rate
         self._reading += self.rate * (now_s - self._since_s)
         self._since_s, self.rate = now_s, rate
         self.arm()
@@ -120,7 +125,6 @@ class Bundle(_Meter):
         "flows",
         "limit",
         "on_alone",
-        "peak",
         "pool",
         "ridden",
         "until_s",
@@ -132,7 +136,6 @@ class Bundle(_Meter):
         self.capacities: tuple[Capacity, ...] = ()  # Those at which it has signed in.
         self.flows: dict[Any, Entry] = {}
         self.ceiling = 0.0  # What its flows together would get, were there no others.
-        self.peak = 0.0  # The highest that has been.
         self.limit = 0.0  # Each flow's part of the ceiling, as its pool last heard.
         self.until_s = inf  # When that may change.
         self.on_alone: Callable[[Bundle], None] | None = None  # Set while it dozes.
@@ -144,6 +147,11 @@ class Bundle(_Meter):
         if self.ridden:
             return self._reading + self.ridden.reading()
         return self._reading + self.rate * (self._clock.now - self._since_s)
+
+    def rate_so_far(self) -> float:
+        if self.ridden and self._clock.now > self._since_s + EPSILON_S:
+            return self.ridden.rate_so_far()
+        return _Meter.rate_so_far(self)
 
     def send(self, flow: Any, size: float) -> None:
         """Call `flow.on_sent` after that many more bytes. Then `arm`, or change the pace."""
@@ -162,13 +170,15 @@ class Bundle(_Meter):
         if self.on_alone:
             self.on_alone(self)
         if self.ridden:
+            self._rate_before, self._since_s = self.rate_so_far(), self._clock.now
             self._reading, self._entry[2], self.ridden = self.reading(), None, None
         self.pace(rate)
 
     def ride(self, pool: "Pool") -> None:
         if self.ridden is not pool:
-            self._entry[2] = None
+            self._entry[2], self._rate_before = None, self.rate_so_far()
             self._reading, self.rate, self.ridden = self.reading() - pool.reading(), 0.0, pool
+            self._since_s = self._clock.now
         self.arm()
 
     def arm(self) -> None:

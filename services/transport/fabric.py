@@ -18,18 +18,15 @@ _SHARED_KINDS: tuple[int, ...] = (LinkKind.FEEDER, LinkKind.ISL, LinkKind.FIBRE)
 
 @dataclass
 class Traffic:
-    """A byte counts once for each link that it crosses."""
+    """The bytes sent since `from_s`. Lists are by LinkKind, with a byte for each link crossed."""
 
-    request_bytes: int = 0
-    copy_bytes: int = 0
-    copy_links: int = 0  # Of the route that each copy set out on.
+    from_s: float = -inf
+    request_bytes: list[int] = field(default_factory=lambda: [0] * len(LinkKind))
+    copy_bytes: list[int] = field(default_factory=lambda: [0] * len(LinkKind))
+    origin_request_bytes: int = 0  # What origins sent, however far.
+    origin_copy_bytes: int = 0
+    copy_links: int = 0  # Of the route that each copy set out on, whenever that was.
     held_s: float = field(default=0.0, compare=False)  # About what sharing cost the requests.
-
-    def add(self, path: Path, size: int) -> None:
-        if path.requester == COPY:
-            self.copy_bytes += size * len(path.route.hops)
-        else:
-            self.request_bytes += size * len(path.route.hops)
 
 
 class _Terminal(NamedTuple):
@@ -56,12 +53,28 @@ class Fabric:
         narrowest_bps = min((rates[kind].mean for kind in self._constant), default=inf)
         self.sharing = Sharing(clock, narrowest_bps / 8)
 
-    def connect(self, path: Path, at_s: float) -> float:
+    def connect(self, path: Path, at_s: float, warm: bool = False) -> float:
         """Open a connection, and say how long that takes. Raises RequestFailed without a route."""
         one_way_s = path.one_way_s(at_s)
         if path.requester == COPY:
             self.traffic.copy_links += len(path.route.hops)
-        return 2 * one_way_s if self.transport == "tcp" else 0.0
+        return 2 * one_way_s if self.transport == "tcp" and not warm else 0.0
+
+    def count(self, path: Path, size: int, down: bool, held_s: float) -> None:
+        """Note bytes that have just been sent, and for how long others held them back."""
+        traffic = self.traffic
+        if self.clock.now < traffic.from_s:
+            return
+        from_origin = size * (down and path.target in self._model.origins)
+        if path.requester == COPY:
+            by_kind = traffic.copy_bytes
+            traffic.origin_copy_bytes += from_origin
+        else:
+            by_kind = traffic.request_bytes
+            traffic.origin_request_bytes += from_origin
+            traffic.held_s += held_s
+        for hop in path.route.hops:
+            by_kind[hop.kind] += size
 
     def capacities(self, path: Path, down: bool) -> FlowCapacities:
         """What a flow along the path's present route crosses, towards its source or away."""

@@ -30,14 +30,13 @@ class Flow:
         return (self._bundle.ridden or self._bundle).rate if self._bundle else 0.0
 
     @property
+    def rate_so_far(self) -> float:
+        return (self._bundle.rate_so_far() if self._bundle else 0.0) or self.rate
+
+    @property
     def ceiling(self) -> float:
         """The rate that it would have alone."""
         return self._bundle.ceiling if self._bundle else 0.0
-
-    @property
-    def peak_ceiling(self) -> float:
-        """A rate that it has not exceeded since it joined."""
-        return self._bundle.peak if self._bundle else 0.0
 
     def on_sent(self) -> None:
         """The last byte has left: `extend` or `leave`."""
@@ -174,8 +173,6 @@ class Sharing:
         if ceiling > self._narrowest:
             ceiling = min([ceiling, *(capacity.rate for capacity in bundle.crossed.constant())])
         bundle.until_s = until_s
-        if ceiling > bundle.peak:
-            bundle.peak = ceiling
         if until_s < inf:
             self.reviews_at(until_s)[bundle] = None
         self._set_ceiling(bundle, ceiling)

@@ -8,7 +8,7 @@ Once a window takes longer than that to send, the stream is continuous at its fa
 from math import inf
 from typing import Protocol
 
-from services.paths.model import COPY, Route
+from services.paths.model import Route
 from services.paths.path import EPSILON_S, Path
 from services.status import RequestFailed
 from services.transport.bundles import FlowCapacities
@@ -39,13 +39,16 @@ class Stream(Flow):
 
     _crossed: FlowCapacities
 
-    def __init__(self, fabric: Fabric, path: Path, receiver: Receiver, down: bool = True) -> None:
+    def __init__(
+        self, fabric: Fabric, path: Path, receiver: Receiver, down: bool = True, warm: bool = False
+    ) -> None:
         Flow.__init__(self, fabric.sharing)
         self._route: Route | None = None
         self._fabric, self.path, self._receiver, self._down = fabric, path, receiver, down
         tcp = fabric.transport == "tcp"
         self._overhead = PACKET_BYTES / SEGMENT_BYTES if tcp else 1.0
-        self._window = self._round_left = INITIAL_WINDOW_BYTES if tcp else MAX_WINDOW_BYTES
+        self._first_window = INITIAL_WINDOW_BYTES if tcp and not warm else MAX_WINDOW_BYTES
+        self._window = self._round_left = self._first_window
         self.queued = self._piece = 0  # `queued` includes the piece that is being sent.
         self._rtt_s = self._last_rate = self._piece_s = 0.0
         self._arrival_s = self._next_round_s = self._idle_since_s = -inf
@@ -56,8 +59,8 @@ class Stream(Flow):
         self.queued += size
         if idle:
             restart_s = self._idle_since_s + self._rtt_s + _MIN_TIMEOUT_S
-            if self._overhead > 1 and self.clock.now > restart_s:
-                self._window = self._round_left = INITIAL_WINDOW_BYTES
+            if self.clock.now > restart_s:
+                self._window = self._round_left = self._first_window
             self._resume(None)
 
     def abort(self) -> None:
@@ -74,7 +77,7 @@ class Stream(Flow):
             return
         self.left = self._choose_piece(round_over)
         if self._join(now_s) and round_over:
-            self._time_round(now_s)
+            self._time_round(now_s, self.rate)
 
     def _join(self, now_s: float) -> bool:
         path = self.path
@@ -101,8 +104,8 @@ class Stream(Flow):
         self._receiver.breaks()
         return False
 
-    def _time_round(self, now_s: float) -> None:
-        segment_s = PACKET_BYTES / self.rate if self.rate else 0.0
+    def _time_round(self, now_s: float, rate: float) -> None:
+        segment_s = PACKET_BYTES / rate if rate else 0.0
         self._next_round_s = now_s + self._rtt_s + segment_s
 
     def _choose_piece(self, new_round: bool) -> float:
@@ -121,9 +124,8 @@ class Stream(Flow):
         self.queued -= size
         self._round_left -= size
         self._last_rate = rate = self.rate
-        if rate < (ceiling := self.ceiling) and path.requester != COPY:
-            self._fabric.traffic.held_s += (now_s - self._piece_s) * (1 - rate / ceiling)
-        self._fabric.traffic.add(path, size)
+        held = 1 - rate / ceiling if rate < (ceiling := self.ceiling) else 0.0
+        self._fabric.count(path, size, self._down, (now_s - self._piece_s) * held)
         try:  # noqa: SIM105  # On the hot path, where a context manager is slow.
             self._rtt_s = 2 * path.one_way_s(now_s)
         except RequestFailed:
@@ -132,7 +134,7 @@ class Stream(Flow):
             self._arrival_s = arrival_s
         if self.queued and (self._round_left or now_s >= self._next_round_s):
             if new_round := not self._round_left:
-                self._time_round(now_s)
+                self._time_round(now_s, self.rate_so_far)
             self.extend(self._choose_piece(new_round))
         else:
             self._idle_since_s = now_s

@@ -39,6 +39,7 @@ class ProxyHeader(NamedTuple):
     sky_from_s: float = -inf
     sent_s: float | None = None  # By the slice's clock. The link's delay counts from here.
     query: int = 0  # Matches a datagram with its reply.
+    warm: bool = False  # Stands for a connection that was open already.
 
     def encode(self, secret: str) -> bytes:
         return f"{secret} {json.dumps(self)}\n".encode()

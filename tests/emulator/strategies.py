@@ -21,3 +21,11 @@ class Chain:
 
     def on_miss(self, node, item, at_s):
         return Miss((self.parent,), False) if node == self.edge else Miss((self.origin,), True)
+
+
+def one_big_cache(builder):
+    return builder.caches([[0]])
+
+
+def chain(builder):
+    return Chain(0, 1, builder.origins[0], builder.name)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from emulator.inputs.arrivals import sample_rows
 from emulator.inputs.build import build_inputs
+from emulator.live.sample import sample_rows
 from emulator.scenario.loading import load_scenario
 from emulator.strategies.problem import build_problem
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, inputs

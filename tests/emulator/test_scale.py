@@ -84,7 +84,7 @@ def test_no_control_character_reaches_a_table(tmp_path):
     assert r"bell\x07\x00\x0d\x9b" in result.requests["user"]
 
 
-@pytest.mark.parametrize("workload", [{"requests_per_slot": 500}, VIDEO])
+@pytest.mark.parametrize("workload", [{"requests_per_slot": 600}, VIDEO])
 def test_every_stage_counts_to_its_total(tmp_path, workload):
     stages = {}
 
@@ -118,7 +118,7 @@ def test_a_slow_stage_shows_its_count_and_a_quick_minor_one_nothing(capsys, monk
         ({"workload.requests_per_slot": 20_000}, "workload.requests_per_slot"),
         ({"time.duration": "200h"}, "time.duration"),
         ({"users": {"grid": {"rows": 100, "columns": 100}}}, "users"),
-        ({"workload.contents": 20_000}, "workload.contents"),
+        ({"workload.contents": 20_000, "workload.catalog": False}, "workload.contents"),
         (
             {"workload": VIDEO | {"video": {"sessions": 90_000}, "object_size": None}},
             "video.sessions",

@@ -141,7 +141,7 @@ def test_names_stay_text_and_anchors_and_overrides_work(tmp_path):
     sites = "gateways: [&g {name: NO, lat: 1, lon: 2}, {<<: *g, name: Nan}, {<<: *g, name: 1e3}]"
     built = build(tmp_path, BASE + sites, "gateways.1.lat=5", "workload.object_size=16 kB")
     assert [(g.name, g.lat_deg) for g in built.spec.gateways] == [("NO", 1), ("Nan", 5), ("1e3", 1)]
-    assert built.catalog.contents[0].bundle.size_bytes == 16_000
+    assert built.catalog.sizes.tolist() == [16_000]
 
 
 def test_an_unsorted_ladder_is_sorted_with_its_sizes(tmp_path):

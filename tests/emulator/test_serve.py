@@ -217,3 +217,20 @@ def test_at_speed_replicas_come_and_go_lap_after_lap_and_hls_is_served(tmp_path)
         "#EXT-X-STREAM-INF:BANDWIDTH=200000",
         "1/index.m3u8",
     ]
+
+
+def test_a_served_cache_misses_keeps_and_evicts(tmp_path):
+    quick = {"user": {"latency": "5ms"}, "feeder": {"latency": "5ms"}}
+    changes = {"workload": {"contents": 5000}, "storage": {"satellite": "250kB"}, "links": quick}
+    methods = {"methods": ["none", "cache-satellite", "hybrid"]}
+    with started("serve", write(tmp_path, ONE_SATELLITE, placement=methods, **changes)) as (_, up):
+        found = []
+        for content in (4001, 4001, 4002, 4003, 4001):
+            client = http.client.HTTPConnection("127.0.0.1", up["http_port"], timeout=20)
+            client.request(
+                "GET", f"/c{content}", headers={"Host": "cache-satellite.west.localhost"}
+            )
+            reply = client.getresponse()
+            found.append((reply.headers["X-Cache"], len(reply.read())))
+            client.close()
+    assert found == [(word, 100_000) for word in ("MISS", "HIT", "MISS", "MISS", "MISS")]

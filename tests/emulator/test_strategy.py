@@ -7,7 +7,8 @@ from emulator.live.measure import LiveMeasurement
 from emulator.live.worker_pool import WorkerPool
 from emulator.progress import silent
 from emulator.simulation.engine import simulate
-from tests.emulator.helpers import ONE_SATELLITE, ROOT, inputs
+from services.status import Outcome
+from tests.emulator.helpers import ONE_SATELLITE, ROOT, inputs, orbitcdn, orbitcdn_json, write
 from tests.emulator.strategies import Chain
 
 
@@ -28,6 +29,25 @@ def test_a_strategy_decides_where_a_miss_goes_and_what_is_kept(tmp_path, monkeyp
         with WorkerPool(LocalLauncher()) as pool:
             played = LiveMeasurement(pool, built, chain).run(built.arrivals, played, silent, id)
     measured = played.measured["chain"]
-    assert measured.requests.select("status", "server", "hit").rows() == [(0, 0, False)] * 4
+    assert (
+        measured.requests.select("status", "server", "outcome").rows()
+        == [(0, 0, Outcome.MISS)] + [(0, 0, Outcome.PEER_HIT)] * 3
+    )
     # Each request crosses two links from the gateway, and only the first two more from the origin.
-    assert measured.traffic.request_bytes == pytest.approx((4 * 2 + 2) * 100_000, rel=0.01)
+    assert sum(measured.traffic.request_bytes) == pytest.approx((4 * 2 + 2) * 100_000, rel=0.01)
+
+
+def test_a_strategy_plugs_in_by_an_entry_point(tmp_path, monkeypatch):
+    record = tmp_path / "mine-1.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")
+    entries = [f"{n} = tests.emulator.strategies:{n}" for n in ("one_big_cache", "chain", "absent")]
+    (record / "entry_points.txt").write_text("\n".join(["[orbitcdn.strategies]", *entries]))
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{ROOT}")
+    scenario = write(tmp_path, ONE_SATELLITE, gateways=[{"name": "Gate", "lat": 5, "lon": 5}])
+    run = "run", scenario, "--mode", "sim", "--out", tmp_path / "out", "--methods"
+    methods = orbitcdn_json(*run, "cache-satellite,one_big_cache,chain")["methods"]
+    assert methods["one_big_cache"]["web"] == methods["cache-satellite"]["web"]
+    assert methods["chain"]["cost"] is None and methods["chain"]["web"]["outcomes"]["miss"] == 1
+    failed = orbitcdn(*run, "absent")
+    assert failed.returncode == 2 and "strategies:absent failed" in failed.stderr

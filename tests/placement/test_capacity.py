@@ -67,6 +67,9 @@ def optimum(problem, capacity):
             ("serve", c, t, u, n): capacity.load[c] * problem.demand[c, t, u] for c, u in pairs
         }
         rows.append((terms, 0, capacity.limit[n]))
+        if problem.room is not None:
+            taken = {("held", c, t, n): size for c, size in enumerate(problem.takes)}
+            rows.append((taken, 0, problem.room[n]))
     matrix = [[terms.get(name, 0) for name in costs] for terms, _, _ in rows]
     limits = LinearConstraint(matrix, [row[1] for row in rows], [row[2] for row in rows])
     kinds = [name in whole for name in costs]

@@ -1,7 +1,7 @@
 """Reduce a log to demand for its most requested contents.
 
 The file is streamed twice: once to rank the contents in the window, and once to count the top ones
-by time and place. Nothing is kept per line.
+by time and place. Nothing is kept per line, unless their order is asked for.
 """
 
 import math
@@ -85,22 +85,57 @@ class _Ranking(NamedTuple):
     latest_s: float
 
 
+_Columns = tuple[NDArray[np.float64], Ints, Ints, Ints]  # time, place, content and count
+
+
+class _Bins:
+    def __init__(self, bin_s: float, places: int, contents: int) -> None:
+        self._bin_s, self._places, self._contents = bin_s, places, contents
+        self._counter = KeyCounter()
+
+    def add(self, columns: _Columns) -> None:
+        time_s, place, content, count = columns
+        # The slack keeps 0.3 s in the bin that starts at 3 × 0.1 s.
+        bins = np.floor(time_s / self._bin_s + 1e-9).astype(np.int64)
+        self._counter.add((bins * self._places + place) * self._contents + content, count, count)
+
+    def result(self) -> _Columns:
+        cells, count, _ = self._counter.result()
+        cells, content = np.divmod(cells, self._contents)
+        bins, place = np.divmod(cells, self._places)
+        return bins.astype(np.float64) * self._bin_s, place, content, count
+
+
+class _InOrder:
+    def __init__(self) -> None:
+        self._parts: list[_Columns] = []
+
+    def add(self, columns: _Columns) -> None:
+        self._parts.append(columns)
+
+    def result(self) -> _Columns:
+        time_s, place, content, count = map(np.concatenate, zip(*self._parts, strict=True))
+        order = time_s.argsort(kind="stable")
+        return time_s[order], place[order], content[order], count[order]
+
+
 def read_requests(
     path: StrPath,
     *,
-    top: int = 10,
+    top: int | None = 10,
     start: float | datetime | None = None,
     duration_s: float | None = None,
     bin_s: float = 1.0,
     places: Sequence[Place] = (),
     geoip: StrPath | None = None,
     seed: int = 0,
+    in_order: bool = False,
 ) -> RequestLog:
     r"""Count the demand for the most requested contents of a log.
 
     Args:
         path: An LRB trace, a table of requests, a web server's access log or a packet capture.
-        top: How many contents to keep.
+        top: How many contents to keep. None keeps all.
         start: Where the window starts: a time, or seconds after the earliest request.
         duration_s: The length of the window. By default it runs to the end of the log.
         bin_s: Requests are counted together in bins of this length.
@@ -108,6 +143,8 @@ def read_requests(
             `geoip`, else by a draw weighted by population. With none, every place is 0.
         geoip: A MaxMind-format database (.mmdb) that locates the clients' addresses.
         seed: The seed of that draw.
+        in_order: Give each request its own entry and exact time, in place of bins. Those of one
+            moment stay in the log's order.
 
     Returns:
         The requests in the window for the `top` contents.
@@ -124,14 +161,24 @@ def read_requests(
         >>> log.contents, log.time_s.tolist(), log.count.tolist()
         (('/a',), [0.0, 60.0], [2, 1])
     """
-    if top < 1 or not 0 < bin_s < math.inf or not (duration_s is None or duration_s > 0):
+    if (
+        (top is not None and top < 1)
+        or not 0 < bin_s < math.inf
+        or not (duration_s is None or duration_s > 0)
+    ):
         raise InputError("top, the bin and the duration must all be above zero")
     log = _open(InputFile(path))
     tally = log.new_tally()
     with open_database(geoip) as lookup:
         ranking = _rank(log, top, start or 0.0, duration_s or math.inf)
         locator = Locator(places, lookup, seed, tally)
-        return _count(log, ranking, bin_s, max(len(places), 1), locator, tally)
+        shape = max(len(places), 1), len(ranking.keys)
+        span_s = min(ranking.latest_s, ranking.window.end_s) - ranking.window.start_s
+        if not in_order and span_s / bin_s * math.prod(shape) > 2**62:
+            raise tally.file.error("the log spans too many bins; choose a shorter time window")
+        return _count(
+            log, ranking, _InOrder() if in_order else _Bins(bin_s, *shape), locator, tally
+        )
 
 
 def _open(file: InputFile) -> _Log:
@@ -146,7 +193,11 @@ def _open(file: InputFile) -> _Log:
 
 
 def _rank(
-    log: _Log, top: int, start: float | datetime, duration_s: float, earliest_s: float = math.inf
+    log: _Log,
+    top: int | None,
+    start: float | datetime,
+    duration_s: float,
+    earliest_s: float = math.inf,
 ) -> _Ranking:
     """Count each content in the window.
 
@@ -184,15 +235,13 @@ def _rank(
 
 
 def _count(
-    log: _Log, ranking: _Ranking, bin_s: float, places: int, locator: Locator, tally: TallyBuilder
+    log: _Log, ranking: _Ranking, counter: _Bins | _InOrder, locator: Locator, tally: TallyBuilder
 ) -> RequestLog:
     top, window = len(ranking.keys), ranking.window
-    if (min(ranking.latest_s, window.end_s) - window.start_s) / bin_s * places * top > 2**62:
-        raise tally.file.error("the log spans too many bins; choose a shorter time window")
     order = np.argsort(ranking.keys)
     sorted_keys = ranking.keys[order]
     names: dict[int, str] = {}
-    sizes, counter = np.full(top, UNKNOWN_SIZE, np.int64), KeyCounter()
+    sizes, is_named = np.full(top, UNKNOWN_SIZE, np.int64), np.zeros(top, bool)
     for batch in log.batches(tally):
         rank = order[np.minimum(np.searchsorted(sorted_keys, batch.key), top - 1)]
         inside, popular = window.holds(batch), ranking.keys[rank] == batch.key
@@ -202,21 +251,22 @@ def _count(
                 tally.skip(reason, first_line, int(batch.count[dropped].sum()))
         np.maximum.at(sizes, rank[popular], batch.size_bytes[popular])
         rows = np.flatnonzero(inside & popular)
-        for row in rows[np.unique(rank[rows], return_index=True)[1]]:
-            names.setdefault(rank[row], batch.names[row] if batch.names else str(batch.key[row]))
+        new = rows[~is_named[rank[rows]]]
+        ranks, first = np.unique(rank[new], return_index=True)
+        is_named[ranks] = True
+        for own, row in zip(ranks.tolist(), new[first].tolist(), strict=True):
+            names[own] = batch.names[row] if batch.names else str(batch.key[row])
         rows, place, count = locator.locate(batch, rows)
-        # The slack keeps 0.3 s in the bin that starts at 3 × 0.1 s.
-        bins = np.floor((batch.time_s[rows] - window.start_s) / bin_s + 1e-9).astype(np.int64)
-        counter.add((bins * places + place) * top + rank[rows], count, batch.line[rows])
+        counter.add((batch.time_s[rows] - window.start_s, place, rank[rows], count))
     if len(names) < top:
         raise tally.file.error("the file changed while it was being read")
-    cells, count, _ = counter.result()
+    time_s, place, content, count = counter.result()
     return RequestLog(
         contents=_labels([names[rank] for rank in range(top)], tally),
         sizes_bytes=tuple(size if size > 0 else None for size in sizes.tolist()),
-        time_s=(cells // (top * places)).astype(np.float64) * bin_s,
-        place=cells // top % places,
-        content=cells % top,
+        time_s=time_s,
+        place=place,
+        content=content,
         count=count,
         located_by=locator.describe(),
         tally=tally.build(int(count.sum())),

@@ -11,7 +11,8 @@ def fold(text: str) -> str:
 
 def plain_name(text: str) -> str:
     """A name that is safe to print: composed, on one line, with no control characters."""
-    spaced = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text[:200])
+    if not (spaced := text[:200]).isprintable():
+        spaced = "".join(" " if unicodedata.category(c) == "Cc" else c for c in spaced)
     return unicodedata.normalize("NFC", " ".join(spaced.split()))
 
 

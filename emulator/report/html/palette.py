@@ -30,6 +30,10 @@ _BUILT_IN = {
     "mtls": Style("#0072b2", "solid", "circle"),
     "mtls-lns": Style("#d55e00", "solid", "diamond"),
     "random": Style("#8c6d31", _DOTS, "triangle-down"),
+    "cache-gateway": Style("#117733", _SHORT, "diamond"),
+    "cache-satellite": Style("#cc6677", _MIXED, "square"),
+    "starcdn": Style("#aa4499", _LONG, "triangle-up"),
+    "hybrid": Style("#332288", "solid", "star"),
 }
 _SPARE_COLOURS = ("#332288", "#44aa99", "#661100", "#aa4499", "#117733", "#000000", "#cc6677")
 DASHES = ("solid", _SHORT, _DOTS, _MIXED, _LONG)

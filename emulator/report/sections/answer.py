@@ -1,5 +1,7 @@
 """The top of the page: the answer, anything that qualifies it, and the table behind it."""
 
+import math
+
 from emulator.report.html.blocks import Block, Cell, Section, Table, Text
 from emulator.report.html.cells import FAILED, MISSING, Column, figure, percent, table, trouble
 from emulator.report.run_view import RunView, StrategyView
@@ -10,6 +12,7 @@ from emulator.report.sections.sentences import (
     failure_sentences,
     service_sentence,
 )
+from emulator.report.sections.storage import HIT_RATIOS, hit_sentences, oracle_warnings
 from emulator.results.bootstrap import REPLICATES
 from emulator.results.ranking import Interval, Ranking, is_failure
 
@@ -24,7 +27,13 @@ def answer_section(run: RunView, ranking: Ranking) -> Section:
         blocks.append(Text(text + absent, "warning"))
     sample, gain, sensitivity = (text for _, text in summary.conclusions)
     blocks += [Text(sample, "warning")] if sample else []
-    blocks += [Text(cost_sentence(run), "answer"), Text(service_sentence(run, ranking), "answer")]
+    service = Text(service_sentence(run, ranking), "answer")
+    if len(run.planned) == len(run.methods):
+        blocks += [Text(cost_sentence(run), "answer"), service]
+    else:  # Cost says nothing of a cache.
+        blocks += [service, *(Text(text, "answer") for text in hit_sentences(run))]
+        blocks += [Text(cost_sentence(run))] if run.planned else []
+    blocks += [Text(text, "warning") for text in oracle_warnings(summary)]
     blocks += [Text(text) for text in (sensitivity, gain) if text]
     failures = failure_sentences(run, ranking)
     if failures:
@@ -49,16 +58,18 @@ def interval_of(run: RunView, ranking: Ranking, view: StrategyView) -> Interval 
 
 
 def _table(run: RunView, ranking: Ranking) -> Table:
-    winners = {view.name: view.entry.cost.total for view in cheapest(run)}
-    least, leaders = min(winners.values()), ranking.leaders
+    winners = {view.name: view.total_cost for view in cheapest(run)}
+    least, leaders = min(winners.values(), default=0), ranking.leaders
 
     def form(value: float) -> str:
         return "failed" if is_failure(value) else format(value, "z.2f" if run.is_video else "z,.1f")
 
     def cost(view: StrategyView) -> Cell:
-        total = view.entry.cost.total
+        if view.entry.cost is None:
+            return MISSING
+        total = view.total_cost
         if view.entry.method in winners:
-            return figure(total)._replace(tone="best", detail="cheapest" * (len(run.methods) > 1))
+            return figure(total)._replace(tone="best", detail="cheapest" * (len(run.planned) > 1))
         return figure(total)._replace(detail=f"+{percent(total / least - 1)}" if least > 0 else "")
 
     def service(view: StrategyView) -> Cell:
@@ -115,6 +126,7 @@ def _table(run: RunView, ranking: Ranking) -> Table:
         METHOD,
         ("Cost", cost),
         *measured,
+        *(HIT_RATIOS[:1] if run.summary.setting.shows_storage else ()),
         ("Unserved in the plan", lambda view: trouble(view.entry.unserved_requests)),
         ("Over capacity in the plan", lambda view: trouble(view.entry.unmet_requests)),
         GAP,
@@ -122,7 +134,10 @@ def _table(run: RunView, ranking: Ranking) -> Table:
     ]
     if run.summary.conclusions.sample:  # Every figure here is then simulated.
         columns = [column for column in columns if not column[0].startswith("Simulated")]
-    strategies = sorted(run.strategies, key=lambda view: view.entry.cost.total)
+    strategies = sorted(run.strategies, key=lambda view: view.total_cost)
+    if len(run.planned) < len(run.methods) and ranking.estimates:
+        order = {name: ranking.behind(name).value for name in ranking.estimates}
+        strategies.sort(key=lambda view: order.get(view.name, math.inf))
     return table(strategies, columns, _table_note(run, ranking))
 
 

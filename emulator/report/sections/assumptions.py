@@ -4,6 +4,7 @@ from emulator.report.html.blocks import Block, Facts, Heading, Listing, Section,
 from emulator.report.html.cells import amount, counted
 from emulator.report.html.render import coastlines
 from emulator.report.run_view import RunView
+from emulator.report.sections.storage import storage_fact
 from emulator.results.schema import Setting
 
 _MAX_SCENARIO_CHARS = 100_000
@@ -67,6 +68,11 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
     if setting.max_load:
         capacity += f" Plans and DNS keep a holder within {setting.max_load:.0%} of its capacity."
     policies = ", ".join(dict.fromkeys(view.entry.redirect for view in run.strategies))
+    redirects = "Redirects"
+    if setting.is_catalog:
+        redirects = "A client looks up the site's name. Each request is then steered to a cache, or"
+    if setting.groups:
+        seen += f". They plan it in {counted(setting.groups, 'group')}"
     facts = [
         ("Measurement", _MODES[run.summary.mode]),
         (
@@ -93,7 +99,8 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
             f"The profile is {setting.profile}, wherever the scenario sets no figure of its own. "
             f"{_TRANSPORTS.get(setting.transport, '')}{capacity}",
         ),
-        ("DNS", f"Redirects by the plan ({policies}). A download's time includes its look-up."),
+        ("DNS", f"{redirects} by the plan ({policies}). A download's time includes its look-up."),
+        ("Storage", storage_fact(setting)),
     ]
     if setting.ladder_mbps:
         ladder = ", ".join(f"{mbps:g}" for mbps in setting.ladder_mbps)

@@ -25,7 +25,7 @@ def _unit(run: RunView) -> str:
 
 
 def cost_columns(run: RunView) -> list[Column[StrategyView]]:
-    least = min(method.entry.cost.total for method in run.methods)
+    least = min(method.total_cost for method in run.methods)
     show = partial(figure, form="{:,.0f}" if least >= 1000 else "{:,.1f}")
     return [
         METHOD,
@@ -35,10 +35,12 @@ def cost_columns(run: RunView) -> list[Column[StrategyView]]:
 
 
 def cost_section(run: RunView, ranking: Ranking) -> Section:
-    strategies = sorted(run.methods, key=lambda view: view.entry.cost.total)
+    if not run.planned:
+        return Section("cost", "Cost", [])
+    strategies = sorted(run.planned, key=lambda view: view.total_cost)
     drawn = [
         _breakdown(run, strategies),
-        *([_trade_off(run, ranking)] if _timed(ranking) else []),
+        *([_trade_off(run, ranking)] if set(_timed(ranking)) & run.summary.planned.keys() else []),
     ]
     bound, note = run.summary.lower_bound, "No lower bound was computed."
     if bound is not None:
@@ -67,7 +69,7 @@ def _timed(ranking: Ranking) -> list[str]:
 
 
 def _trade_off(run: RunView, ranking: Ranking) -> Chart:
-    strategies = [view for view in run.strategies if view.name in _timed(ranking)]
+    strategies = [v for v in run.strategies if v.name in _timed(ranking) and v.entry.cost]
 
     def interval(view: StrategyView) -> Interval | None:
         ends = interval_of(run, ranking, view)
@@ -77,20 +79,20 @@ def _trade_off(run: RunView, ranking: Ranking) -> Chart:
         charts.point(
             view.name,
             view.style,
-            view.entry.cost.total,
+            view.total_cost,
             ranking.estimates[view.name].value,
             error_y=interval(view),
         )
         for view in strategies
     ]
-    costs = [view.entry.cost.total for view in strategies]
+    costs = [view.total_cost for view in strategies]
     layout = {
         "xaxis": charts.wide_axis(_unit(run), min(costs), max(costs)),
         "yaxis": charts.axis("Mean QoE of a chunk" if run.is_video else "Median download (ms)"),
     }
     title, corner = ("QoE", "top") if run.is_video else ("download time", "bottom")
     note = f"The {corner} left is best. Bars are 95% intervals."
-    if len(strategies) < len(ranking.estimates):
+    if len(_timed(ranking)) < len(ranking.estimates):
         note += " A method whose median request fails is left out."
     return Chart(f"Cost against {title}", traces, layout, note)
 
@@ -100,10 +102,12 @@ def shares_table(run: RunView) -> Table:
         return group, lambda view: figure(view.entry.slot_share.get(group), percent)
 
     note = "The share of slots with a replica in each constellation, or on the ground."
-    return table(run.methods, [METHOD, *map(column, run.methods[0].entry.slot_share)], note)
+    return table(run.planned, [METHOD, *map(column, run.planned[0].entry.slot_share)], note)
 
 
 def replicas_section(run: RunView) -> Section:
+    if not run.planned:
+        return Section("replicas", "Replicas", [])
     blocks: list[Block] = [_over_time(run)] if run.plans else []
     return Section("replicas", "Replicas", [Row([*blocks, shares_table(run)])])
 
@@ -126,7 +130,8 @@ def _over_time(run: RunView) -> Chart:
     }
     note = "Origins count as replicas."
     if setting.contents > 1:
-        note += f" The sum over {setting.contents:,} contents."
+        noun = "groups of contents" if setting.groups else "contents"
+        note += f" The sum over {setting.planned_contents:,} {noun}."
     if stride > 1:
         note += f" Each step is the mean of {stride} slots."
     return Chart("Replicas over time", traces, layout, note)

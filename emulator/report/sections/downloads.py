@@ -114,4 +114,4 @@ def policies_table(run: RunView) -> Table:
     note = (
         "Round robin shares a user's requests among the nearest three holders; weighted, as 4:2:1."
     )
-    return table(run.methods, [METHOD, *columns], note)
+    return table(run.planned, [METHOD, *columns], note)

@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 
 from emulator.report.html.blocks import Block, Cell, Heading, Row, Section, Text
-from emulator.report.html.cells import Column, figure, table
+from emulator.report.html.cells import Column, amount, figure, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, played, played_value
 from emulator.report.sections.downloads import time_cdf
+from emulator.report.sections.storage import ratio
 from emulator.results.schema import Lateness, RunLateness
 
 
@@ -17,6 +18,8 @@ def live_section(run: RunView) -> Section:
         figures = [("median_ms", "median, ms"), ("p95_ms", "p95, ms")]
         if run.is_video:
             figures = [("qoe_mean", "QoE"), figures[0]]
+        if run.summary.setting.shows_storage:
+            figures[1] = "hit_ratio", "hit ratio"
         columns = [column for key, name in figures for column in _side_by_side(key, name)]
         size: Column[StrategyView] = (
             "Whole demand\nrequests",
@@ -27,6 +30,11 @@ def live_section(run: RunView) -> Section:
             "demand, of which a live web run plays a sample. Small print is live against simulated."
             " Both use one model, so agreement shows only that the processes carry it out."
         )
+        if stretch_s := run.summary.setting.stretch_s:
+            note += (
+                " The sample is every request from {:,.0f} s to {:,.0f} s, played in order from "
+                "what the simulated nodes held at its start."
+            ).format(*stretch_s)
         blocks += [*_curves(run), table(run.strategies, [METHOD, *columns, size], note)]
     if run.summary.lateness is not None:
         blocks += _lateness(run.summary.lateness)
@@ -34,20 +42,24 @@ def live_section(run: RunView) -> Section:
 
 
 def _side_by_side(key: str, name: str) -> list[Column[StrategyView]]:
+    form = ratio if key == "hit_ratio" else amount
+
     def live(view: StrategyView) -> Cell:
         value, simulated = (
             played_value(view.entry, key),
             played_value(view.entry.simulated.sample, key),
         )
         if value is None or not simulated or math.inf in (value, simulated):
-            return figure(value)
+            return figure(value, form)
         gap = f"{value - simulated:+.2f}" if key == "qoe_mean" else f"{value / simulated - 1:+.1%}"
-        return figure(value)._replace(detail=gap)
+        if key == "hit_ratio":
+            gap = f"{100 * (value - simulated):+.1f} points"
+        return figure(value, form)._replace(detail=gap)
 
     return [
         (f"Live\n{name}", live),
-        (f"Simulated\n{name}", played(key, simulated="sample")),
-        (f"Whole demand\n{name}", played(key, simulated="whole")),
+        (f"Simulated\n{name}", played(key, form, "sample")),
+        (f"Whole demand\n{name}", played(key, form, "whole")),
     ]
 
 

@@ -13,8 +13,8 @@ from emulator.results.schema import BASELINE
 
 def cheapest(run: RunView) -> list[StrategyView]:
     """Costs are exact, so only equal ones tie."""
-    least = min(view.entry.cost.total for view in run.methods)
-    return [a for a in run.methods if math.isclose(a.entry.cost.total, least, rel_tol=1e-9)]
+    least = min(view.total_cost for view in run.methods)
+    return [a for a in run.planned if math.isclose(a.total_cost, least, rel_tol=1e-9)]
 
 
 def _chips(run: RunView, names: list[str]) -> Markup:
@@ -30,13 +30,15 @@ def _rivals(beaten: list[str]) -> list[str]:
 
 
 def cost_sentence(run: RunView) -> Markup:
-    costs = {view.name: view.entry.cost.total for view in run.methods}
+    costs = {view.name: view.total_cost for view in run.planned}
     winners = cheapest(run)
     names, least, gap = [a.name for a in winners], min(costs.values()), winners[0].entry.gap
+    noun = "method" if len(costs) == len(run.methods) else "plan"
     if len(costs) == 1:
-        claim = Markup("is the only method, and costs <b>{}</b>").format(amount(least))
+        claim = Markup("is the only {}, and costs <b>{}</b>").format(noun, amount(least))
     else:
         claim = Markup("is <b>cheapest</b>" if len(names) == 1 else "<b>tie for cheapest</b>")
+        claim += " among the plans" * (noun == "plan")
     margins = [
         Markup("{} below {}").format(percent(1 - least / costs[name]), _chips(run, [name]))
         for name in _rivals(sorted(costs.keys() - names, key=lambda name: (costs[name], name)))
@@ -116,7 +118,7 @@ def failure_sentences(run: RunView, ranking: Ranking) -> list[str]:
         if ranking.estimates and failed[ranking.best] > min(failed.values()):
             safest = min(failed, key=failed.__getitem__)
             sentences.append(f"Though it leads, {ranking.best} failed more often than {safest}.")
-    unserved = max(view.entry.unserved_requests for view in run.methods)
+    unserved = max(view.entry.unserved_requests or 0 for view in run.methods)
     if unserved:
         sentences.append(
             f"In the plans, up to {trouble(unserved).text} of {run.summary.setting.demand:,.0f} "

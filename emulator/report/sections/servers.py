@@ -15,7 +15,7 @@ _WINDOW_S = 5.0
 
 def servers_section(run: RunView) -> Section:
     options = []
-    for view in sorted(run.strategies, key=lambda view: view.entry.cost.total):
+    for view in sorted(run.strategies, key=lambda view: view.total_cost):
         blocks: list[Block] = []
         if run.is_video and run.sky is not None and view.rows is not None and view.rows["ok"].any():
             blocks.append(_load(run, view, view.rows.filter("ok")))

@@ -57,8 +57,11 @@ def map_section(run: RunView) -> Section:
         note += f" It passes through {whose} satellite, which is ringed."
     if len(slots) < setting.slots:
         note += f" To keep the page small, the map has {len(slots):,} of {setting.slots:,} slots."
-    if scope.contents < setting.contents:
-        note += f" It has the first {scope.contents} of {setting.contents:,} contents."
+    if scope.contents < setting.planned_contents:
+        noun = "groups of contents" if setting.groups else "contents"
+        note += f" It has the first {scope.contents} of {setting.planned_contents:,} {noun}."
+    if run.summary.setting.eviction:
+        note += " Caches are not drawn."
     return Section("map", "Map", [Widget("map", data), Text(note, "note")])
 
 

@@ -10,8 +10,18 @@ from orbitcdn.sweeps.results import StoredSweeps
 from orbitcdn.sweeps.tidy import VALUE
 
 _IN_THE_TERMINAL = ("web.median_ms", "web.p95_ms", "web.failed", "video.qoe_mean", "video.stall_s")
+_AGAINST_STORAGE = ("web.hit_ratio", "video.hit_ratio", "traffic_gb_by_link.feeder")
 _ALWAYS = ("cost.total", "replicas_mean")
 _AMOUNT = re.compile(r"-?\.?\d")
+
+
+def is_storage(axis: str) -> bool:
+    return axis.startswith("storage.")
+
+
+def storage_charts(charts: list[Figure]) -> list[Figure]:
+    """Of a sweep's charts, the hit ratio and the feeder traffic, if they run along storage size."""
+    return [f for f in charts if f.values[0] in _AGAINST_STORAGE and any(map(is_storage, f.rows))]
 
 
 def _values(sweeps: StoredSweeps, name: str) -> list[str]:
@@ -27,7 +37,7 @@ def chosen_charts(sweeps: StoredSweeps, name: str) -> list[Figure]:
     labels = {axis: set(seen[axis]) for axis in (*axes, *STRATEGY_DIMENSIONS)}
     varied = [axis for axis in axes if len(labels[axis]) > 1 and axis != "placement.methods"]
     amounts = [axis for axis in varied if all(map(_AMOUNT.match, labels[axis]))]
-    across = (amounts or varied)[:1]
+    across = sorted(amounts or varied, key=lambda axis: not is_storage(axis))[:1]
     others = [axis for axis in varied if axis not in across] + ["redirect"] * (
         len(labels["redirect"]) > 1
     )
@@ -49,6 +59,9 @@ def chosen_charts(sweeps: StoredSweeps, name: str) -> list[Figure]:
 
 
 def chosen_table(sweeps: StoredSweeps, name: str, brief: bool = False) -> Figure:
-    values = [v for v in _values(sweeps, name) if not brief or v in _IN_THE_TERMINAL + _ALWAYS]
+    briefly: tuple[str, ...] = _IN_THE_TERMINAL + _ALWAYS
+    if any(map(is_storage, sweeps.entry(name).axes)):
+        briefly = _IN_THE_TERMINAL + _AGAINST_STORAGE
+    values = [v for v in _values(sweeps, name) if not brief or v in briefly]
     rows = (*sweeps.entry(name).axes, "method")
     return Figure(title="Means over seeds", sweep=name, values=(*values,) or _ALWAYS, rows=rows)

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from emulator.report.html.blocks import Block, Facts, Listing, Page, Picker, Section, Text
+from emulator.report.html.blocks import Block, Facts, Listing, Page, Picker, Row, Section, Text
 from emulator.report.html.cells import counted
 from orbitcdn.sweeps.layout import Chapter
 from orbitcdn.sweeps.manifest import SweepEntry
-from orbitcdn.sweeps.report.default_figures import chosen_charts, chosen_table
+from orbitcdn.sweeps.report.default_figures import chosen_charts, chosen_table, storage_charts
 from orbitcdn.sweeps.report.figures import figure_blocks
 from orbitcdn.sweeps.report.frontier import frontier_section
 from orbitcdn.sweeps.results import StoredSweeps
@@ -93,7 +93,11 @@ def _chapter(sweeps: StoredSweeps, chapter: Chapter) -> list[Block]:
 def _chosen(sweeps: StoredSweeps, sweep: SweepEntry) -> Iterator[Section]:
     prefix = f"{sweep.name}: " if len(sweeps.manifest.sweeps) > 1 else ""
     blocks = [Text(seeds_sentence(sweep)), *_warnings(sweeps.notices("warnings", sweep.name))]
-    options = [(f.title, figure_blocks(sweeps, f)) for f in chosen_charts(sweeps, sweep.name)]
+    charts = chosen_charts(sweeps, sweep.name)
+    options = [(figure.title, figure_blocks(sweeps, figure)) for figure in charts]
+    if drawn := [b for figure in storage_charts(charts) for b in figure_blocks(sweeps, figure)]:
+        parts = [part for b in drawn for part in (b.blocks if isinstance(b, Row) else [b])]
+        yield Section(f"{sweep.name}-storage", f"{prefix}Against storage", [Row(parts)])
     if options:
         yield Section(f"{sweep.name}-charts", f"{prefix}Charts", [*blocks, Picker("Show", options)])
         note = Text("{} has every run, and {} these means.".format(*sweep.table_names), "note")

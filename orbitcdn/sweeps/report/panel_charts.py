@@ -7,7 +7,7 @@ from emulator.report.html import charts
 from emulator.report.html.blocks import Chart
 from emulator.report.html.palette import Style, method_styles
 from orbitcdn.sweeps.report.pivot import Estimate, Labels, Panel, captioned
-from traces import parse_number
+from traces import parse_number, parse_size_bytes
 
 _PUBLISHED = {"color": "#ccd6e5", "line": {"color": "#4d6285", "width": 1}}
 _BAR_PX = 11
@@ -69,9 +69,18 @@ def numeric(labels: Sequence[str]) -> list[float] | None:
         return None
 
 
+def _megabytes(labels: Sequence[str]) -> list[float] | None:
+    try:
+        return [parse_size_bytes(label) / 1e6 for label in labels]
+    except ValueError:
+        return None
+
+
 def lines_chart(title: str, panel: Panel, styles: dict[str, Style]) -> Chart:
     names, about = _names(panel.rows), ", ".join(panel.row_names)
-    if positions := numeric(names):
+    if positions := _megabytes(names) if about.startswith("storage.") else None:
+        across = charts.wide_axis(f"{about} (MB)", min(positions), max(positions))
+    elif positions := numeric(names):
         across = charts.wide_axis(about, min(positions), max(positions))
     else:
         positions = list(map(float, range(len(names))))

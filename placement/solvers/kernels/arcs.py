@@ -13,7 +13,7 @@ import numpy as np
 from placement.arrays import Floats, Index, Ints
 from placement.jit import inner
 from placement.solvers.kernels.paths import Links, Search, forget, sources_near
-from placement.solvers.kernels.service import Content
+from placement.solvers.kernels.service import Content, storage_at
 
 MOST_ARCS = 2**24  # 20 bytes each, and only those in use take memory
 
@@ -32,13 +32,13 @@ class Arcs(NamedTuple):
 
     @staticmethod
     def of(copy_from_root: Floats, storage: Floats) -> "Arcs":
-        """The graph with no arcs listed yet. `copy_from_root` is [T, N].
+        """The graph with no arcs listed yet. `copy_from_root` is [T, N], `storage` [T or 1, N].
 
         In slot 0 there are no arcs but those from the root.
         """
         slots, nodes = copy_from_root.shape
         root = copy_from_root + storage
-        radius = np.vstack([root[0], np.tile(storage, (slots - 1, 1))])
+        radius = np.vstack([root[0], np.broadcast_to(storage, root.shape)[1:]])
         room = min(MOST_ARCS, 32 * slots * nodes**2)
         usual = copy_from_root[(copy_from_root > 0) & np.isfinite(copy_from_root)]
         return Arcs(
@@ -58,8 +58,8 @@ class Arcs(NamedTuple):
 @inner
 def widen(links: Links, content: Content, arcs: Arcs, vertex: int, load: float) -> None:
     """List the arcs into a vertex out to well beyond `load`, the most that any of them carries."""
-    slot, node = divmod(vertex, len(content.storage))
-    storage, old, search = content.storage[node], arcs.radius[vertex], arcs.search
+    slot, node = divmod(vertex, len(content.candidates))
+    storage, old, search = storage_at(content, slot, node), arcs.radius[vertex], arcs.search
     if old >= arcs.root[vertex] or old - storage > max(1.5 * (load - storage), 0.0):
         return
     radius = min(arcs.root[vertex], storage + max(arcs.unit, 2.5 * (load - storage)))
@@ -78,7 +78,7 @@ def widen(links: Links, content: Content, arcs: Arcs, vertex: int, load: float) 
         for source in search.found[:size]:
             cost = search.cost[source] + storage
             if content.candidates[source] and old <= cost < radius:
-                arcs.tail[end] = (slot - 1) * len(content.storage) + source
+                arcs.tail[end] = (slot - 1) * len(content.candidates) + source
                 arcs.cost[end], arcs.slack[end] = cost, max(0.0, cost - load)
                 end += 1
         arcs.start[vertex], arcs.end[vertex], arcs.used[0] = start, end, end

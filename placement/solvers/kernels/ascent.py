@@ -59,7 +59,7 @@ def _grow_cut(
     links: Links, content: Content, arcs: Arcs, state: Ascent, slot: int, user: int
 ) -> tuple[int, float, bool]:
     """Dijkstra's algorithm backwards on the slacks: (vertices taken, Δ, whether Δ is the last)."""
-    heap, nodes, price = state.heap, len(content.storage), state.price[slot, user]
+    heap, nodes, price = state.heap, len(content.candidates), state.price[slot, user]
     demand, query = content.demand[slot, user], content.query[slot, user]
     ranking, rounding = content.ranking[slot, user], 1e-12 * price
     to_root = step = state.ceiling[slot, user] - price

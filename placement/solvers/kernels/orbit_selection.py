@@ -5,13 +5,19 @@ import numpy as np
 from placement.arrays import Flags, Ints
 from placement.jit import kernel
 from placement.solvers.kernels.paths import Links, spread
-from placement.solvers.kernels.service import Content, serve
+from placement.solvers.kernels.service import Content, serve, storage_at
 from placement.solvers.kernels.sweep import TIE, Workspace
 
 
 @kernel
 def orbit_leaders(
-    links: Links, content: Content, orbit: Ints, held: Flags, work: Workspace, out: Ints
+    links: Links,
+    content: Content,
+    orbit: Ints,
+    held: Flags,
+    allowed: Flags,
+    work: Workspace,
+    out: Ints,
 ) -> None:
     """Find each orbit's best new node in each slot.
 
@@ -27,9 +33,9 @@ def orbit_leaders(
         leaders = out[slot]
         leaders[:] = -1
         for node in range(len(orbit)):
-            if not content.candidates[node] or held[slot + 1, node] or opening[node] == np.inf:
+            if not allowed[slot, node] or held[slot + 1, node] or opening[node] == np.inf:
                 continue
-            opening[node] += content.storage[node]
+            opening[node] += storage_at(content, slot, node)
             best = leaders[orbit[node]]
             if (
                 best < 0

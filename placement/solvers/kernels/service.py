@@ -20,7 +20,7 @@ class Content(NamedTuple):
     query: Floats  # [T, U, N]
     ranking: Index  # [T, U, K] each user's K nearest nodes, in order
     demand: Floats  # [T, U]
-    storage: Floats  # [N], weighed by size
+    storage: Floats  # [T or 1, N], weighed by size; see `storage_at`
     candidates: Flags  # [N]
     penalty: float
 
@@ -38,7 +38,9 @@ class Content(NamedTuple):
             ranking[slot] = nearest
         candidates, penalty = problem.candidates.copy(), float(problem.unserved_penalty)
         return [
-            Content(query, ranking, demand.copy(), size * problem.storage, candidates, penalty)
+            Content(
+                query, ranking, demand.copy(), size * problem.storage[None], candidates, penalty
+            )
             for demand, size in zip(problem.demand, problem.size, strict=True)
         ]
 
@@ -64,13 +66,18 @@ class Service(NamedTuple):
 
 
 @inner
+def storage_at(content: Content, slot: int, node: int) -> float:
+    return float(content.storage[min(slot, len(content.storage) - 1), node])
+
+
+@inner
 def serve(content: Content, slot: int, held: Flags, removable: Flags, out: Service) -> float:
     """The slot's query and storage cost. Each user looks only at nodes up to its holders."""
     total, nodes = 0.0, len(held)
     for node in range(nodes):
         out.saving[node] = 0.0
         if held[node]:
-            total += content.storage[node]
+            total += storage_at(content, slot, node)
     for user in range(len(out.nearest)):
         demand = content.demand[slot, user]
         out.nearest[user] = -1

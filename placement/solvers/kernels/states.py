@@ -100,12 +100,13 @@ def price_service(
     content: Content, slot: int, kept: float, service: Service, removable: Flags, layer: Layer
 ) -> None:
     """Set each state's value to its query and storage cost, given that of `KEEP`."""
+    storage = content.storage[min(slot, len(content.storage) - 1)]
     for state in range(layer.size[0]):
         dropped, added, value = layer.drops[state], layer.adds[state], kept
         if dropped != NONE:
-            value -= content.storage[dropped]
+            value -= storage[dropped]
         if added != NONE:
-            value += content.storage[added] - service.saving[added]
+            value += storage[added] - service.saving[added]
         layer.value[state] = value
     for user, holder in enumerate(service.nearest):
         if holder == NONE or not removable[holder]:

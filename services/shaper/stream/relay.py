@@ -34,6 +34,7 @@ class Upstream(NamedTuple):
     port: int
     preamble: bytes = b""  # Tells the server who is calling, outside the shaped stream.
     began_s: float | None = None  # When the client began to connect, if it has said.
+    warm: bool = False
 
 
 class Replies(NamedTuple):
@@ -66,10 +67,11 @@ class _Side(asyncio.Protocol):
             sock = transport.get_extra_info("socket")
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _LOOPBACK_BUFFER_BYTES)
 
-    def open(self, fabric: Fabric, path: Path, down: bool) -> None:
+    def open(self, upstream: Upstream, down: bool) -> None:
         if self.peer._lost:
             return
-        self._clock, self._stream = fabric.clock, Stream(fabric, path, self, down)
+        self._clock = upstream.fabric.clock
+        self._stream = Stream(upstream.fabric, upstream.path, self, down, upstream.warm)
         if self._held:
             self._stream.write(self._held)
         self._pass_on_end()
@@ -214,11 +216,11 @@ class Relay:
 
     async def _open(self, dial: Callable[[], Awaitable[Upstream]]) -> None:
         try:
-            fabric, path, host, port, preamble, began_s = await dial()
+            fabric, path, host, port, preamble, began_s, warm = upstream = await dial()
             self._timeline.catch_up()
             clock = fabric.clock
             began_s = clock.now if began_s is None else began_s
-            connected_s = began_s + fabric.connect(path, began_s)
+            connected_s = began_s + fabric.connect(path, began_s, warm)
             accepted_s = connected_s + path.one_way_s(connected_s)
             loop = asyncio.get_running_loop()
             transport, _ = await loop.create_connection(lambda: self._server, host, port)
@@ -231,17 +233,17 @@ class Relay:
             self.close(reset=True)
             return
         transport.write(preamble)
-        clock.call_at(connected_s, lambda _: self._connected(fabric, path, accepted_s))
+        clock.call_at(connected_s, lambda _: self._connected(upstream, accepted_s))
 
-    def _connected(self, fabric: Fabric, path: Path, accepted_s: float) -> None:
+    def _connected(self, upstream: Upstream, accepted_s: float) -> None:
         if self.closed:
             return
         self._tell_client(self._replies.connected)
-        self.client.open(fabric, path, down=False)
+        self.client.open(upstream, down=False)
         # A server that speaks first does so when the handshake's last packet reaches it.
-        fabric.clock.call_at(
+        upstream.fabric.clock.call_at(
             accepted_s,
-            lambda _: None if self.closed else self._server.open(fabric, path, down=True),
+            lambda _: None if self.closed else self._server.open(upstream, down=True),
         )
 
     def _tell_client(self, reply: bytes) -> None:

@@ -1,9 +1,9 @@
 """The shaper of a whole network: every connection and DNS query of a live run crosses it."""
 
 import asyncio
-from collections import defaultdict
 from collections.abc import Callable, Coroutine
 from functools import partial
+from math import inf
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -24,7 +24,6 @@ from services.wire.listener import listen_for_headers, port_of
 class Shaper:
     async def start(self, host: str, secret: str) -> Endpoint:
         self.timeline = Timeline()
-        self.traffic: dict[int, Traffic] = defaultdict(Traffic)  # By strategy.
         self._secret = secret
         self._fabrics: WeakValueDictionary[TimeSlice, Fabric] = WeakValueDictionary()
         self._tasks: set[asyncio.Task[None]] = set()
@@ -35,9 +34,15 @@ class Shaper:
         return Endpoint(host, port_of(self._tcp), udp_port(self._udp))
 
     def configure(
-        self, deployment: Deployment, model: PathModel, routes: Routes, transport: Transport
+        self,
+        deployment: Deployment,
+        model: PathModel,
+        routes: Routes,
+        transport: Transport,
+        counted_from_s: float = -inf,
     ) -> None:
         self.deployment = deployment
+        self.traffic = [Traffic(counted_from_s) for _ in deployment.strategies]
         self._new_fabric = partial(Fabric, model, routes, transport)
 
     def _path(self, header: ProxyHeader, target: int) -> tuple[Fabric, Path]:
@@ -60,7 +65,7 @@ class Shaper:
         else:
             node, (host, port, _) = RESOLVER, self.deployment.dns
         preamble = header.encode(self._secret)
-        return Upstream(*self._path(header, node), host, port, preamble, header.sent_s)
+        return Upstream(*self._path(header, node), host, port, preamble, header.sent_s, header.warm)
 
     def _accept(self, header: ProxyHeader) -> asyncio.Protocol:
         replies = Replies(CONNECTED, b"unreachable\n")

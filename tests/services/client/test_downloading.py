@@ -11,7 +11,7 @@ from services.cdn.strategy import Answer
 from services.client.download import ClientConfig, download
 from services.client.player import SessionConfig, watch
 from services.client.video import hls_items
-from services.status import RequestFailed, Status
+from services.status import Outcome, RequestFailed, Status
 
 ITEM = Item("/c0", 1000)
 
@@ -38,7 +38,7 @@ class ScriptedStack:
         if not self.works(self.at_s):
             raise RequestFailed(Status.UNREACHABLE)
         self.at_s += 0.5
-        return Transfer(0.1, 0.1, 0.3, True)
+        return Transfer(0.1, 0.1, 0.3, Outcome.HIT)
 
 
 async def test_dns_is_asked_every_ten_minutes_and_its_time_is_part_of_the_total():
@@ -87,7 +87,7 @@ async def test_a_gap_in_coverage_is_a_stall_and_a_long_one_ends_the_session():
     assert chunks[2].stall_s == pytest.approx(chunks[2].total_s - 3.5) and chunks[2].stall_s > 5
 
     _, _, last, *unplayed = await session(ScriptedStack(works=lambda at_s: at_s < 1))
-    assert (last.status, last.size_bytes) == (Status.UNREACHABLE, 0)
+    assert last.status is Status.UNREACHABLE
     assert [(c.number, c.status, c.qoe) for c in unplayed] == [
         (n, Status.UNPLAYED, -2) for n in (3, 4, 5)
     ]

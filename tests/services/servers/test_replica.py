@@ -8,8 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from services.cdn.catalog import Catalog, Item, original_bytes
+from services.cdn.store import StorageConfig
 from services.cdn.strategy import CopyOrder, Miss
-from services.client.sockets import SocketStack
+from services.client.sockets import Process, SocketStack
 from services.paths.model import Requester
 from services.servers.origin import Origin
 from services.servers.replica import ReplicaPool
@@ -22,7 +23,7 @@ from tests.services.bench import Timetable, model
 FIRST, SECOND, ORIGIN, USER = range(4)
 SECRET = "for-this-test"
 CATALOG = Catalog.of([[Item("/a", 300_000), Item("/b", 70_000)]]).hashed()
-A, B = CATALOG.contents[0].items
+A, B = CATALOG.items(0)
 
 
 def time_slice(at_s):
@@ -38,14 +39,13 @@ async def cdn():
     shaper.configure(deployment, model(0.002, 1e9), Timetable(), "tcp")
     await origin.prepare(deployment, CATALOG)
     strategy = SimpleNamespace(on_miss=lambda node, item, at_s: Miss((ORIGIN,), keep=False))
-    await pool.prepare(deployment, CATALOG, [strategy])
+    await pool.prepare(deployment, CATALOG, [strategy], StorageConfig())
 
     async def get(server, item, at_s):
         body, header = bytearray(), ProxyHeader(time_slice(at_s), USER, Requester(USER, 0), "")
-        with SocketStack(
-            deployment, SECRET, header, keep=lambda _, data: body.extend(data)
-        ) as port:
-            return (await port.fetch(server, item)).hit, bytes(body)
+        process = Process(deployment, SECRET, CATALOG)
+        with SocketStack(process, header, lambda _, data: body.extend(data)) as port:
+            return not (await port.fetch(server, item)).outcome.is_miss, bytes(body)
 
     return SimpleNamespace(shaper=shaper, origin=origin, pool=pool, get=get, deployment=deployment)
 
@@ -60,13 +60,13 @@ async def test_a_replica_starts_empty_pulls_from_its_source_and_drops(cdn):
         (await cdn.get(*asked))[0] for asked in ((SECOND, B, 100), (FIRST, B, 40), (FIRST, B, 201))
     ] == [False] * 3
 
-    before = cdn.shaper.traffic[0].copy_bytes
+    before = sum(cdn.shaper.traffic[0].copy_bytes)
     pulled = await cdn.pool.copy(
         time_slice(150.0), CopyOrder(0, SECOND, FIRST, 150.0, 200.0, 300.0)
     )
     assert pulled[:2] == (Status.OK, FIRST)
     # Every byte crossed the two links once, though this process already had them all.
-    assert cdn.shaper.traffic[0].copy_bytes - before == pytest.approx(2 * 370_000, abs=2000)
+    assert sum(cdn.shaper.traffic[0].copy_bytes) - before == pytest.approx(2 * 370_000, abs=2000)
 
     await cdn.pool.drop(0, 200.0)
     assert [(await cdn.get(node, A, at_s))[0] for node, at_s in ((FIRST, 100), (SECOND, 250))] == [

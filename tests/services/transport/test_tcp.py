@@ -66,7 +66,7 @@ def test_a_download_carries_on_over_the_new_path_and_is_counted_on_each_link():
     download = Download(links, 3_000_000, piece=1000)
     links.clock.run()
     assert download.ended_s == pytest.approx(3 + 0.25)
-    assert links.traffic.request_bytes == 2 * 1_000_000 + 3 * 2_000_000
+    assert links.traffic.request_bytes == [3_000_000, 3_000_000, 2_000_000, 0]
 
 
 def test_a_download_breaks_when_its_path_goes():

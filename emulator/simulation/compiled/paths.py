@@ -1,35 +1,28 @@
 """A path's route, delay and rate at a moment: `services.paths`, compiled."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from emulator.simulation.bulk.tables import (
+from emulator.simulation.compiled.pools import NONE, find
+from emulator.simulation.compiled.tables import (
     CONSTANT,
     IN_SIGHT,
     LOG_NORMAL,
     NO_ROUTE,
     QUANTILES,
     REPLAY,
+    UNKNOWN,
     Model,
     Routes,
-    record,
 )
-from placement.jit import inlined, wide
+from placement.arrays import Small
+from placement.jit import inlined, inner, wide
 
-UNKNOWN = -2  # A route that the tables have yet to learn.
-QUESTION = record(key="i8", source="i8", target="i8", terminal="i8", at_s="f8")
 _GOLDEN, _FIRST, _SECOND = map(
     np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
-
-
-class Terminal(NamedTuple):
-    site: int
-    number: int
-    delay_key: Any
-    rate_key: Any
 
 
 @inlined
@@ -40,11 +33,12 @@ def mix(key: Any, counter: int) -> Any:
 
 
 @inlined
-def terminal_of(model: Model, user: int, number: int) -> Terminal:
+def set_terminal(model: Model, job: Any, user: int, terminal: int) -> None:
     settings = model.settings[0]
-    site = settings.nodes + user
-    delay_key = mix(mix(settings.delay_key, site + 1), number + 1)
-    return Terminal(site, number, delay_key, mix(mix(settings.rate_key, site + 1), number + 1))
+    job.source = job.site = settings.nodes + user
+    job.terminal = terminal
+    job.delay_key = mix(mix(settings.delay_key, job.site + 1), terminal + 1)
+    job.rate_key = mix(mix(settings.rate_key, job.site + 1), terminal + 1)
 
 
 @inlined
@@ -92,7 +86,7 @@ def rate_at(model: Model, number: int, key: Any, at_s: float) -> tuple[float, fl
 
 
 @inlined
-def one_way_s(model: Model, routes: Routes, number: int, terminal: Terminal, at_s: float) -> float:
+def one_way_s(model: Model, routes: Routes, number: int, job: Any, at_s: float) -> float:
     settings, route = model.settings[0], routes.routes[number]
     at_s += settings.epsilon_s
     tick = math.floor((at_s + settings.phase_s) / settings.tick_s)
@@ -100,7 +94,7 @@ def one_way_s(model: Model, routes: Routes, number: int, terminal: Terminal, at_
     rtt_s, drawn_key, drawn_law = 0.0, np.uint64(0), -1
     for index in range(route.first_term, route.end_term):
         term = routes.terms[index]
-        key = term.key or terminal.delay_key
+        key = term.key or job.delay_key
         if key != drawn_key or term.law != drawn_law:
             level = model.scores[mix(key, tick // settings.ticks) >> settings.score_shift]
             jitter = model.scores[mix(~key, tick) >> settings.score_shift]
@@ -113,45 +107,43 @@ def one_way_s(model: Model, routes: Routes, number: int, terminal: Terminal, at_
 
 @inlined
 def route_at(
-    model: Model, routes: Routes, terminal: Terminal, target: int, at_s: float, question: Any
+    model: Model, routes: Routes, job: Any, target: int, at_s: float, question: Any
 ) -> tuple[int, float]:
     """The route's number, and until when it holds. If it is UNKNOWN, `question` is filled in."""
-    settings = model.settings[0]
+    settings, edges_s = model.settings[0], model.edges_s
     at_s += settings.epsilon_s
-    span = after(model.edges_s, wide(0), len(model.edges_s), at_s) - 1
-    targets, until_s = settings.nodes - IN_SIGHT, model.edges_s[span + 1]
-    start = span * settings.users + terminal.site - settings.nodes
-    if settings.by_terminal:
-        sight = _look_up(routes, start * targets, terminal, wide(IN_SIGHT), at_s, question)
+    span = sky = after(edges_s, wide(0), len(edges_s), at_s) - 1
+    if at_s < job.sky_from_s:
+        sky = after(edges_s, span, len(edges_s), job.sky_from_s + settings.epsilon_s) - 1
+    start = mix(mix(settings.delay_key, span * len(edges_s) + sky), wide(job.source))
+    question.source, question.terminal = job.source, job.terminal
+    question.at_s, question.sky_from_s = at_s, job.sky_from_s + settings.epsilon_s
+    if settings.by_terminal and job.source >= settings.nodes:
+        sight = _look_up(routes, start, wide(IN_SIGHT), question)
         if sight == UNKNOWN:
-            return sight, until_s
-        choice = _attached(model, routes, sight, terminal, model.steps[span])
-        if choice < 0:
-            return wide(NO_ROUTE), until_s
-        start = -1 - choice  # Its place in the lists of satellites implies the span and the user.
-    key = start * targets + target - IN_SIGHT
-    return _look_up(routes, key, terminal, target, at_s, question), until_s
+            return sight, at_s
+        seen = routes.links[routes.routes[sight].first_link : routes.routes[sight].end_link]
+        place = drawn_place(settings.attachment_key, job, model.steps[span], seen)
+        if place == NONE:
+            return wide(NO_ROUTE), at_s
+        start = mix(start, settings.nodes + place)
+    return _look_up(routes, start, target, question), edges_s[span + 1]
 
 
-@inlined
-def _attached(model: Model, routes: Routes, sight: int, terminal: Terminal, step: int) -> int:
-    key = model.settings[0].attachment_key
-    key = mix(mix(mix(key, terminal.site + 1), terminal.number + 1), step + 1)
-    choice, least = -1, np.uint64(0)
-    for place in range(routes.routes[sight].first_link, routes.routes[sight].end_link):
-        draw = mix(key, routes.links[place] + 1)
-        if choice < 0 or draw < least:
+@inner
+def drawn_place(key: Any, job: Any, step: int, satellites: Small) -> int:
+    """Of the one that the job's terminal draws. The list may be padded with −1."""
+    key = mix(mix(mix(key, job.site + 1), job.terminal + 1), step + 1)
+    choice, least = NONE, np.uint64(0)
+    for place, satellite in enumerate(satellites):
+        draw = mix(key, satellite + 1)
+        if satellite >= 0 and (choice == NONE or draw < least):
             choice, least = place, draw
     return choice
 
 
 @inlined
-def _look_up(
-    routes: Routes, key: int, terminal: Terminal, target: int, at_s: float, question: Any
-) -> int:
-    place = after(routes.keys, wide(0), len(routes.keys), key) - 1
-    if place >= 0 and routes.keys[place] == key:
-        return wide(routes.numbers[place])
-    question.key, question.target, question.at_s = key, target, at_s
-    question.source, question.terminal = terminal.site, terminal.number
-    return wide(UNKNOWN)
+def _look_up(routes: Routes, start: Any, target: int, question: Any) -> int:
+    question.key, question.target = mix(start, target), target
+    place = find(routes.known, question.key)
+    return wide(UNKNOWN if place == NONE else routes.known.records[place].number)

@@ -1,4 +1,4 @@
-"""The bulk path is no approximation of the event engine."""
+"""The compiled engine is no approximation of the event engine."""
 
 import random
 from collections import Counter
@@ -10,12 +10,13 @@ from polars.testing import assert_frame_equal
 
 from emulator import RunOptions
 from emulator.pipeline import plan
-from emulator.simulation import engine
-from emulator.simulation.bulk import passes
+from emulator.simulation.compiled import driver
 from emulator.simulation.engine import simulate
-from tests.emulator.helpers import SMALL_SHELL, inputs
+from services.status import Outcome
+from tests.emulator.helpers import SMALL_SHELL, inputs, merged
 
 GATEWAYS = [{"name": f"G{i}", "lat": 50 - 20 * i, "lon": 70 * i - 120} for i in range(5)]
+METHODS = ["cache-gateway", "cache-satellite", "starcdn", "hybrid", "pch"]
 
 
 def measurement_file(path, column, values, draw):
@@ -94,42 +95,80 @@ class Steps(Counter):
         self[label.strip()] += steps
 
 
+def drawn_caches(folder, seed):
+    """A catalog on nodes with little room, and bursts in which requests overlap."""
+    draw, scenario = random.Random(-seed), drawn_scenario(folder, seed)
+    origins = [*SMALL_SHELL["origins"], {"name": "Perth", "lat": -32, "lon": 116}]
+    changes = {
+        "origins": origins[: draw.choice([1, 2])],
+        "storage": {"satellite": draw.choice(["150kB", "400kB"]), "ground": "900kB"},
+        "caching": {
+            "eviction": draw.choice(["lru", "sieve"]),
+            "buckets": draw.choice([1, 4, 9]),
+            "warm_up": draw.choice([0, 0, "70s"]),
+            "warm_connections": draw.random() < 0.6,
+        },
+        "workload": {
+            "contents": draw.choice([30, 300]),
+            "object_size": "40kB",
+            "size_spread": 1,
+            "requests_per_slot": 35,
+            "arrivals": "poisson",
+            "flash_crowd": [{"start": "229s", "duration": "3s", "factor": 40}],
+        },
+        "placement": {"methods": METHODS, "max_load": None, "lns_iterations": 1},
+    }
+    return merged(scenario, changes)
+
+
 def assert_same(ours, theirs):
     for name, expected in theirs.items():
         found = ours[name]
-        assert_frame_equal(found.requests, expected.requests, rel_tol=0, abs_tol=1e-5)
+        assert_frame_equal(found.played, expected.played, rel_tol=0, abs_tol=1e-5)
         assert_frame_equal(found.copies, expected.copies, rel_tol=0, abs_tol=1e-5)
         assert found.traffic == expected.traffic
+        assert found.peak_bytes == expected.peak_bytes
+
+
+def both_ways(folder, scenario, seen):
+    built, steps = inputs(folder, SMALL_SHELL, **scenario), Steps()
+    given = built, plan(built, RunOptions("sim")).strategies, built.arrivals
+    snapshot_s = built.arrivals.start_s[len(built.arrivals) // 2]
+    events = simulate(*given, snapshot_s=snapshot_s, compiled=False)
+    compiled = simulate(*given, steps, snapshot_s=snapshot_s, compiled=True)
+    assert list(steps) == ["Simulating"]  # Or the event engine would be compared with itself.
+    assert_same(compiled.measured, events.measured)
+    for name, state in events.states.items():
+        np.testing.assert_equal(compiled.states[name].caches, state.caches)
+    for measurement in events.measured.values():
+        seen.update(Outcome(outcome).label for outcome in set(measurement.requests["outcome"]))
+        seen["shared"] += measurement.traffic.held_s > 0
+        seen["retried"] += measurement.requests["attempts"].max() > 1
 
 
 def test_every_request_takes_as_long_as_in_the_event_engine(tmp_path, monkeypatch):
-    monkeypatch.setattr(passes, "_BURSTS_IN_A_BATCH", 1000)  # So that bursts cross batches.
+    monkeypatch.setattr(driver, "_ROWS_IN_A_BATCH", 100)  # So that downloads cross batches.
     seen = Counter()
     for seed in range(40):
-        built = inputs(tmp_path, SMALL_SHELL, **drawn_scenario(tmp_path, seed))
-        strategies, steps = plan(built, RunOptions("sim")).strategies, Steps()
-        events = simulate(built, strategies, built.arrivals, in_bulk=False).measured
-        assert_same(simulate(built, strategies, built.arrivals, steps).measured, events)
-        if not steps["downloads that crowd each other throughout"]:
-            seen["settled"] += 1
-            seen["shared"] += steps["downloads that share a bottleneck"] > steps["copies"]
-            seen["moving"] += built.settings.time.step is not None
-            seen["retried"] += any(m.requests["attempts"].max() > 1 for m in events.values())
-            seen["missed"] += any(not m.requests["hit"].all() for m in events.values())
-            seen["limited"] += built.settings.links.server_capacity is not None
-    # The comparison is empty wherever everything fell back on the event engine.
-    assert seen["settled"] >= 15 and len(seen) == 6 and min(seen.values()) >= 3, seen
+        both_ways(tmp_path, drawn_scenario(tmp_path, seed), seen)
+    assert min(seen[key] for key in ("shared", "retried", "miss", "hit")) >= 5, seen
 
 
-def test_few_downloads_need_the_event_engine(tmp_path):
-    built = inputs(tmp_path, SMALL_SHELL, workload={"requests_per_slot": 2000})
-    strategies, steps = plan(built, RunOptions("sim")).strategies, Steps()
-    simulate(built, strategies, built.arrivals, steps)
-    assert (
-        0
-        < steps["downloads that share a bottleneck"] - steps["copies"]
-        < 0.01 * steps["Simulating"]
+def test_caches_hit_and_evict_as_in_the_event_engine(tmp_path):
+    seen = Counter()
+    for seed in range(8):
+        both_ways(tmp_path, drawn_caches(tmp_path, seed), seen)
+    assert min(seen[key] for key in ("shared", "retried", *(o.label for o in Outcome))) >= 5, seen
+
+
+def test_a_crowd_that_is_too_large_goes_to_the_event_engine(tmp_path):
+    changes = {"links": {"server_capacity": "1Mbps"}, "placement": {"methods": ["none"]}}
+    built = inputs(tmp_path, SMALL_SHELL, workload={"requests_per_slot": 1200}, **changes)
+    given, steps = (built, plan(built, RunOptions("sim")).strategies, built.arrivals), Steps()
+    assert_same(
+        simulate(*given, steps, compiled=True).measured, simulate(*given, compiled=False).measured
     )
+    assert steps["none, step by step"] == len(built.arrivals)
 
 
 def test_the_results_are_the_same_on_any_number_of_cores(tmp_path):
@@ -138,20 +177,27 @@ def test_the_results_are_the_same_on_any_number_of_cores(tmp_path):
     for threads in (1, 5):
         built = inputs(tmp_path, SMALL_SHELL, workload={"requests_per_slot": 300}, **changes)
         strategies = plan(built, RunOptions("sim", threads=threads)).strategies
-        found.append(simulate(built, strategies, built.arrivals, threads=threads).measured)
+        found.append(
+            simulate(built, strategies, built.arrivals, threads=threads, compiled=True).measured
+        )
     for name in found[0]:
         assert_frame_equal(found[0][name].requests, found[1][name].requests, check_exact=True)
 
 
-def test_an_interrupted_simulation_reports_no_download_that_is_unchecked(tmp_path, monkeypatch):
+def test_an_interrupted_simulation_keeps_the_downloads_that_had_ended(tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "_ROWS_IN_A_BATCH", 100)
     built, kept = inputs(tmp_path, SMALL_SHELL), []
-    strategies, run = plan(built, RunOptions("sim")).strategies, engine.Bulk.run
+    given = built, plan(built, RunOptions("sim")).strategies, built.arrivals
 
-    def interrupted(*arguments):
-        run(*arguments)
-        raise KeyboardInterrupt
+    @contextmanager
+    def interrupting(label, steps):
+        def advance(done):
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr(engine.Bulk, "run", interrupted)
+        yield advance
+
     with pytest.raises(KeyboardInterrupt):
-        simulate(built, strategies, built.arrivals, interrupted=kept.append)
-    assert [len(m.requests) for m in kept[0].values()] == [0, 0]
+        simulate(*given, interrupting, interrupted=kept.append, compiled=True)
+    for name, whole in simulate(*given).measured.items():
+        assert 90 <= len(kept[0][name].requests) <= 100
+        assert_frame_equal(kept[0][name].requests[:90], whole.requests[:90])

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from emulator.inputs.build import Inputs
 from emulator.inputs.routes import NetworkRoutes
+from emulator.simulation.compiled.pools import Pool, Records, extended, find_or_add, record
 from emulator.simulation.stack import RESPONSE_HEAD_BYTES
-from placement.arrays import Flags, Floats, Ints
+from placement.arrays import Flags, Floats, Ints, Small
+from placement.jit import kernel
 from placement.kinds import LinkKind
+from services.cdn.strategy import MAX_ANSWERS
 from services.paths import draws
 from services.paths.delay import RouteDelay
 from services.paths.distributions import Constant, Distribution, LogNormal, Quantiles
@@ -19,26 +22,18 @@ from services.paths.model import Hop, Purpose
 from services.paths.path import EPSILON_S
 from services.transport import tcp
 
-Records = NDArray[Any]
 CONSTANT, LOG_NORMAL, QUANTILES, REPLAY = range(4)
-NO_ROUTE = -1
+NO_ROUTE, UNKNOWN = -1, -2  # The latter is one that the tables have yet to learn.
 IN_SIGHT = -2  # As a target: the satellites that a user sees, which are listed like links.
-
-
-def record(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
+QUESTION = record(key="u8", source="i8", target="i8", at_s="f8", sky_from_s="f8", terminal="i8")
 _LAW = record(kind="i8", mean="f8", shape="f8", first="i8", end="i8")  # Its knots, if any.
 _ROUTE = record(
     light_s="f8",
-    least_rate="f8",  # Of its constant capacities.
     first_term="i4",
     end_term="i4",
     first_link="i4",
     end_link="i4",
-    hops="i4",
-    varies="?",
+    hops="4i2",  # By LinkKind.
 )
 # A hop whose delay is drawn. `share` of the round trip is its own, and key 0 is the terminal's.
 _TERM = record(key="u8", offset_s="f8", share="f8", extra_s="f8", light_s="f8", law="i4")
@@ -52,15 +47,15 @@ class Model(NamedTuple):
     edges_s: Floats  # Of the spans in which routes hold.
     steps: Ints  # [span]
     is_origin: Flags
+    origins: Ints
     settings: Records  # Just one.
 
 
 class Routes(NamedTuple):
-    keys: Ints  # Sorted.
-    numbers: Ints  # Each key's route, or NO_ROUTE.
+    known: Pool  # Each question's route `number`.
     routes: Records
     terms: Records
-    links: Ints  # Into `capacities`.
+    links: Small  # Into `capacities`.
     capacities: Records
 
 
@@ -76,10 +71,16 @@ class _Column:
 
     def values(self) -> NDArray[Any]:
         if (size := len(self)) > len(self._array):
-            self._array = np.resize(self._array, 2 * size)
+            self._array = extended(self._array, size + size // 2)
         if self.new:
             self._array[self._size : size], self._size, self.new = self.new, size, []
         return self._array[:size]
+
+
+@kernel
+def _enter(index: Pool, questions: Records, numbers: Ints) -> None:
+    for place, number in enumerate(numbers):
+        index.records[find_or_add(index, questions[place].key)].number = number
 
 
 class Tables:
@@ -88,38 +89,29 @@ class Tables:
     def __init__(self, inputs: Inputs, routes: NetworkRoutes) -> None:
         self._paths, self._routes = inputs.path_model, routes
         self.model = self._pack_model(inputs)
-        self._keys, self._numbers = np.empty((2, 0), np.int64)
-        self._columns = _Column(_ROUTE), _Column(_TERM), _Column(np.int64), _Column(_CAPACITY)
+        self._index = Pool.of(number="i4")
+        self._columns = _Column(_ROUTE), _Column(_TERM), _Column(np.int32), _Column(_CAPACITY)
         self._packed: dict[tuple[Hop, ...], int] = {(): NO_ROUTE}
-        self._capacities: dict[tuple[int, int], tuple[int, float]] = {}
-        shared = [self._paths.classes[kind].rate_bps for kind in LinkKind if kind != LinkKind.USER]
-        rates_bps = [law.mean if isinstance(law, Constant) else 0.0 for law in shared]
-        self.narrowest = min(*rates_bps, self._paths.server_rate_bps or inf) / 8
+        self._capacities: dict[tuple[int, int], int] = {}
 
-    def routes(self) -> Routes:
-        return Routes(self._keys, self._numbers, *(column.values() for column in self._columns))
+    def routes(self, spare: int = 0) -> Routes:
+        """With room for that many more questions in the index."""
+        self._index = self._index.with_room(spare)
+        return Routes(self._index, *(column.values() for column in self._columns))
 
-    def learn(self, asked: Records, threads: int | None) -> None:
-        """Add what the kernels missed: records of `key`, `source`, `target`, `at_s`, `terminal`."""
-        keys, first = np.unique(asked["key"], return_index=True)
-        names = "source", "target", "at_s", "terminal"
-        columns = zip(*(asked[name][first].tolist() for name in names), strict=True)
-        queries = [(source, target, at_s, -inf, who) for source, target, at_s, who in columns]
-        for batch in range(0, len(queries), 50_000):  # The routes keep only so many.
-            some = queries[batch : batch + 50_000]
-            self._routes.prepare([query for query in some if query[1] != IN_SIGHT], threads)
-            numbers = [
-                self._sight(query[0], query[2])
-                if query[1] == IN_SIGHT
-                else self.number_of(self._routes.route(*query).hops)
-                for query in some
-            ]
-            own = keys[batch : batch + len(some)]
-            places = self._keys.searchsorted(own)
-            self._keys = np.insert(self._keys, places, own)
-            self._numbers = np.insert(self._numbers, places, numbers)
+    def learn(self, questions: Records, threads: int | None) -> None:
+        """Find the routes that the kernels have asked for."""
+        queries = [question[1:] for question in questions.tolist()]
+        self._routes.prepare([query for query in queries if query[1] != IN_SIGHT], threads)
+        numbers = [
+            self._sight(query[0], query[2])
+            if query[1] == IN_SIGHT
+            else self._number_of(self._routes.route(*query).hops)
+            for query in queries
+        ]
+        _enter(self.routes(len(numbers)).known, questions, np.array(numbers, np.int64))
 
-    def number_of(self, hops: tuple[Hop, ...]) -> int:
+    def _number_of(self, hops: tuple[Hop, ...]) -> int:
         if (number := self._packed.get(hops)) is None:
             number = self._packed[hops] = self._pack_route(hops)
         return number
@@ -128,7 +120,7 @@ class Tables:
         routes, _, links, _ = self._columns
         first = len(links)
         links.new += self._routes.in_sight(source, at_s)
-        routes.new.append((0.0, 0.0, 0, 0, first, len(links), 0, False))
+        routes.new.append((0.0, 0, 0, first, len(links), (0, 0, 0, 0)))
         return len(routes) - 1
 
     def _pack_route(self, hops: tuple[Hop, ...]) -> int:
@@ -139,18 +131,18 @@ class Tables:
             for hop in own:
                 share, extra_s = (0.25, hop.extra_light_s) if spans_two else (0.5, 0.0)
                 terms.new.append((key or 0, offset_s, share, extra_s, hop.light_s, law))
-        crossed = [self._capacity(h.kind, h.far, h.near) for h in hops if h.kind != LinkKind.USER]
+        counts, known = [0, 0, 0, 0], self._capacities
+        for kind, near, far, _, _ in hops:
+            counts[kind] += 1
+            if kind:
+                links.new.append(known.get((far, near)) or self._capacity(kind, far, near))
         if self._paths.server_rate_bps is not None:
-            crossed.append(self._capacity(None, hops[-1].far, -1))
-        links.new += [number for number, _ in crossed]
-        least = min([rate for _, rate in crossed if rate >= 0], default=inf)
-        spans = first_term, len(terms), first_link, len(links)
-        varies = any(rate < 0 for _, rate in crossed)
-        routes.new.append((delay.light_s, least, *spans, len(hops), varies))
+            links.new.append(self._capacity(None, hops[-1].far, -1))
+        routes.new.append((delay.light_s, first_term, len(terms), first_link, len(links), counts))
         return len(routes) - 1
 
-    def _capacity(self, kind: int | None, sender: int, receiver: int) -> tuple[int, float]:
-        """The number and rate of a link or, with no kind, of the sender as a server."""
+    def _capacity(self, kind: int | None, sender: int, receiver: int) -> int:
+        """The number of a link or, with no kind, of the sender as a server."""
         if (known := self._capacities.get((sender, receiver))) is None:
             capacities, paths = self._columns[3], self._paths
             if kind is None:
@@ -159,7 +151,7 @@ class Tables:
                 entry = 0, law.mean / 8, 0
             else:
                 entry = paths.link_rate(kind, sender, receiver).key, -1.0, self._law_of[id(law)]
-            known = self._capacities[sender, receiver] = len(capacities), entry[1]
+            known = self._capacities[sender, receiver] = len(capacities)
             capacities.new.append(entry)
         return known
 
@@ -182,8 +174,14 @@ class Tables:
             "jitter_weight": draws.JITTER_WEIGHT,
             "epsilon_s": EPSILON_S,
             "nodes": inputs.network.node_count,
-            "users": len(inputs.network.users),
-            "contents": len(inputs.content_names),
+            "refresh_s": float(inputs.settings.dns.refresh),
+            "most_answers": MAX_ANSWERS,
+            "by_site": inputs.settings.is_catalog,
+            "attempts": inputs.settings.clients.attempts,
+            "retry_s": float(inputs.settings.clients.retry_delay),
+            "counted_from_s": float(inputs.counted_from_s),
+            "slot_s": float(inputs.settings.time.slot_s),
+            "stall_s": tcp.STALL_LIMIT_S,
             "by_terminal": self._routes.by_terminal,
             "terminal_law": int(LinkKind.USER),
             "cap_law": len(laws) - 1 if paths.origin_rate_bps else -1,
@@ -203,6 +201,7 @@ class Tables:
             np.array(edges_s),
             np.array([self._routes.when(at_s)[0] for at_s in edges_s[:-1]]),
             np.isin(np.arange(inputs.network.node_count), paths.origins),
+            np.array(paths.origins),
             np.array([tuple(settings.values())], kind),
         )
 

@@ -1,0 +1,146 @@
+"""Plans and caches in real units: hits, bytes on each kind of link, origin load and storage."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from markupsafe import Markup
+
+from emulator.report.html import charts
+from emulator.report.html.blocks import Block, Cell, Chart, Row, Section, Table
+from emulator.report.html.cells import Column, amount, figure, table
+from emulator.report.run_view import RunView, StrategyView
+from emulator.report.sections.columns import METHOD, part, played
+from emulator.results.schema import BASELINE, Setting, Summary
+
+_OUTCOMES = {
+    "hit": "Held by the server",
+    "peer-hit": "Held by a peer",
+    "awaited": "Already on its way",
+    "origin": "From an origin",
+}
+
+
+def ratio(share: float) -> str:
+    return f"{share:.1%}"
+
+
+HIT_RATIOS: list[Column[StrategyView]] = [
+    ("Hit ratio", played("hit_ratio", ratio)),
+    ("By bytes", played("byte_hit_ratio", ratio)),
+]
+
+
+def size_text(size_bytes: float) -> str:
+    units = ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)
+    unit, scale = next((unit for unit in units if size_bytes >= unit[1]), ("B", 1))
+    return f"{amount(size_bytes / scale).removesuffix('.0')} {unit}"
+
+
+def _whole(run: RunView) -> list[StrategyView]:
+    """With the figures of the whole demand, since a sample says little of traffic or storage."""
+    if not run.summary.is_sampled:
+        return [view for view in run.strategies if view.entry.traffic_gb_by_link]
+    return [replace(v, entry=v.entry.but(**dict(v.entry.simulated.whole))) for v in run.strategies]
+
+
+def _entry_of(name: str, key: str, scale: float = 1) -> Callable[[StrategyView], Cell]:
+    def cell(view: StrategyView) -> Cell:
+        values = getattr(view.entry, name)
+        return figure(None if values is None else values[key] / scale)
+
+    return cell
+
+
+def storage_table(run: RunView) -> Table:
+    columns: list[Column[StrategyView]] = [
+        METHOD,
+        *HIT_RATIOS,
+        ("Feeder\nlinks, GB", _entry_of("traffic_gb_by_link", "feeder")),
+        ("Between\nsatellites, GB", _entry_of("traffic_gb_by_link", "isl")),
+        ("Origins\nsent, GB", part("origin_load", "gb", figure)),
+        ("Fullest\nsatellite, MB", _entry_of("stored_peak_bytes", "satellite", 1e6)),
+        ("Fullest\nground, MB", _entry_of("stored_peak_bytes", "ground", 1e6)),
+    ]
+    note = (
+        "A hit is a request for which no origin sent a byte. Traffic includes copies and a cache's "
+        "fetches, and a byte counts once on each link. Storage includes what is on its way."
+    )
+    if run.summary.is_sampled:
+        note += " These are of the simulated whole demand."
+    return table(_whole(run), columns, note)
+
+
+def storage_section(run: RunView) -> Section:
+    views = _whole(run) if run.summary.setting.shows_storage else []
+    blocks: list[Block] = (
+        [storage_table(run), Row([_outcomes(views), _links(views)])] if views else []
+    )
+    return Section("storage", "Hits, traffic and storage", blocks)
+
+
+def _outcomes(views: list[StrategyView]) -> Chart:
+    def share(view: StrategyView, key: str) -> float:
+        if (figures := view.entry.played) is None or not figures.requests:
+            return 0
+        count = figures.outcomes.get(key, 0) + figures.outcomes.get("miss", 0) * (key == "origin")
+        return 100 * count / figures.requests
+
+    parts = {title: [share(view, key) for view in views] for key, title in _OUTCOMES.items()}
+    names = [view.name for view in views]
+    chart = charts.stacked_bars("Where the bytes were", names, parts, "Share of requests (%)")
+    return replace(chart, note="The first two are hits. Failed requests keep a bar short of 100%.")
+
+
+def _links(views: list[StrategyView]) -> Chart:
+    kinds = {"feeder": "Feeder", "isl": "Between satellites", "fibre": "Fibre"}
+    parts = {
+        title: [(view.entry.traffic_gb_by_link or {}).get(kind, 0) for view in views]
+        for kind, title in kinds.items()
+    }
+    chart = charts.stacked_bars(
+        "Traffic behind the user's link", [v.name for v in views], parts, "GB"
+    )
+    return replace(chart, note="Feeder links, between ground and orbit, are the scarce ones.")
+
+
+def hit_sentences(run: RunView) -> list[Markup]:
+    """Who spares the origins most, and who the feeder links."""
+    found = [
+        (view, entry.played.hit_ratio or 0, entry.traffic_gb_by_link["feeder"])
+        for view in _whole(run)
+        if (entry := view.entry).played and entry.traffic_gb_by_link
+    ]
+    if len(found) < 2:
+        return []
+    hits, feeder = max(found, key=lambda row: row[1]), min(found, key=lambda row: row[2])
+    sentence = Markup("{} has the <b>most hits</b>, {}. ").format(hits[0].chip, ratio(hits[1]))
+    form = Markup("{} puts the <b>least on the feeder links</b>, {}\N{NO-BREAK SPACE}GB")
+    sentence += form.format(feeder[0].chip, amount(feeder[2]))
+    for view, _, gb in found:
+        if view.name == BASELINE != feeder[0].name:
+            sentence += Markup(", against {} for {}").format(amount(gb), view.chip)
+    return [sentence + "."]
+
+
+def oracle_warnings(summary: Summary) -> list[str]:
+    setting, has_planner = summary.setting, bool(summary.planned.keys() - {BASELINE})
+    text = (
+        "The planners were an oracle: they knew every coming request, and the caches did not. "
+        "Remove placement.demand: oracle to compare them on equal terms."
+    )
+    return [text] * bool(setting.eviction and has_planner and setting.planned_on == "oracle")
+
+
+def storage_fact(setting: Setting) -> str:
+    def room(kind: str) -> str:
+        size = setting.storage_bytes.get(kind)
+        return "any amount" if size is None else size_text(size)
+
+    text = f"A satellite holds {room('satellite')}, and a ground node {room('ground')}."
+    if setting.catalog_bytes and setting.shows_storage:
+        text += f" All contents together take {size_text(setting.catalog_bytes)}."
+    if setting.eviction:
+        text += f" Caches start empty, and evict by {setting.eviction.upper()}."
+    if setting.warm_up_s:
+        text += f" The first {setting.warm_up_s:,g} s are a warm-up, left out of all but the costs."
+    return text

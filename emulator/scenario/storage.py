@@ -1,0 +1,61 @@
+"""The schema's storage and caches."""
+
+import math
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+import traces
+from emulator.scenario.values import Seconds, Section, in_units
+from placement import METHODS
+
+CACHES = "cache-gateway", "cache-satellite", "starcdn", "hybrid"
+HYBRID_PLANNER = "mtls"
+ENTRY_POINT_GROUP = "orbitcdn.strategies"
+Room = Annotated[
+    int,
+    Field(ge=0, le=2**60),
+    BeforeValidator(traces.parse_size_bytes),
+    in_units(GB=10**9, MB=10**6, MiB=2**20, KiB=1024, B=1),
+]
+
+
+@cache
+def installed_strategies() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def is_on_demand(method: str) -> bool:
+    """Whether a method is a cache or an installed strategy, and so no planner."""
+    is_built_in = method.partition("@")[0] in METHODS
+    return method in CACHES or (not is_built_in and method in installed_strategies())
+
+
+def _square(count: int) -> int:
+    if math.isqrt(count) ** 2 != count:
+        raise ValueError("buckets tile the grid of satellites, so write a square: 1, 4, 9, 16, …")
+    return count
+
+
+class StorageSettings(Section):
+    satellite: Room | None = None
+    """What each satellite can hold, such as `200MB`. By default no limit."""
+    ground: Room | None = None
+    """The same for each gateway and server. Origins hold everything."""
+
+    @property
+    def is_limited(self) -> bool:
+        return self.satellite is not None or self.ground is not None
+
+
+class CachingSettings(Section):
+    eviction: Literal["lru", "sieve"] = "lru"
+    """Which object a full cache [gives up](caching.md#the-caches)."""
+    buckets: Annotated[int, Field(ge=1, le=400), AfterValidator(_square)] = 4
+    """K²: under `starcdn` and `hybrid`, how many satellites share the catalog between them."""
+    warm_up: Seconds = 0
+    """This much of the scenario's start is played, but left out of every method's figures."""
+    warm_connections: bool = True
+    """Whether a cache fetches over connections that stand open, with no handshake or slow start."""

@@ -1,0 +1,147 @@
+"""The caches on demand, and the means for a strategy of one's own."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import is_dataclass
+
+import numpy as np
+
+from emulator.inputs.build import Inputs
+from emulator.inputs.path_finder import Moment
+from emulator.progress import Progress, as_minor
+from emulator.scenario.storage import installed_strategies
+from emulator.strategies.quickest import quickest_holders
+from placement.arrays import Ints
+from placement.kinds import NodeKind
+from placement.network import Network
+from services.cdn.caching import CachingStrategy
+from services.cdn.scheduled import ScheduledStrategy
+from services.cdn.strategy import Strategy
+
+
+class StrategyBuilder:
+    """What an installed strategy's function is given. It returns a `services.Strategy`.
+
+    The run makes the builder. Return what `caches` gives, or a dataclass of your own.
+
+    Args:
+        name: The method's name in the scenario.
+        inputs: The scenario with its files read.
+        progress: As for `RunOptions`.
+        threads: Likewise.
+
+    Attributes:
+        name: The name that the strategy must have.
+        network: The nodes, as a `placement.network.Network`.
+        origins: The nodes that hold everything.
+        sizes_bytes: Each content's size.
+    """
+
+    def __init__(self, name: str, inputs: Inputs, progress: Progress, threads: int | None) -> None:
+        self.name, self.network = name, inputs.network
+        self.origins, self.sizes_bytes = inputs.path_model.origins, inputs.catalog.sizes
+        self._inputs, self._progress, self._threads = inputs, as_minor(progress), threads
+
+    def caches(
+        self,
+        buckets: Sequence[Sequence[int] | Ints],
+        peers: Mapping[int, Sequence[int]] | None = None,
+        from_satellite: bool = False,
+    ) -> CachingStrategy:
+        """Make a strategy that sends each request to the quickest cache of its content's bucket.
+
+        A cache that misses asks its peers, then the nearest origin, and keeps the item.
+
+        Args:
+            buckets: The nodes of each bucket. Content n belongs to bucket n modulo their number.
+            peers: For a node, the others that it asks in turn for what they already hold.
+            from_satellite: Count from the terminal's own satellite, which is the nearest under
+                `attach: any`. That satellite also stands in where no cache is in reach.
+
+        Returns:
+            The strategy, which the compiled simulation can play.
+
+        Raises:
+            ValueError: There is no bucket, or a node does not exist.
+        """
+        inputs, peers, count = self._inputs, peers or {}, self.network.node_count
+        named = [node for nodes in (*buckets, peers, *peers.values()) for node in nodes]
+        if not len(buckets) or not all(0 <= node < count for node in named):
+            raise ValueError(f"give at least one bucket, and only nodes from 0 to {count - 1}")
+        holders = [[tuple(map(int, nodes))] * inputs.settings.time.slots for nodes in buckets]
+        found = quickest_holders(inputs, [holders], self._progress, self._threads, from_satellite)
+        ranks = found.ranks[0]
+        if from_satellite:
+            ranks = np.where(ranks < 0, found.starts, ranks)
+        table = np.full((count, max(map(len, peers.values()), default=0) or 1), -1, np.int32)
+        for node, own in peers.items():
+            others = list(dict.fromkeys(peer for peer in own if peer != node))
+            table[node, : len(others)] = others
+        name, time = self.name, inputs.settings.time
+        routing = ScheduledStrategy(
+            name, name, "quickest", found.epochs, ranks, self.origins, in_sight=found.in_sight
+        )
+        warm = inputs.settings.caching.warm_connections
+        return CachingStrategy(name, routing, table, self._first_origins(), time.slot_s, warm)
+
+    def _first_origins(self) -> np.ndarray[tuple[int, ...], np.dtype[np.int32]]:
+        if len(self.origins) == 1:
+            return np.zeros((1, 1), np.int32)
+        time, nodes = self._inputs.settings.time, np.arange(self.network.node_count)
+        steps = round(time.slot_s / time.step_s)
+        moments = (Moment(slot * steps * time.step_s, frozenset()) for slot in range(time.slots))
+        nearest = [self._inputs.path_finder.nearest(m, self.origins, nodes) for m in moments]
+        return np.searchsorted(self.origins, nearest).astype(np.int32)
+
+
+def _of_kind(network: Network, *kinds: NodeKind) -> Ints:
+    return np.flatnonzero(np.isin(network.kinds, kinds))
+
+
+def cache_gateway(builder: StrategyBuilder) -> CachingStrategy:
+    return builder.caches([_of_kind(builder.network, NodeKind.GATEWAY, NodeKind.SERVER)])
+
+
+def cache_satellite(builder: StrategyBuilder) -> CachingStrategy:
+    return builder.caches([_of_kind(builder.network, NodeKind.SATELLITE)], from_satellite=True)
+
+
+def starcdn(builder: StrategyBuilder, buckets: int) -> CachingStrategy:
+    """After Zheng et al., SIGCOMM 2025. Buckets tile the grid by plane and place, modulo K."""
+    network, side = builder.network, math.isqrt(buckets)
+    satellites, layout = _of_kind(network, NodeKind.SATELLITE), network.sky.layout
+    bucket = network.plane[satellites] % side * side + network.index_in_plane[satellites] % side
+    east, west = layout.next_plane, np.full(len(satellites), -1)
+    west[east[east >= 0]] = satellites[east >= 0]
+
+    def alike(node: int, onward: Ints) -> list[int]:
+        """K planes on, or at a seam or in an uneven shell, the next of its bucket past that."""
+        other = node
+        for plane in range(2 * side):
+            if (other := onward.item(other)) < 0:
+                break
+            near = other
+            for _ in range(2 * side * (plane + 1 >= side)):
+                if near >= 0 and bucket[near] == bucket[node]:
+                    return [near]
+                near = layout.behind.item(near) if near >= 0 else near
+        return []
+
+    peers = {node: alike(node, west) + alike(node, east) for node in satellites.tolist()}
+    return builder.caches([satellites[bucket == b] for b in range(buckets)], peers, True)
+
+
+def installed(builder: StrategyBuilder) -> Strategy:
+    """Raises ValueError if the entry point fails, or gives something else."""
+    entry = installed_strategies()[builder.name]
+    try:
+        build: Callable[[StrategyBuilder], Strategy] = entry.load()
+        strategy = build(builder)
+    except Exception as error:
+        raise ValueError(f"the strategy {entry.value} failed: {error!r}") from error
+    needs = "name", "copy_orders", "redirect", "on_miss"
+    if not (is_dataclass(type(strategy)) and all(hasattr(strategy, name) for name in needs)):
+        raise ValueError(f"{entry.value} must return a dataclass with {', '.join(needs)}")
+    if strategy.name != builder.name:
+        raise ValueError(f"{entry.value} must name its strategy builder.name, {builder.name!r}")
+    return strategy

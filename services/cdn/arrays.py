@@ -1,0 +1,10 @@
+"""NumPy arrays as fields of the dataclasses that are sent to other processes."""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainValidator
+
+Numbers = Annotated[NDArray[np.int32], PlainValidator(lambda rows: np.asarray(rows, np.int32))]
+Sizes = Annotated[NDArray[np.int64], PlainValidator(lambda rows: np.asarray(rows, np.int64))]
