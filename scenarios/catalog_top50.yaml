@@ -25,5 +25,7 @@ caching: {eviction: sieve, buckets: 4, warm_up: 10min}
 placement:
   methods: [none, cache-gateway, cache-satellite, starcdn, mtls, hybrid]
   metric: delay
+  replica_price: 0.02               # a copy costs one request over its path, as a cache's fetch does
+  prediction_window: 10min          # the planners see as much of the past as the warm-up
   bound: false
 live: {sample: 3000}

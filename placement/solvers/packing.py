@@ -6,11 +6,12 @@ again under rents on the scarce nodes, and the smallest are also handed to HiGHS
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from placement.arrays import Flags, Floats, Ints
-from placement.budget import Deadline
+from placement.budget import Deadline, in_threads
 from placement.cost import score
 from placement.options import Options
 from placement.problem import Problem
@@ -19,7 +20,8 @@ from placement.schedule import Schedule
 from placement.solvers.search import Improve, LocalSearch, Searches, schedule_of
 
 _RENT_ROUNDS, _BOUND_ROUNDS = 30, 60
-_RENTED_CELLS = 1_500_000  # Rounds × contents × slots × nodes.
+_RENTED_CELLS = 300_000  # Rounds × contents × slots × nodes.
+_WAVE, _MANY_NODES = 8, 500
 _MOST_VARIABLES = 15_000
 _SOURCES = 12  # About how many of those a user or a copy is offered.
 _ALL_NODES = 40  # With more, HiGHS is offered only those that some plan has used.
@@ -33,7 +35,9 @@ def pack(searches: Searches, improve: Improve, deadline: Deadline) -> Schedule:
     problem = searches.problem
     cells = problem.contents * problem.slots * problem.nodes
     rounds = min(_RENT_ROUNDS, _RENTED_CELLS // cells)
-    held = [searches.at_origins(content) for content in range(problem.contents)]
+    # Keeping what is held already is a far better start than nothing, where a plan is renewed.
+    starts = map(searches.at_origins, range(problem.contents))
+    held = [np.tile(own[0], (len(own), 1)) for own in starts]
     first = deadline.share(0.5) if rounds > 2 else deadline
     was_tight = _place(searches, held, improve, first, counted=True)
     best = schedule_of(held)
@@ -43,7 +47,7 @@ def pack(searches: Searches, improve: Improve, deadline: Deadline) -> Schedule:
     for rents, wanted, _ in rent_rounds(searches, least, rounds, deadline.share(0.5)):
         held = [own.copy() for own in wanted]
         _place(searches, held, _descend, deadline, rents)
-        _place(searches, held, _descend, deadline)
+        _place(searches, held, _descend, deadline, all_fit=True)
         used |= np.any([*held, *wanted], axis=(0, 1))
         if (cost := score(problem, found := schedule_of(held)).total) < least:
             best, least = found, cost
@@ -58,31 +62,45 @@ def _place(
     improve: Improve,
     deadline: Deadline,
     rents: Floats | None = None,
+    *,
+    all_fit: bool = False,
     counted: bool = False,
 ) -> bool:
-    """Improve each content in the room that the others leave. Says if any lacked room anywhere.
+    """Improve each content in the room left by those before it. Says if any lacked room.
 
-    Under `rents` the plans may start out too large, and a content yields only to those before it.
+    If `all_fit` as they are, each also respects those after it.
     """
     problem = searches.problem
     room, takes = limits_of(problem)
     free, was_tight = np.tile(room, (problem.slots, 1)), False
-    if rents is None:
+    if all_fit:
         free -= np.einsum("c,ctn->tn", takes, np.array(held)[:, 1:])
-    for done, content in enumerate(by_density(problem).tolist()):
-        own, size = held[content], takes[content]
-        if rents is None:
-            free += size * own[1:]
-        allowed = free >= size
+
+    def settle(content: int, share: float) -> bool:
+        own, allowed = held[content], free >= takes[content]
         own[1:] &= allowed
-        if problem.demand[content].any():
-            was_tight |= not allowed[:, problem.candidates].all()
-            search = searches.start(content, own, allowed, _rent(searches, content, rents))
+        search = searches.start(content, own, allowed, _rent(searches, content, rents))
+        if own[1:, problem.candidates].any():  # This drops those that no copy can reach any more.
             search.sweep(search.all_moves._replace(addable=np.zeros_like(allowed)))
-            improve(search, deadline.share(1 / (problem.contents - done)))
-        free -= size * own[1:]
-        if counted:
-            deadline.listener.on_content()
+        improve(search, deadline.share(share))
+        return not allowed[:, problem.candidates].all()
+
+    # Where nodes are many, contents seldom want the same room, so a few can search at once.
+    order, size = (
+        by_density(problem).tolist(),
+        _WAVE if problem.nodes > _MANY_NODES and not all_fit else 1,
+    )
+    for first in range(0, len(order), size):
+        wave, share = order[first : first + size], min(size / (len(order) - first), 1) / size
+        if all_fit:
+            free += takes[wave[0]] * held[wave[0]][1:]
+        was_tight |= any(list(in_threads(partial(settle, share=share), wave, searches.threads)))
+        for content in wave:
+            if (held[content][1:] & (free < takes[content])).any():
+                was_tight |= settle(content, share)
+            free -= takes[content] * held[content][1:]
+            if counted:
+                deadline.listener.on_content()
     return was_tight
 
 

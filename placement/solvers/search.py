@@ -73,7 +73,7 @@ class Searches:
     """Starts a search for any content of a problem."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self._neighbours = problem, options.neighbours
+        self.problem, self.threads, self._neighbours = problem, options.threads, options.neighbours
         self._links = Links.of(problem.copying)
         self._contents = Content.all_of(problem, False, options.threads)
 
