@@ -15,6 +15,7 @@ NAMES = (
     "simulation",
     "growth",
     "frontier",
+    "catalog",
     "shaper",
     "web",
     "video",

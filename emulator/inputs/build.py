@@ -11,7 +11,7 @@ import numpy as np
 from emulator.files import safe_name
 from emulator.inputs.arrivals import Arrivals, draw_arrivals, whole_demand
 from emulator.inputs.catalog import build_video
-from emulator.inputs.contents import build_contents
+from emulator.inputs.contents import as_catalog_if_needed, build_contents
 from emulator.inputs.demand import (
     Demand,
 )
@@ -259,12 +259,14 @@ def build_inputs(scenario: Scenario, progress: Progress = silent) -> Inputs:
 
 
 def _built(scenario: Scenario) -> Inputs:
-    settings, workload, notices = scenario.settings, scenario.settings.workload, Notices()
+    workload, notices = scenario.settings.workload, Notices()
     _check_methods(scenario)
     notices.credit(_PAPER)
     with scenario.blame("workload", "video"):
         video = None if workload.video is None else build_video(workload.video)
     spec, users = build_spec(scenario, notices)
+    scenario = as_catalog_if_needed(scenario, len(users), notices)
+    settings = scenario.settings
     with scenario.blame("workload"):
         count = settings.planned_contents * settings.time.slots * len(users)
         limits.check(

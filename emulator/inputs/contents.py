@@ -1,6 +1,7 @@
 """A scenario's contents, and the demand for them before and after its start."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from emulator.inputs.regions import regions_of
 from emulator.scenario import limits
 from emulator.scenario.loading import Scenario
 from emulator.scenario.schema import Settings
+from emulator.scenario.workload import MANY_CONTENTS
 from placement.network import NetworkSpec
 from services.cdn.catalog import Catalog
 from services.client.video import Video
@@ -89,3 +91,16 @@ def _synthetic(
     names = tuple(f"c{content}" for content in range(count))
     catalog = build_catalog(settings, video, (None,) * count)
     return Contents(names, catalog, scaled(bins, scale), popularity, history)
+
+
+def as_catalog_if_needed(scenario: Scenario, users: int, notices: Notices) -> Scenario:
+    """Make a catalog of contents that are too many to plan one by one."""
+    settings, count = scenario.settings, scenario.settings.workload.content_count
+    if settings.is_catalog or settings.workload.catalog is False or count <= MANY_CONTENTS:
+        return scenario
+    cells = count * settings.time.slots * users
+    if count <= limits.SINGLE_CONTENTS and cells <= limits.DEMAND_CELLS:
+        hint = "Each content is planned by itself; workload.catalog: true is far quicker."
+        notices.notes.append(hint)
+        return scenario
+    return replace(scenario, settings=settings.but(workload=settings.workload.but(catalog=True)))

@@ -11,6 +11,7 @@ STEPS = 1_000_000
 USERS = 10_000
 GROUND_SITES = 5_000  # Gateways, servers and origins together.
 CONTENTS = 1_000_000
+SINGLE_CONTENTS = 100_000  # More than this can only be a catalog.
 GROUPS = 96  # A catalog with more contents is planned in at most this many groups.
 HORIZON_SLOTS = 6  # How far ahead a catalog is planned from a prediction.
 NODE_SLOTS = 20_000_000  # Every slot's graph is kept while planning.

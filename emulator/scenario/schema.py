@@ -20,7 +20,7 @@ from emulator.scenario.values import (
     Share,
     Words,
 )
-from emulator.scenario.workload import MOST_SINGLE_CONTENTS, Workload
+from emulator.scenario.workload import MANY_CONTENTS, Workload
 
 FORMAT = 1
 _DEFAULT_SLOT_S = 300.0
@@ -262,7 +262,10 @@ class Settings(Section):
         workload = self.workload
         if workload.catalog is not None:
             return workload.catalog
-        is_large = workload.content_count > MOST_SINGLE_CONTENTS
+        # A count alone is not enough: scenarios of format 1 plan thousands of contents one by one.
+        is_large = workload.content_count > MANY_CONTENTS and (
+            self.storage.is_limited or workload.arrivals == "poisson"
+        )
         return is_large or self.has_caches or workload.catalog_key is not None
 
     @property

@@ -25,7 +25,7 @@ from emulator.scenario.values import (
 
 DEFAULT_OBJECT_BYTES = 16 * 1024
 ContentCount = Annotated[int, Field(ge=1, le=limits.CONTENTS)]
-MOST_SINGLE_CONTENTS = 1000  # More than this are a catalog.
+MANY_CONTENTS = 1000
 _SYNTHETIC_CATALOG_KEYS = "size_spread", "regional_share", "new_share"
 
 
@@ -144,7 +144,7 @@ class Workload(Section):
     """The share of contents that appear during the run, each at a random moment."""
     catalog: bool | None = None
     """Whether the contents are [one site's catalog](caching.md#a-catalog). By default they are
-    with over 1,000 of them, `top: all`, any of the three keys for spread, or a cache."""
+    wherever other keys call for it."""
     day_night: DayNight | None = None
     """A daily cycle of demand."""
     flash_crowd: OneOrMore[FlashCrowd] = ()

@@ -118,7 +118,7 @@ def test_a_slow_stage_shows_its_count_and_a_quick_minor_one_nothing(capsys, monk
         ({"workload.requests_per_slot": 20_000}, "workload.requests_per_slot"),
         ({"time.duration": "200h"}, "time.duration"),
         ({"users": {"grid": {"rows": 100, "columns": 100}}}, "users"),
-        ({"workload.contents": 20_000, "workload.catalog": False}, "workload.contents"),
+        ({"workload.contents": 20_000}, "workload.contents"),
         (
             {"workload": VIDEO | {"video": {"sessions": 90_000}, "object_size": None}},
             "video.sessions",
