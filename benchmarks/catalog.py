@@ -1,5 +1,7 @@
 """catalog_top50: simulated, and live against the simulation of the same requests."""
 
+import subprocess
+import sys
 from typing import Any
 
 from benchmarks.commands import run
@@ -14,7 +16,7 @@ def show_hit_ratios(summary: dict[str, Any]) -> None:
 
 
 def main() -> None:
-    run("starter", "--mode", "sim")  # Compiles whatever is not yet cached.
+    subprocess.run([sys.executable, "-m", "emulator.warm_up"], check=True)
     ran = run("catalog_top50", "--mode", "sim")
     show("simulated, planning included", ran.seconds, "s", at_most=120)
     show("  peak memory", ran.peak_mb, "MB", at_most=2000)

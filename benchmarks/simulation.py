@@ -2,6 +2,8 @@
 
 import csv
 import random
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -11,6 +13,7 @@ from benchmarks.harness import isolated, show
 from benchmarks.problems import reference_data
 
 PLAIN = "placement.bound=false", "sensitivity=false"
+LOSS = "links.user.loss=0.4%"
 MILLION = f"workload.requests_per_slot={1e6 / 600}"
 
 
@@ -21,11 +24,16 @@ def timed(
     methods: str = "none,mtls",
     seconds: float | None = None,
     peak_mb: float | None = None,
+    with_loss: bool = False,
 ) -> None:
-    ran = run(scenario, "--mode", "sim", "--methods", methods, *flags(*PLAIN, *changes))
+    words = scenario, "--mode", "sim", "--methods", methods, *flags(*PLAIN, *changes)
+    ran = run(*words)
     show(label, ran.seconds, "s", at_most=seconds)
     show("  peak memory", ran.peak_mb, "MB", at_most=peak_mb)
     show("  report", ran.report_mb, "MB", at_most=10)
+    if with_loss:
+        lossy = run(*words, *flags(LOSS))
+        show("  with 0.4% loss, over that", lossy.seconds / ran.seconds, "×", at_most=3)
 
 
 def flags(*changes: str) -> list[str]:
@@ -59,15 +67,26 @@ def write_gateways(path: Path, count: int) -> None:
 
 
 def main() -> None:
-    run("starter", "--mode", "sim")  # Compiles whatever is not yet cached.
-    timed("a million requests, mtls", "web_top50", MILLION, methods="mtls", seconds=8, peak_mb=500)
+    subprocess.run([sys.executable, "-m", "emulator.warm_up"], check=True)
+    timed(
+        "a million requests, mtls",
+        "web_top50",
+        MILLION,
+        methods="mtls",
+        seconds=8,
+        peak_mb=500,
+        with_loss=True,
+    )
     (compiled_s, events_s), _ = isolated(simulating_s)
     show("  simulating alone, on one core", compiled_s, "s")
     show("  the event engine alone, over that", events_s / compiled_s, "×", at_least=15)
     ten_million = f"workload.requests_per_slot={1e7 / 600}"
     for methods in ("mtls", "none,mtls"):
         label = f"ten million requests, {methods}"
-        timed(label, "web_top50", ten_million, methods=methods, seconds=60, peak_mb=2000)
+        limits = {"seconds": 60, "peak_mb": 2000}
+        timed(
+            label, "web_top50", ten_million, methods=methods, with_loss=methods == "mtls", **limits
+        )
     if folder := reference_data():
         sky = f"constellations=[{{elements: '{folder.resolve() / 'orbits/starlink-2026-05.tle'}'}}]"
         day = "time.start=null", "time.duration=24h"
@@ -75,8 +94,12 @@ def main() -> None:
     timed("web_top50_today, one satellite", "web_top50_today", "clients.attach=nearest", seconds=20)
     for count, seconds in ((700, 15), (2000, 60)):
         sessions = f"workload.video.sessions={count}"
-        timed(f"video_us, {count:,} sessions", "video_us", sessions, seconds=seconds)
-    timed("starter, 1 GB objects", "starter", "workload.object_size=1GB", seconds=15)
+        timed(
+            f"video_us, {count:,} sessions", "video_us", sessions, seconds=seconds, with_loss=True
+        )
+    timed(
+        "starter, 1 GB objects", "starter", "workload.object_size=1GB", seconds=15, with_loss=True
+    )
     with tempfile.TemporaryDirectory() as scratch:
         write_gateways(path := Path(scratch, "gateways.csv"), 2000)
         wired = f"gateways={path}", "backbone=fibre"

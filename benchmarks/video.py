@@ -1,5 +1,7 @@
 """video_us live against its simulation, and simulated for every method."""
 
+from typing import Any
+
 from benchmarks.commands import run
 from benchmarks.harness import show
 from placement import METHODS
@@ -9,7 +11,7 @@ def main() -> None:
     simulated = run("video_us", "--mode", "sim", "--methods", ",".join(METHODS))
     show(f"simulated, {len(METHODS)} methods: whole command", simulated.seconds, "s", at_most=60)
     live = run("video_us")
-    lateness, top_mbps = live.summary["lateness"], live.summary["setting"]["ladder_mbps"][-1]
+    lateness = live.summary["lateness"]
     show("live: whole command", live.seconds, "s", at_most=300)
     show("lateness of deliveries, p99", lateness["p99_ms"], "ms")
     show(
@@ -18,7 +20,12 @@ def main() -> None:
         "ms",
         at_most=lateness["limit_ms"],
     )
-    for name, entry in live.summary["methods"].items():
+    show_qoe(live.summary, limit=5)
+
+
+def show_qoe(summary: dict[str, Any], limit: float) -> None:
+    top_mbps = summary["setting"]["ladder_mbps"][-1]
+    for name, entry in summary["methods"].items():
         qoe, simulated = entry["video"]["qoe_mean"], entry["twin"]["sample"]["video"]["qoe_mean"]
         label = f"{name} QoE: live {qoe:.2f}, simulated {simulated:.2f}; of the top rate"
-        show(label, 100 * abs(qoe - simulated) / top_mbps, "% off", at_most=5)
+        show(label, 100 * abs(qoe - simulated) / top_mbps, "% off", at_most=limit)

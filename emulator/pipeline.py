@@ -11,8 +11,8 @@ from emulator.errors import RunFailed
 from emulator.files import claimed_folder, safe_name
 from emulator.inputs.build import Inputs, build_inputs
 from emulator.inputs.memory import check_fits
-from emulator.live.deploy import check_live_bytes
-from emulator.live.launchers import LocalLauncher
+from emulator.live.deploy import check_live_bytes, check_shaper
+from emulator.live.launchers import launcher_for
 from emulator.live.measure import LiveMeasurement, LiveRun
 from emulator.live.sample import live_sample
 from emulator.live.worker_pool import WorkerPool
@@ -106,6 +106,8 @@ def run(scenario: Scenario, options: RunOptions) -> RunResult:
 
 
 def run_inputs(inputs: Inputs, options: RunOptions) -> RunResult:
+    if options.mode == "live":
+        check_shaper(inputs.scenario, options.crew)
     check_runnable(inputs, options.mode)
     check_fits(inputs.scenario, inputs.memory_needs(options.mode != "plan"))
     if options.export is not None:
@@ -236,10 +238,11 @@ def _measure(
 
     def results(live: LiveRun) -> tuple[Summary, Measurements]:
         measured = summaries.with_measurements(summary, live.measured)
+        measured = summaries.with_packets(measured, live.packets)
         return summaries.with_lateness(measured, live.lateness), live.measured
 
-    given = options.crew
-    with contextlib.nullcontext(given) if given else WorkerPool(LocalLauncher()) as pool:
+    given, launcher = options.crew, launcher_for(inputs.settings)
+    with contextlib.nullcontext(given) if given else WorkerPool(launcher) as pool:
         live = LiveMeasurement(pool, inputs, planned.strategies, stretch).run(
             arrivals, twin, options.progress, lambda so_far: writer.save(*results(so_far))
         )

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -30,11 +31,24 @@ _OPTIONS = {
 }
 
 
+def record(**fields: Any) -> np.dtype[Any]:
+    """The type of a record that kernels can read and write."""
+    return np.dtype(list(fields.items()), align=True)
+
+
 @cache
-def _fingerprint(folder: Path) -> str:
-    """numba checks only a kernel's own file, and would miss a change to a neighbour it calls."""
-    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+def _fingerprint(module: str) -> str:
+    """numba checks only a kernel's own file, and would miss a change to a function that it calls.
+
+    This covers the module's folder, and those of the compiled functions that it imports.
+    """
+    names = vars(sys.modules[module])
+    sources = [Path(__file__), *sorted(Path(names["__file__"]).parent.glob("*.py"))]
+    used = {value.__module__ for value in names.values() if _numba.extending.is_jitted(value)}
+    others = "".join(map(_fingerprint, sorted(used - {module})))
+    return hashlib.sha256(b"".join([*map(Path.read_bytes, sources), others.encode()])).hexdigest()[
+        :8
+    ]
 
 
 def inner(function: F) -> F:
@@ -49,7 +63,7 @@ def inlined(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk if there is anywhere to."""
-    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
+    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
     compiled = _numba.njit(**_OPTIONS)(function)
     if not _numba.config.DISABLE_JIT and not _cache(compiled, _numba.config.CACHE_DIR):
         folder = _private_folder()

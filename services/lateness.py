@@ -5,18 +5,18 @@ import math
 import time
 from collections import Counter
 
-_BIN_S = 1e-4
+BIN_S = 1e-4
 _PROBE_INTERVAL_S = 0.05
 
 
 class Lateness:
     """A histogram, so that its size does not grow with the run."""
 
-    def __init__(self) -> None:
-        self._bins: Counter[int] = Counter()
+    def __init__(self, bins: Counter[int] | None = None) -> None:
+        self._bins = bins or Counter[int]()
 
     def record(self, late_s: float) -> None:
-        self._bins[math.ceil(late_s / _BIN_S) if late_s > 0 else 0] += 1
+        self._bins[math.ceil(late_s / BIN_S) if late_s > 0 else 0] += 1
 
     def summary(self) -> dict[str, float]:
         return {
@@ -31,7 +31,7 @@ class Lateness:
         for step in sorted(self._bins):
             needed -= self._bins[step]
             if needed <= 0:
-                return round(1e3 * step * _BIN_S, 1)
+                return round(1e3 * step * BIN_S, 1)
         return 0.0
 
     async def watch_event_loop(self) -> None:

@@ -237,7 +237,8 @@ class Inputs:
         other = replace(self, scenario=scenario, **changes)
         for name in vars(self).keys() & {"network", "arrivals", "demand", "requests"}:
             vars(other)[name] = vars(self)[name]
-        if other.path_model.classes == self.path_model.classes:
+        pairs = zip(self.path_model.classes, other.path_model.classes, strict=True)
+        if all(ours.latency == theirs.latency for ours, theirs in pairs):
             vars(other)["path_finder"] = self.path_finder
         return other
 

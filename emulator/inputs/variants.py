@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from emulator.inputs.build import Inputs
-from services.paths.model import Latency, LinkClass
+from services.paths.model import Latency, Loss
+from services.paths.profiles import MEASURED_LOSS
 
 _MOVING_STEP_S = 15.0
 
@@ -21,6 +22,7 @@ def sensitivity_variants(inputs: Inputs) -> dict[str, Inputs | None]:
         "moving-sky": None if moving is settings else inputs.varied(moving),
         "one-satellite": None if single is settings else inputs.varied(single),
         "user-latency": _all_latency_on_the_user_link(inputs),
+        "loss": _with_measured_loss(inputs),
     }
 
 
@@ -29,10 +31,20 @@ def _all_latency_on_the_user_link(inputs: Inputs) -> Inputs | None:
     user, feeder, isl, fibre = inputs.path_model.classes
     if user.latency is None or user.latency.spans != "gateway":
         return None
-    user = LinkClass(Latency(user.latency.rtt_s, "link"), user.rate_bps)
+    user = replace(user, latency=Latency(user.latency.rtt_s, "link"))
     if feeder.latency is not None and feeder.latency.spans == "gateway":
-        feeder = LinkClass(None, feeder.rate_bps)
+        feeder = replace(feeder, latency=None)
     return inputs.varied(path_model=replace(inputs.path_model, classes=(user, feeder, isl, fibre)))
+
+
+def _with_measured_loss(inputs: Inputs) -> Inputs | None:
+    """On the user's link. The `ideal` transport could not feel it, and becomes TCP."""
+    model, settings = inputs.path_model, inputs.settings
+    if any(own.loss != Loss() for own in model.classes):
+        return None
+    classes = replace(model.classes[0], loss=Loss(MEASURED_LOSS)), *model.classes[1:]
+    over_tcp = settings.but(links=settings.links.but(transport="tcp"))
+    return inputs.varied(over_tcp, path_model=replace(model, classes=classes))
 
 
 def without_limits(inputs: Inputs) -> Inputs | None:

@@ -11,17 +11,19 @@ from itertools import count, islice
 from math import inf
 
 from emulator.live.busy_periods import BusyPeriod
+from emulator.scenario.schema import LiveSettings
 
 NOTICE_S = 0.1  # A worker hears of a job this long before it starts.
-_ROOM_BPS = 700e6
+_ROOM_BPS = {"stream": 700e6, "packet": 400e6}
 _ROOM_JOBS = 1000
 _LOOKED_AHEAD = 100
 
 
 class Admission:
-    def __init__(self, periods: Sequence[Sequence[BusyPeriod]], starts_per_second: float) -> None:
+    def __init__(self, periods: Sequence[Sequence[BusyPeriod]], live: LiveSettings) -> None:
         self.waiting = [deque(own) for own in periods]  # By strategy.
-        self._pace, self._numbers = starts_per_second, count()
+        self._pace, self._numbers = live.starts_per_second, count()
+        self._room_bps = _ROOM_BPS[live.shaper]
         self._running: dict[int, BusyPeriod] = {}
         self._copying: set[int] = set()  # Strategies.
         self._load_bps, self._load_jobs = 0.0, 0
@@ -33,7 +35,7 @@ class Admission:
         if not ready:
             return None
         period = min(ready, key=lambda period: period.start_s)
-        too_heavy = self._load_bps + period.mean_bps > _ROOM_BPS
+        too_heavy = self._load_bps + period.mean_bps > self._room_bps
         if period.touched:  # These are dense, and so keep up their own pace until they end.
             starts = (p.starts_per_second for p in (period, *self._running.values()))
             too_heavy |= sum(starts) > self._pace
@@ -78,9 +80,9 @@ class Admission:
         return min((period.start_s for period in ahead if period.strategy == strategy), default=inf)
 
 
-def playing_time_s(periods: Sequence[Sequence[BusyPeriod]], starts_per_second: float) -> float:
+def playing_time_s(periods: Sequence[Sequence[BusyPeriod]], live: LiveSettings) -> float:
     """How long they will take, if each job takes as long as it did in the simulation."""
-    admission, now_s = Admission(periods, starts_per_second), 0.0
+    admission, now_s = Admission(periods, live), 0.0
     ends: list[tuple[float, int]] = []
     while any(admission.waiting):
         now_s = max(now_s, admission.next_start_s)

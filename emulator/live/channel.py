@@ -9,6 +9,7 @@ from pydantic_core import to_json
 ROLES = ("dns", "origin", "shaper", "replica", "client")
 CONTROLLER_VARIABLE = "ORBITCDN_CONTROLLER"  # host:port
 SECRET_VARIABLE = "ORBITCDN_SECRET"
+PACKETS_VARIABLE = "ORBITCDN_PACKETS"  # The descriptors of callers and device; the worker's number.
 SECRET_FILE_VARIABLE = "ORBITCDN_SECRET_FILE"  # Under Compose, on a volume that all share.
 
 

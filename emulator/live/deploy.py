@@ -6,16 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.inputs.build import Inputs
+from emulator.live.private_network import PrivateNetwork
 from emulator.live.sample import live_sample
 from emulator.live.worker_pool import WorkerPool
 from emulator.scenario import limits
+from emulator.scenario.loading import Scenario
 from services.cdn.catalog import Catalog
 from services.cdn.replicas import ReplicaState
-from services.cdn.strategy import Strategy
+from services.cdn.strategy import DnsConfig, Strategy
 from services.wire.deployment import Deployment
 from services.wire.strategies import packed
 
 _TIMED_COMMANDS = {"replica": ["copy", "drop"], "client": ["download", "watch"]}
+
+
+def check_shaper(scenario: Scenario, given: WorkerPool | None) -> None:
+    """Find out now, and not after planning, whether real packets can be had."""
+    if scenario.settings.live.shaper == "packet":
+        if given is not None:
+            cause = "Compose has only the stream shaper; remove this, or run without Compose"
+            raise scenario.document.error(("live", "shaper"), cause)
+        PrivateNetwork(scenario.settings.links.congestion).close()
 
 
 def check_live_bytes(inputs: Inputs) -> None:
@@ -30,6 +41,11 @@ def check_live_bytes(inputs: Inputs) -> None:
                 f"live replicas would hold {size / 2**30:.1f} GiB, and the limit is "
                 f"{limits.LIVE_BYTES / 2**30:g} GiB; use smaller contents or --mode sim"
             )
+
+
+def outsiders_dns(inputs: Inputs) -> DnsConfig:
+    """Outside clients are told a server, whatever they ask for."""
+    return inputs.dns_config._replace(loops=True, by_site=False)
 
 
 async def deploy(
@@ -50,9 +66,8 @@ async def deploy(
         origin=pool.one("origin").endpoint,
         replicas=tuple(worker.endpoint for worker in pool.workers["replica"]),
     )
-    sent, dns = list(map(packed, strategies)), inputs.dns_config
-    if loop_speed is not None:  # Outside clients are told a server, whatever they ask for.
-        dns = dns._replace(loops=True, by_site=False)
+    sent = list(map(packed, strategies))
+    dns = inputs.dns_config if loop_speed is None else outsiders_dns(inputs)
     playing = {"config": inputs.client_config, "video": inputs.video}
     needs: dict[str, dict[str, object]] = {
         "dns": {"strategies": sent, "config": dns},

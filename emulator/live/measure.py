@@ -27,6 +27,7 @@ Lateness = dict[str, dict[str, float]]  # Of each "delivery" by the shaper, and 
 class LiveRun(NamedTuple):
     measured: Measurements
     lateness: Lateness
+    packets: dict[str, int] | None
 
 
 class LiveMeasurement:
@@ -42,6 +43,7 @@ class LiveMeasurement:
         self._stretch = stretch
         self._pool, self._inputs, self._strategies = pool, inputs, strategies
         self._lateness: Lateness = {}
+        self._packets: dict[str, int] | None = None
         self._checkpoint_due = threading.Event()
 
     def run(
@@ -60,7 +62,7 @@ class LiveMeasurement:
             )
             for number, strategy in enumerate(strategies)
         ]
-        length = duration_text(playing_time_s(periods, live.starts_per_second))
+        length = duration_text(playing_time_s(periods, live))
         with progress(f"Starting the services for about {length} live", 4) as advance:
             catalog = inputs.catalog.hashed()
             advance(1)
@@ -70,7 +72,7 @@ class LiveMeasurement:
             advance(1)
             pool.supervise(pool.one("shaper").call("find_routes", queries=simulation.routes))
             pool.supervise(self._restore(periods))
-            admission = Admission(periods, live.starts_per_second)
+            admission = Admission(periods, live)
             self._playback = Playback(
                 pool, inputs, strategies, arrivals, simulated, admission, self._stretch
             )
@@ -101,7 +103,9 @@ class LiveMeasurement:
 
     def _so_far(self) -> LiveRun:
         recorders = zip(self._strategies, self._playback.recorders, strict=True)
-        return LiveRun({s.name: r.measurement() for s, r in recorders}, self._lateness)
+        return LiveRun(
+            {s.name: r.measurement() for s, r in recorders}, self._lateness, self._packets
+        )
 
     async def _play(self, advance: Advance) -> None:
         playing = asyncio.create_task(self._playback.play(self._deployment, advance))
@@ -117,7 +121,7 @@ class LiveMeasurement:
         await self._collect_counters()
 
     async def _collect_counters(self) -> None:
-        delivery, traffic = await self._pool.one("shaper").call("counters")
+        delivery, traffic, self._packets = await self._pool.one("shaper").call("counters")
         peaks = [await worker.call("peaks") for worker in self._pool.workers["replica"]]
         for recorder, sent, *held in zip(self._playback.recorders, traffic, *peaks, strict=True):
             recorder.traffic, recorder.peak_bytes = Traffic(**sent), np.max(held, axis=0).tolist()

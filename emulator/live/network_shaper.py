@@ -7,9 +7,11 @@ from emulator.inputs.routes import NetworkRoutes, RouteQuery, Topology
 from placement.graphs import search
 from services.cdn.catalog import Catalog
 from services.paths.model import PathModel
+from services.shaper.packet.service import PacketShaper
+from services.shaper.slices import Shaper
 from services.shaper.stream.frontend import Frontend
-from services.shaper.stream.service import Shaper
-from services.transport.fabric import Traffic, Transport
+from services.shaper.stream.service import StreamShaper
+from services.transport.fabric import Transport
 from services.wire.deployment import Deployment
 from services.wire.header import TimeSlice
 
@@ -22,7 +24,7 @@ class ListenAddress(NamedTuple):
     dns_port: int | None
 
 
-class NetworkShaper(Shaper):
+class RoutedShaper(Shaper):
     async def prepare(
         self,
         deployment: Deployment,
@@ -42,9 +44,8 @@ class NetworkShaper(Shaper):
             self._network_routes.route(*query)
             await asyncio.sleep(0)
 
-    async def counters(self) -> tuple[dict[str, float], list[Traffic]]:
-        return self.timeline.lateness.summary(), self.traffic
 
+class RoutedStreamShaper(StreamShaper, RoutedShaper):
     async def listen_for_outsiders(
         self, catalog: Catalog, time_slice: TimeSlice, listen: ListenAddress
     ) -> ListenAddress:
@@ -63,3 +64,7 @@ class NetworkShaper(Shaper):
                     ) from None
                 ports.append(await open_port(listen.host, 0))
         return ListenAddress(listen.host, *ports)
+
+
+class RoutedPacketShaper(PacketShaper, RoutedShaper):
+    pass

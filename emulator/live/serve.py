@@ -3,38 +3,78 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
 
 from emulator.inputs.build import Inputs
-from emulator.live.deploy import begin, deploy
+from emulator.live.deploy import begin, deploy, outsiders_dns
 from emulator.live.network_shaper import ListenAddress
 from emulator.live.worker_pool import WorkerPool
 from services.cdn.strategy import CopyOrder, Strategy
 from services.wire.header import TimeSlice
+from services.wire.strategies import packed
 
-
-class ServeOptions(NamedTuple):
-    listen: ListenAddress
-    strategy: int  # For clients that name no method.
-    speed: float
+T = TypeVar("T")
 
 
 class CdnServer:
+    """`strategy` is for clients that name no method."""
+
     def __init__(
         self,
         pool: WorkerPool,
         inputs: Inputs,
         strategies: Sequence[Strategy],
-        options: ServeOptions,
+        strategy: int,
+        speed: float,
     ) -> None:
         self._pool, self._inputs, self._strategies = pool, inputs, strategies
-        self._options, self._time = options, inputs.settings.time
+        self._strategy, self._speed, self._time = strategy, speed, inputs.settings.time
 
-    async def run(self, opened: Callable[[ListenAddress], None], for_s: float | None) -> None:
-        """Serve. `opened` is given the ports, once the first slot's replicas are filled."""
-        pool, (listen, strategy, speed) = self._pool, self._options
-        catalog = self._inputs.catalog.hashed()
+    async def serve(
+        self, listen: ListenAddress, opened: Callable[[ListenAddress], None], for_s: float | None
+    ) -> None:
+        """Behind the stream shaper. `opened` is given the ports."""
+        time_slice = await self._fill()
+        ports = await self._pool.one("shaper").call(
+            "listen_for_outsiders", catalog=self._catalog, time_slice=time_slice, listen=listen
+        )
+        opened(ListenAddress(*ports))
+        waiting = asyncio.Event().wait() if for_s is None else asyncio.sleep(for_s)
+        await self._follow_while(time_slice, waiting)
+
+    async def host(self, user: int, pcap: int | None, visit: Callable[[], Awaitable[T]]) -> T:
+        """In a private network, for as long as a user's visit lasts."""
+        workers, time_slice = self._pool.workers, await self._fill()
+        needs = {
+            "strategies": list(map(packed, self._strategies)),
+            "config": outsiders_dns(self._inputs),
+        }
+        for server in (*workers["origin"], *workers["replica"]):
+            await server.call("welcome_outsiders", **needs)
+        await self._pool.one("shaper").call(
+            "admit_shell", time_slice=time_slice, user=user, pcap=pcap
+        )
+        return await self._follow_while(time_slice, visit())
+
+    async def _follow_while(self, time_slice: TimeSlice, work: Awaitable[T]) -> T:
+        main, following = (
+            asyncio.ensure_future(work),
+            asyncio.create_task(self._follow_the_plan(time_slice)),
+        )
+        try:
+            await asyncio.wait([main, following], return_when=asyncio.FIRST_COMPLETED)
+            if following.done():
+                following.result()
+            return main.result()
+        finally:
+            following.cancel()
+            main.cancel()
+
+    async def _fill(self) -> TimeSlice:
+        """Start the services and make the first slot's copies. The scenario then begins."""
+        pool, speed = self._pool, self._speed
+        self._catalog = catalog = self._inputs.catalog.hashed()
         self._deployment = await deploy(pool, self._inputs, self._strategies, catalog, speed)
         await begin(pool)
         if first := [
@@ -42,17 +82,7 @@ class CdnServer:
         ]:
             start_s = min(order.start_s for _, order in first)
             await self._copy_all(TimeSlice(0, 0, start_s - time.monotonic()), first, "copy")
-        time_slice = TimeSlice(1, strategy, -time.monotonic(), speed)
-        ports = await pool.one("shaper").call(
-            "listen_for_outsiders", catalog=catalog, time_slice=time_slice, listen=listen
-        )
-        opened(ListenAddress(*ports))
-        following = asyncio.create_task(self._follow_the_plan(time_slice))
-        try:
-            if (await asyncio.wait([following], timeout=for_s))[0]:
-                following.result()
-        finally:
-            following.cancel()
+        return TimeSlice(1, self._strategy, -time.monotonic(), speed)
 
     def _orders(self, slot: int, lap: int) -> list[tuple[int, CopyOrder]]:
         """Every strategy's copies for one slot, with leads that last as long at any speed."""
@@ -63,7 +93,7 @@ class CdnServer:
                 if order.needed_s == slot * slot_s:
                     lead_s = order.needed_s - order.start_s
                     if (lap or slot) and lead_s > 0:
-                        lead_s = min(lead_s * self._options.speed, slot_s)
+                        lead_s = min(lead_s * self._speed, slot_s)
                     needed_s = lap_s + order.needed_s
                     drop_s = lap_s + min(order.drop_s, self._time.duration)
                     moved = order._replace(

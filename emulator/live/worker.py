@@ -18,11 +18,16 @@ from pydantic import validate_call
 from emulator.eventloop import run_with_sockets
 from emulator.live.channel import (
     CONTROLLER_VARIABLE,
+    PACKETS_VARIABLE,
     SECRET_FILE_VARIABLE,
     SECRET_VARIABLE,
     Channel,
 )
 from services.lateness import Lateness
+from services.wire.callers import Callers
+from services.wire.plain import PlainWiring
+from services.wire.proxied import ProxiedWiring
+from services.wire.wiring import Wiring
 
 _CONTROLLER_PATIENCE_S = 60.0
 
@@ -46,11 +51,22 @@ def _service(role: str, notify: Callable[[object], None]) -> Any:
             from services.client.pool import ClientPool
 
             return ClientPool(notify)
-        case "shaper":
-            from emulator.live.network_shaper import NetworkShaper
+        case "shaper" if PACKETS_VARIABLE in os.environ:
+            from emulator.live.network_shaper import RoutedPacketShaper
 
-            return NetworkShaper()
+            return RoutedPacketShaper(int(os.environ[PACKETS_VARIABLE].split()[1]))
+        case "shaper":
+            from emulator.live.network_shaper import RoutedStreamShaper
+
+            return RoutedStreamShaper()
     raise SystemExit(f"unknown role {role!r}")
+
+
+async def _wiring(host: str, secret: str) -> Wiring:
+    if PACKETS_VARIABLE not in os.environ:
+        return await ProxiedWiring.opened(host, secret)
+    callers, _, number = map(int, os.environ[PACKETS_VARIABLE].split())
+    return PlainWiring(Callers(callers), number)
 
 
 class _Worker:
@@ -66,7 +82,7 @@ class _Worker:
         secret = (
             os.environ.get(SECRET_VARIABLE) or Path(os.environ[SECRET_FILE_VARIABLE]).read_text()
         )
-        endpoint = await self._service.start(self._channel.local_host, secret)
+        endpoint = await self._service.start(await _wiring(self._channel.local_host, secret))
         hello = {"secret": secret, "role": self._role, "endpoint": endpoint, "pid": os.getpid()}
         self._channel.send(hello)
         while (message := await self._channel.receive()) is not None:

@@ -13,6 +13,7 @@ ASSUMPTIONS = {  # The keys of `sensitivity`, in words.
     "moving-sky": "a moving sky",
     "one-satellite": "one satellite as well",
     "user-latency": "all latency on the user's link",
+    "loss": "measured packet loss",
 }
 Seconds = Annotated[float, Field(gt=0)]
 LatLon = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
@@ -249,6 +250,27 @@ class Lateness(Record):
     max_ms: float = 0
 
 
+class Packets(Record):
+    carried: int
+    lost: int  # As the path says, and so are the next.
+    queue_drops: int
+    overruns: int  # The relay had no room, and the device had none.
+    device_drops: int
+    unrecorded: int = 0  # In a capture.
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if dropped := self.overruns + self.device_drops:
+            found.append(
+                f"This machine could not keep up, and dropped {dropped:,} packets that the path "
+                "would have carried. Close other programs, or lower the rates."
+            )
+        if self.unrecorded:
+            found.append(f"{self.unrecorded:,} packets could not be written to the capture.")
+        return found
+
+
 class RunLateness(Lateness):
     worst_p99_ms: float
     limit_ms: float
@@ -281,6 +303,7 @@ class Summary(Record):
     credits: list[str]
     versions: dict[str, str]
     lateness: RunLateness | None = None
+    packets: Packets | None = None  # Under the packet shaper.
     conclusions: Conclusions = Conclusions()
 
     @property

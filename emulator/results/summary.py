@@ -16,6 +16,7 @@ from emulator.results.schema import (
     Entry,
     Fault,
     Mode,
+    Packets,
     RunLateness,
     Setting,
     SimulatedFigures,
@@ -28,7 +29,7 @@ from placement.cost import gap_above
 from placement.network import Outage
 
 _LIBRARIES = ("orbitcdn", "numpy", "numba", "scipy", "skyfield", "sgp4", "simpy", "aiohttp")
-_LATENESS_LIMIT_MS = 5.0
+LATENESS_LIMIT_MS = 5.0
 _LATENESS_LIMIT_SHARE = 0.02  # Of the fastest median: slow downloads tolerate more.
 
 
@@ -202,9 +203,17 @@ def with_lateness(summary: Summary, lateness: Mapping[str, Mapping[str, float]])
     )
 
 
+def with_packets(summary: Summary, packets: Mapping[str, int] | None) -> Summary:
+    """What the packet shaper carried and dropped."""
+    if packets is None:
+        return summary
+    counts = Packets.model_validate(packets)
+    return summary.but(packets=counts, warnings=summary.warnings + counts.warnings)
+
+
 def judge_lateness(lateness: Mapping[str, Mapping[str, float]], fastest_ms: float) -> RunLateness:
     """The shaper's deliveries are the headline. A process that wakes late counts against it too."""
-    limit_ms = round(max(_LATENESS_LIMIT_MS, _LATENESS_LIMIT_SHARE * fastest_ms), 1)
+    limit_ms = round(max(LATENESS_LIMIT_MS, _LATENESS_LIMIT_SHARE * fastest_ms), 1)
     worst_ms = max(figures["p99_ms"] for figures in lateness.values())
     processes = {name: figures for name, figures in lateness.items() if name != "delivery"}
     verdict = {"worst_p99_ms": worst_ms, "limit_ms": limit_ms, "trusted": worst_ms <= limit_ms}

@@ -5,20 +5,30 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from emulator.scenario.values import AnyRate, BadKey, File, Rate, Seconds, Section, choose_from
+from emulator.scenario.values import (
+    AnyRate,
+    BadKey,
+    File,
+    Number,
+    Rate,
+    Seconds,
+    Section,
+    Share,
+    choose_from,
+)
 from services.paths.profiles import DEFAULT_PROFILE, PROFILES
 
 _PLUS_MINUS = re.compile(r"\s*(?:±|\+-|\+/-)\s*")
 _QUANTITY = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?\s*[^\W\d]*(/s|/sec)?\s*(±|\+|$)")
 
 
-def _known_profile(name: str) -> str:
+def known_profile(name: str) -> str:
     if name not in PROFILES:
         raise ValueError(f"unknown profile {name!r}; {choose_from(name, PROFILES)}")
     return name
 
 
-ProfileName = Annotated[str, AfterValidator(_known_profile)]
+ProfileName = Annotated[str, AfterValidator(known_profile)]
 
 
 class Measure(Section):
@@ -111,18 +121,86 @@ class CapSettings(BandwidthSettings):
         return self
 
 
+class LossSettings(Section):
+    share: Annotated[Share, Field(ge=0, le=1)] | None = None
+    """Of the packets towards the client. `0.4%` is short for this."""
+    burst: Annotated[Number, Field(ge=1, le=10_000)] | None = None
+    """The mean number of packets that are lost in a row. By default each is lost by itself."""
+    file: File | None = None
+    """A [latency measurement](formats.md). The link loses everything while its probes were lost.
+    A bare path is short for this."""
+    column: str | None = None
+    """The file's column of round trips."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, data: Any) -> Any:
+        return {"share": data} if isinstance(data, int | float) else data
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        return cls.shorthand(text)
+
+    @classmethod
+    def shorthand(cls, text: str) -> dict[str, Any]:
+        return {"share" if re.fullmatch(r"[-+\d.,e\s]+%?", text) else "file": text}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.exactly_one("share", "file")
+        self.only_with("share", "burst")
+        self.only_with("file", "column")
+        return self
+
+
+class QueueSettings(Section):
+    packets: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """`300` is short for this."""
+    time: Annotated[Seconds, Field(gt=0)] | None = None
+    """What the link sends in that time. `50ms` is short for this."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, data: Any) -> Any:
+        return {"packets": data} if isinstance(data, int | float) else data
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        return cls.shorthand(text)
+
+    @classmethod
+    def shorthand(cls, text: str) -> dict[str, Any]:
+        count = re.fullmatch(r"([-+\d.]+)\s*(p|packets?)?", text)
+        return {"packets": count[1]} if count else {"time": text}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.exactly_one("packets", "time")
+        return self
+
+
 class LinkClassSettings(Section):
     latency: LatencySettings | None = None
     """Where round trips come from."""
     bandwidth: BandwidthSettings | None = None
     """Where rates come from."""
+    uplink: BandwidthSettings | None = None
+    """The rate from the ground up, or on other links towards the server. By default the same."""
+    loss: LossSettings | None = None
+    """What each link [loses](packets.md#the-path). By default nothing, or the profile's share."""
+    queue: QueueSettings | None = None
+    """The drop-tail queue in each direction. By default it has no limit."""
+    handover: Annotated[Seconds, Field(le=5)] = 0
+    """How long the link pauses at each re-assignment, which is every 15 s."""
 
 
 class LinkSettings(Section):
     profile: ProfileName = DEFAULT_PROFILE
-    """Gives user and feeder links their latency, and terminals their bandwidth."""
+    """Gives user and feeder links their latency, and terminals their rates and loss."""
     transport: Literal["tcp", "ideal"] = "tcp"
     """`tcp` charges the handshake and slow start; `ideal` is a round trip plus size over rate."""
+    congestion: Literal["cubic", "bbr"] = "cubic"
+    """Every sender's [congestion control](packets.md#the-fluid-model)."""
     server_capacity: Rate | None = None
     """What each origin and replica can send in all. By default no limit."""
     origin_cap: CapSettings | None = None

@@ -138,6 +138,8 @@ class ReplicationSettings(Section):
 
 
 class LiveSettings(Section):
+    shaper: Literal["stream", "packet"] = "stream"
+    """`packet` has [the kernel's own TCP](packets.md) in place of the model's."""
     sample: Count = 1200
     """Web downloads for each method, and a few more if it takes that to cover every site."""
     starts_per_second: Annotated[Number, Field(gt=0)] = 200
@@ -213,6 +215,8 @@ class Settings(Section):
             raise BadKey(cause, "caching", "warm_up")
         if self.has_caches and self.workload.catalog is False:
             raise BadKey("caches need a catalog; remove this", "workload", "catalog")
+        if self.links.transport == "ideal" and self.live.shaper == "packet":
+            raise BadKey("packets cross by real TCP; remove this", "links", "transport")
         if self.placement.max_load is not None:
             self._check_max_load()
         for path, words in (

@@ -64,7 +64,9 @@ def simulate(
         return {name: recorder.measurement() for name, recorder in recorders.items()}
 
     if compiled is None:
-        compiled = len(arrivals) * len(strategies) >= _WORTH_COMPILING
+        # Under loss, a download takes a step for about each second that it lasts.
+        steps = 1 + inputs.path_model.is_impaired * inputs.catalog.sizes.mean() / 1e6
+        compiled = bool(steps * len(arrivals) * len(strategies) >= _WORTH_COMPILING)
     can_compile = compiled and not (inputs.video or whole or stretch)
     quick = [
         s for s in strategies if can_compile and type(s) in (ScheduledStrategy, CachingStrategy)

@@ -11,8 +11,10 @@ from services.cdn.strategy import Answer, DnsConfig, Strategy, forecast
 from services.paths.model import RESOLVER, Requester
 from services.paths.path import Path
 from services.status import NotCached, RequestFailed, Status
+from services.transport.connection import Connection, query_delay_s
 from services.transport.fabric import Fabric
-from services.transport.tcp import SEGMENT_BYTES, Stream
+from services.transport.segments import SEGMENT_BYTES
+from services.transport.tcp import Stream
 
 # About what the live servers send, so that both modes fill their windows alike.
 RESPONSE_HEAD_BYTES = 310
@@ -79,7 +81,7 @@ class SimulatedStack:
     def lookup(self, content: int) -> Steps[list[Answer]]:
         clock, fabric, strategy, _, dns, node_count = self._cdn
         path = Path(fabric.paths, self._node, self._requester, RESOLVER)
-        asked_s = clock.now + path.one_way_s(clock.now)
+        asked_s = clock.now + query_delay_s(fabric, path, clock.now)
         yield clock.at(asked_s + path.one_way_s(asked_s))
         return forecast(
             strategy, dns, content, self._node - node_count, asked_s, self._requester.terminal
@@ -94,8 +96,8 @@ class SimulatedStack:
         # Put back only if the download succeeds, since a failure closes the connection.
         if (stream := self._streams.pop(server, None)) is None:
             path = Path(fabric.paths, self._node, self._requester, server, self._sky_from_s)
-            connect_s = fabric.connect(path, began_s, warm)
-            stream = Stream(fabric, path, self, warm=warm)
+            connection = Connection(fabric, path, began_s, warm)
+            connect_s, stream = connection.connect_s, connection.stream(self)
         asked_s = began_s + connect_s
         yield clock.at(asked_s + stream.path.one_way_s(asked_s))
 

@@ -11,7 +11,7 @@ from emulator.progress import Advance
 from placement import Capacity, Problem
 from placement.arrays import Floats
 from placement.network import network_problem
-from services.transport.tcp import PACKET_BYTES, SEGMENT_BYTES
+from services.transport.segments import PACKET_BYTES, SEGMENT_BYTES
 
 
 def demand_units(inputs: Inputs) -> Floats:

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import typer
 
-from emulator.errors import RunFailed
+from emulator.errors import CommandEnded, RunFailed
 from orbitcdn.cli import files, network, runs, sweeps
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ for _command in (
     files.init,
 ):
     app.command()(_command)
+app.command(cls=network.WithCommand)(network.shell)
 
 
 def _print_version(wanted: bool) -> None:
@@ -63,7 +64,7 @@ def main() -> None:
     try:
         app()
     except SystemExit as end:
-        if end.code == 130:  # How Typer reports Ctrl-C.
+        if end.code == 130 and not isinstance(end, CommandEnded):  # How Typer reports Ctrl-C.
             _fail(1, "interrupted")
         raise
     except (RunFailed, OSError, MemoryError) as error:

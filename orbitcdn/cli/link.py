@@ -3,26 +3,31 @@
 import asyncio
 import contextlib
 import gc
-from typing import TypeVar
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from emulator.errors import RunFailed
 from emulator.eventloop import run_with_sockets
-from emulator.inputs.distributions import rate_distribution, rtt_distribution
 from emulator.inputs.notices import Notices
+from emulator.inputs.path_model import at_rate, build_link_class, terminal_defaults
 from emulator.scenario.document import Document, parse
-from emulator.scenario.links import BandwidthSettings, LatencySettings, Measure
+from emulator.scenario.links import (
+    LatencySettings,
+    LinkClassSettings,
+    known_profile,
+)
 from emulator.scenario.loading import input_error
+from orbitcdn.cli.options import parsed
 from orbitcdn.terminal import print_json, say, warn
-from services.paths.distributions import Constant, Distribution
 from services.paths.model import PathModel
-from services.shaper.stream.single_link import UNLIMITED, open_link, single_link_model
+from services.paths.single_link import UNLIMITED, single_link_model
+from services.shaper.stream.single_link import open_link
 from services.transport.fabric import Transport
 from services.wire.listener import port_of
 from traces import InputError
-
-M = TypeVar("M", bound=Measure)
 
 
 def endpoint(text: str) -> tuple[str, int]:
@@ -32,33 +37,57 @@ def endpoint(text: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
-def _measure(kind: type[M], flag: str, text: str | None, profile: str | None) -> M | None:
-    if text is None:
-        if profile is None:
-            return None
-        flag, given = "--profile", {"profile": profile}
-    else:
-        given = parse(text, flag).data if text.startswith("{") else kind.shorthand(text.strip())
-    if kind is LatencySettings:
-        given = {"spans": "link", **given}  # Whatever was measured, it is this link's round trip.
+class LinkFlags(NamedTuple):
+    """One link, as the flags of `link` and `shell` give it."""
+
+    rtt: str | None
+    rate: str | None
+    profile: str | None
+    uplink: str | None
+    loss: str | None
+    queue: str | None
+    handover: str | None
+    congestion: str | None
+
+
+_FLAG_OF = {"latency": "rtt", "bandwidth": "rate"}  # Other keys have their flag's name.
+
+
+def _given(flags: LinkFlags, key: str) -> Any:
+    """One key of a link's settings, with its flag named in any error."""
+    name = _FLAG_OF.get(key, key)
+    if (text := getattr(flags, name)) is None:
+        return None
+    value: Any = parse(text, f"--{name}").data if text.startswith("{") else text
+    if key == "latency":  # Whatever was measured, it is this link's round trip.
+        value = LatencySettings.shorthand(value.strip()) if isinstance(value, str) else value
+        value = {"spans": "link", **value}
     try:
-        return kind.model_validate(given)
+        return getattr(LinkClassSettings.model_validate({key: value}), key)
     except ValidationError as error:
-        raise input_error(error, Document(flag, places={(): flag})) from None
+        message = str(input_error(error, Document(f"--{name}", places={(): f"--{name}"})))
+        raise InputError(re.sub(rf": {key}(: |\.)", ": ", message)) from None
 
 
-def model_from_flags(
-    rtt: str | None, rate: str | None, profile: str | None, seed: int
-) -> PathModel:
-    latency = _measure(LatencySettings, "--rtt", rtt, profile)
-    bandwidth = _measure(BandwidthSettings, "--rate", rate, profile)
-    if latency is None and bandwidth is None:
+def model_from_flags(flags: LinkFlags, seed: int) -> PathModel:
+    if not any(flags):
         raise InputError("give --rtt, --rate or --profile, as in --rtt 60ms --rate 12Mbps")
-    notices = Notices()
-    rtt_s: Distribution = Constant(0.0) if latency is None else rtt_distribution(latency, notices)
-    rate_bps = UNLIMITED if bandwidth is None else rate_distribution(bandwidth, notices)
+    found = {key: _given(flags, key) for key in LinkClassSettings.model_fields}
+    given, notices = LinkClassSettings(**found), Notices()
+    defaults = at_rate(UNLIMITED.mean)
+    if flags.profile is not None:
+        defaults = terminal_defaults(parsed("--profile", flags.profile, known_profile), given)
+    link = build_link_class(given, defaults, notices, _naming_the_flag)
     warn(notices.warnings, notices.notes)
-    return single_link_model(rtt_s, rate_bps, seed)
+    return single_link_model(link, seed, "bbr" if flags.congestion == "bbr" else "cubic")
+
+
+@contextlib.contextmanager
+def _naming_the_flag(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"--{_FLAG_OF.get(key, key)}: {error}") from None
 
 
 def keep_linking(
@@ -68,6 +97,8 @@ def keep_linking(
     target: tuple[str, int],
     as_json: bool,
 ) -> None:
+    if model.is_impaired and transport == "ideal":
+        raise InputError("loss, queues, pauses and BBR need --transport tcp")
     if listen[1] == target[1] and target[0] in (listen[0], "localhost"):
         raise InputError("--to is the link itself; give the port of the server behind it")
 

@@ -1,10 +1,11 @@
-"""`route`, `serve`, `link` and `probe`."""
+"""`route`, `serve`, `shell`, `link` and `probe`."""
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from orbitcdn.cli.options import (
     AsJson,
@@ -19,6 +20,31 @@ from orbitcdn.cli.options import (
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, help="By default 8080 or 8053 if free, else any.")
 ]
+
+
+Folder = Annotated[Path | None, typer.Option(metavar="DIR", help="Serve these files.")]
+Speed = Annotated[
+    float, typer.Option(min=0.01, max=1000, help="Scenario seconds for each real second.")
+]
+Rtt = Annotated[
+    str | None, typer.Option(help="60ms, '60 ± 10ms', a file or '{file: F, column: C}'.")
+]
+Rate = Annotated[str | None, typer.Option(help="12Mbps, or likewise. Each direction.")]
+Profile = Annotated[str | None, typer.Option(help="Gives whatever is left out.")]
+Uplink = Annotated[str | None, typer.Option(help="A slower rate towards the server.")]
+Loss = Annotated[
+    str | None, typer.Option(help="Towards the client: 1%, '{share: 1%, burst: 5}' or a ping file.")
+]
+Queue = Annotated[str | None, typer.Option(help="In packets, or a time such as 50ms.")]
+Handover = Annotated[str | None, typer.Option(help="A pause every 15 s, such as 100ms.")]
+
+
+class Control(StrEnum):
+    CUBIC = "cubic"
+    BBR = "bbr"
+
+
+Congestion = Annotated[Control | None, typer.Option(help="By default cubic.")]
 
 
 class Transport(StrEnum):
@@ -58,11 +84,9 @@ def route(
 
 def serve(
     scenario: ScenarioName,
-    folder: Annotated[Path | None, typer.Option(metavar="DIR", help="Serve these files.")] = None,
+    folder: Folder = None,
     city: Annotated[str | None, typer.Option(help="Print the commands for this user.")] = None,
-    speed: Annotated[
-        float, typer.Option(min=0.01, max=1000, help="Scenario seconds for each real second.")
-    ] = 1.0,
+    speed: Speed = 1.0,
     port: Port = None,
     dns_port: Port = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
@@ -87,22 +111,72 @@ def serve(
 def link(
     listen: Annotated[str, typer.Option(metavar="PORT", help="On 127.0.0.1, or HOST:PORT.")],
     to: Annotated[str, typer.Option(metavar="HOST:PORT", help="The server behind the link.")],
-    rtt: Annotated[
-        str | None, typer.Option(help="60ms, '60 ± 10ms', a file or '{file: F, column: C}'.")
-    ] = None,
-    rate: Annotated[str | None, typer.Option(help="12Mbps, or likewise. Each direction.")] = None,
-    profile: Annotated[
-        str | None, typer.Option(help="Gives whichever of those is left out.")
-    ] = None,
+    rtt: Rtt = None,
+    rate: Rate = None,
+    profile: Profile = None,
+    uplink: Uplink = None,
+    loss: Loss = None,
+    queue: Queue = None,
+    handover: Handover = None,
+    congestion: Congestion = None,
     transport: Transport = Transport.TCP,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     as_json: AsJson = False,
 ) -> None:
     """One shaped TCP link in front of any server."""
-    from orbitcdn.cli.link import endpoint, keep_linking, model_from_flags
+    from orbitcdn.cli.link import LinkFlags, endpoint, keep_linking, model_from_flags
 
     here, there = parsed("--listen", listen, endpoint), parsed("--to", to, endpoint)
-    keep_linking(model_from_flags(rtt, rate, profile, seed), transport.value, here, there, as_json)
+    flags = LinkFlags(rtt, rate, profile, uplink, loss, queue, handover, congestion)
+    keep_linking(model_from_flags(flags, seed), transport.value, here, there, as_json)
+
+
+class WithCommand(TyperCommand):
+    """Keeps the words after `--` apart, or the first would be taken for the scenario."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else len(args)
+        ctx.meta["command"] = args[end + 1 :]
+        return super().parse_args(ctx, args[:end])
+
+
+def shell(
+    context: typer.Context,
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO] [-- COMMAND...]", help="Without one, the flags give one link."
+        ),
+    ] = None,
+    city: Annotated[str | None, typer.Option(help="Be a user there. By default the first.")] = None,
+    rtt: Rtt = None,
+    rate: Rate = None,
+    profile: Profile = None,
+    uplink: Uplink = None,
+    loss: Loss = None,
+    queue: Queue = None,
+    handover: Handover = None,
+    congestion: Congestion = None,
+    pcap: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the packets.")] = None,
+    folder: Folder = None,
+    speed: Speed = 1.0,
+    methods: Methods = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run any program as a Starlink user, on real packets."""
+    from orbitcdn.cli.link import LinkFlags, model_from_flags
+    from orbitcdn.cli.shell import Visit, across_one_link, in_scenario, scenario_overrides
+    from traces import InputError
+
+    flags = LinkFlags(rtt, rate, profile, uplink, loss, queue, handover, congestion)
+    visit = Visit(context.meta["command"], pcap)
+    if scenario is not None:
+        changes = [*scenario_overrides(flags), *(overrides or ()), "placement.bound=false"]
+        in_scenario(open_scenario(scenario, methods, seed, changes), city, folder, speed, visit)
+    if city or folder or methods or overrides or speed != 1:
+        raise InputError("--city, --folder, --speed, --methods and --set need a SCENARIO")
+    across_one_link(model_from_flags(flags, 1 if seed is None else seed), seed, visit)
 
 
 def probe(

@@ -12,13 +12,14 @@ from emulator.inputs.memory import check_fits
 from emulator.live.deploy import check_live_bytes
 from emulator.live.launchers import LocalLauncher
 from emulator.live.network_shaper import ListenAddress
-from emulator.live.serve import CdnServer, ServeOptions
+from emulator.live.serve import CdnServer
 from emulator.live.served_files import served_catalog
 from emulator.live.worker_pool import WorkerPool
 from emulator.scenario.loading import Scenario
 from emulator.strategies.build import build_strategies
 from emulator.strategies.planning import Plans, plan_all
 from orbitcdn.terminal import print_json, progress, say, tell, warn
+from services.cdn.strategy import Strategy
 from services.dns.messages import ZONE
 from services.wire.addresses import USER_PREFIX_BITS, host_labels, user_address
 
@@ -32,30 +33,43 @@ class ServeFlags(NamedTuple):
     as_json: bool
 
 
+class Served(NamedTuple):
+    inputs: Inputs
+    strategies: list[Strategy]
+    default: int  # The strategy for clients that name none.
+    user: int
+
+
 def keep_serving(scenario: Scenario, flags: ServeFlags) -> None:
+    if scenario.settings.live.shaper == "packet":
+        warn(["serve uses the stream shaper. For real packets, use `orbitcdn shell`."])
+    inputs, strategies, default, user = planned_for_serving(scenario, flags.city, flags.folder)
+    methods = host_labels(strategy.name for strategy in strategies)
+
+    def opened(listen: ListenAddress) -> None:
+        _announce(inputs, methods, listen, user, default, flags.as_json)
+
+    with WorkerPool(LocalLauncher()) as pool, contextlib.suppress(KeyboardInterrupt):
+        pool.assemble(inputs.settings.live.replica_processes, clients=0)
+        server = CdnServer(pool, inputs, strategies, default, flags.speed)
+        pool.supervise(server.serve(flags.listen, opened, flags.for_s))
+
+
+def planned_for_serving(scenario: Scenario, city: str | None, folder: Path | None) -> Served:
     inputs = build_inputs(scenario, progress)
     check_fits(scenario, inputs.memory_needs(is_played=False))
     check_live_bytes(inputs)
     users = inputs.network.names[inputs.network.node_count :]
-    user = 0 if flags.city is None else find_name(users, flags.city)
-    catalog, left_out = served_catalog(inputs.catalog, flags.folder)
+    user = 0 if city is None else find_name(users, city)
+    catalog, left_out = served_catalog(inputs.catalog, folder)
     warn([*inputs.notices.warnings, *left_out], inputs.notices.notes)
     if inputs.settings.storage.is_limited:  # The plans must then fit what is really served.
         inputs = inputs.varied(catalog=catalog)
     plans = plan_all(inputs, progress)
     inputs = inputs.varied(catalog=catalog)
     strategies = build_strategies(inputs, plans.plans, plans.holder_costs, progress)
-    names = [strategy.name for strategy in strategies]
-    cheapest = _default_method(names, plans)
-
-    def opened(listen: ListenAddress) -> None:
-        _announce(inputs, host_labels(names), listen, user, cheapest, flags.as_json)
-
     tell("Starting the services and filling the first slot's replicas")
-    with WorkerPool(LocalLauncher()) as pool, contextlib.suppress(KeyboardInterrupt):
-        pool.assemble(inputs.settings.live.replica_processes, clients=0)
-        options = ServeOptions(flags.listen, cheapest, flags.speed)
-        pool.supervise(CdnServer(pool, inputs, strategies, options).run(opened, flags.for_s))
+    return Served(inputs, strategies, _default_method([s.name for s in strategies], plans), user)
 
 
 def _default_method(names: list[str], plans: Plans) -> int:

@@ -7,24 +7,23 @@ from services.client import abr
 from services.client.arrival import Arrival
 from services.client.download import ClientConfig, DnsCache, Download, download
 from services.client.player import Chunk, SessionConfig, watch
-from services.client.sockets import Process, Resolver, SocketStack
+from services.client.sockets import Process, SocketStack
 from services.client.video import Video
 from services.paths.model import Requester
 from services.wire.deployment import Deployment, Endpoint
 from services.wire.header import ProxyHeader, TimeSlice
 from services.wire.strategies import SentStrategy
+from services.wire.wiring import Wiring
 
 
 class ClientPool:
     def __init__(self, record: Callable[[tuple[int, int, Chunk]], None]) -> None:
         """`record` gets each video chunk as it ends, with its strategy and session."""
         self._record = record
-        self._resolver = Resolver()
 
-    async def start(self, host: str, secret: str) -> Endpoint:
-        self._secret = secret
-        await self._resolver.start(host, secret)
-        return Endpoint(host, 0)
+    async def start(self, wiring: Wiring) -> Endpoint:
+        self._wiring = wiring
+        return Endpoint(wiring.host, 0)
 
     async def prepare(
         self,
@@ -34,7 +33,7 @@ class ClientPool:
         video: Video | None,
         strategies: list[SentStrategy],
     ) -> None:
-        self._process = Process(deployment, self._secret, catalog, self._resolver, strategies)
+        self._process = Process(deployment, self._wiring, catalog, strategies)
         self._deployment, self._catalog = deployment, catalog
         self._config, self._video = config, video
         catalog.prepare()

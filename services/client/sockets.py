@@ -2,7 +2,6 @@
 
 import asyncio
 import hashlib
-import itertools
 from collections.abc import Callable, Sequence
 from types import TracebackType
 from typing import NamedTuple, Self
@@ -15,46 +14,13 @@ from services.cdn.stack import Transfer
 from services.cdn.strategy import Answer, Strategy
 from services.dns.messages import forecast_query, host_name, read_forecast
 from services.status import NotCached, Outcome, RequestFailed, Status
-from services.wire.addresses import server_address
-from services.wire.datagrams import Address, open_datagrams_with_headers
 from services.wire.deployment import Deployment
-from services.wire.header import CONNECTED, ProxyHeader
+from services.wire.header import ProxyHeader
 from services.wire.http import read_outcome
+from services.wire.wiring import READ_BYTES, Wiring
 
-_READ_BYTES = 2**20
-# The shaper ends stalled transfers. These only keep a lost datagram or socket from hanging a run.
-_DNS_TIMEOUT_S = 60.0
+# Stalled transfers are ended sooner. This only keeps a lost socket from hanging a run.
 _GRACE_S, _SLOWEST_BYTES_PER_S = 600.0, 100
-
-
-class Resolver:
-    """One UDP socket for all the clients of a process."""
-
-    async def start(self, host: str, secret: str) -> None:
-        self._secret = secret
-        self._numbers = itertools.count()
-        self._waiting: dict[int, asyncio.Future[bytes]] = {}
-        self._socket = await open_datagrams_with_headers(self._received, host, secret)
-
-    def _received(self, header: ProxyHeader, reply: bytes, sender: Address) -> None:
-        future = self._waiting.get(header.query)
-        if future is not None and not future.done():
-            future.set_result(reply)
-
-    async def ask(self, host: str, port: int, header: ProxyHeader, query: bytes) -> bytes:
-        """The reply; empty if there is none."""
-        number = next(self._numbers)
-        self._waiting[number] = asyncio.get_running_loop().create_future()
-        self._socket.sendto(
-            header._replace(query=number).encode(self._secret) + query, (host, port)
-        )
-        try:
-            async with asyncio.timeout(_DNS_TIMEOUT_S):
-                return await self._waiting[number]
-        except TimeoutError:
-            return b""
-        finally:
-            del self._waiting[number]
 
 
 class _Connection(NamedTuple):
@@ -64,12 +30,11 @@ class _Connection(NamedTuple):
 
 
 class Process(NamedTuple):
-    """What all the stacks of a process share. Only clients need the last two."""
+    """What all the stacks of a process share. Only clients need the strategies."""
 
     deployment: Deployment
-    secret: str
+    wiring: Wiring
     catalog: Catalog
-    resolver: Resolver | None = None
     strategies: Sequence[Strategy] = ()
 
 
@@ -102,7 +67,7 @@ class SocketStack:
         header: ProxyHeader,
         keep: Callable[[int, bytes], None] | None = None,
     ) -> None:
-        self._deployment, self._secret, self._catalog, self._resolver, self._strategies = process
+        self._deployment, self._wiring, self._catalog, self._strategies = process
         self._header, self._keep = header, keep
         self._connections: dict[int, _Connection] = {}  # By server.
 
@@ -137,13 +102,11 @@ class SocketStack:
         return strategy.redirect(content, user, at_s, at_s, terminal)
 
     async def lookup(self, content: int) -> list[Answer]:
-        assert self._resolver is not None
-        host, _, port = self._deployment.shaper
         header = self._header._replace(sent_s=self.now_s())
-        reply = await self._resolver.ask(host, port, header, forecast_query(content))
+        reply = await self._wiring.ask_dns(self._deployment, header, forecast_query(content))
         if not reply:
             raise RequestFailed(Status.UNREACHABLE)
-        return read_forecast(reply, self._deployment.node_count)
+        return read_forecast(reply, self._deployment.node_count, self._wiring.network)
 
     async def fetch(
         self, server: int, item: Item, warm: bool = False, only_if_cached: bool = False
@@ -162,13 +125,9 @@ class SocketStack:
             raise RequestFailed(Status.BROKEN) from error
 
     async def _connect(self, server: int, began_s: float, warm: bool) -> None:
-        host, port, _ = self._deployment.shaper
-        reader, writer = await asyncio.open_connection(host, port, limit=_READ_BYTES)
+        header = self._header._replace(sent_s=began_s, warm=warm)
+        reader, writer = await self._wiring.connect(self._deployment, header, server)
         self._connections[server] = _Connection(reader, writer, h11.Connection(h11.CLIENT))
-        header = self._header._replace(target=server_address(server), sent_s=began_s, warm=warm)
-        writer.write(header.encode(self._secret))
-        if await reader.readline() != CONNECTED:
-            raise RequestFailed(Status.UNREACHABLE)
 
     async def _get(
         self, connection: _Connection, item: Item, began_s: float, only_if_cached: bool
@@ -182,7 +141,7 @@ class SocketStack:
         body, outcome, answered_s = _Body(self._catalog, item), Outcome.MISS, asked_s
         while not isinstance(event := http.next_event(), h11.EndOfMessage):
             if event is h11.NEED_DATA:
-                http.receive_data(await reader.read(_READ_BYTES))
+                http.receive_data(await reader.read(READ_BYTES))
             elif (
                 isinstance(event, h11.Data) and body.size_bytes + len(event.data) <= item.size_bytes
             ):

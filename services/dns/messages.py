@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dnslib import EDNS0, QTYPE, DNSRecord
 
 from services.cdn.strategy import SITE, Answer
-from services.wire.addresses import server_address, server_at
+from services.wire.addresses import LOOPBACK, server_address, server_at
 
 ZONE = "cdn.test"  # RFC 6761 reserves .test, so it can never be somebody's real domain.
 CLIENT_SUBNET = 8  # The EDNS option of RFC 7871.
@@ -25,18 +25,19 @@ def forecast_query(content: int) -> bytes:
     return bytes(query.pack())
 
 
-def answer_text(answer: Answer) -> str:
+def answer_text(answer: Answer, network: int = LOOPBACK) -> str:
     """`until=600.0 127.1.0.5*4 127.1.0.9*2`: a scenario time, then addresses with weights."""
-    shares = zip(answer.servers, answer.weights, strict=True)
-    return " ".join([f"until={answer.until_s}", *(f"{server_address(n)}*{w}" for n, w in shares)])
+    pairs = zip(answer.servers, answer.weights, strict=True)
+    shares = (f"{server_address(node, network)}*{weight}" for node, weight in pairs)
+    return " ".join([f"until={answer.until_s}", *shares])
 
 
-def read_forecast(reply: bytes, node_count: int) -> list[Answer]:
+def read_forecast(reply: bytes, node_count: int, network: int = LOOPBACK) -> list[Answer]:
     answers = []
     for record in DNSRecord.parse(reply).rr:
         until, *shares = b"".join(record.rdata.data).decode().split()
         pairs = [share.split("*") for share in shares]
-        nodes = [server_at(address, node_count) for address, _ in pairs]
+        nodes = [server_at(address, node_count, network) for address, _ in pairs]
         servers = tuple(node for node in nodes if node is not None)
         weights = tuple(int(weight) for _, weight in pairs)
         answers.append(Answer(float(until.removeprefix("until=")), servers, weights))

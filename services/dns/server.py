@@ -6,11 +6,10 @@ from typing import cast
 
 from services.cdn.strategy import DnsConfig
 from services.dns.zone import QueryContext, Zone
-from services.wire.datagrams import Address, open_datagrams_with_headers, udp_port
 from services.wire.deployment import Deployment, Endpoint
 from services.wire.header import ProxyHeader
-from services.wire.listener import listen_for_headers, port_of
 from services.wire.strategies import SentStrategy
+from services.wire.wiring import Wiring
 
 
 def first_message(stream: bytes) -> bytes | None:
@@ -45,17 +44,15 @@ class _TcpSession(asyncio.Protocol):
 
 
 class DnsServer:
-    async def start(self, host: str, secret: str) -> Endpoint:
-        self._secret = secret
-        self._udp = await open_datagrams_with_headers(self._datagram, host, secret)
-        self._tcp = await listen_for_headers(host, secret, self._session)
-        return Endpoint(host, port_of(self._tcp), udp_port(self._udp))
+    async def start(self, wiring: Wiring) -> Endpoint:
+        self._network = wiring.network
+        return Endpoint(wiring.host, *await wiring.listen_for_dns(self._session, self._respond))
 
     async def prepare(
         self, deployment: Deployment, strategies: list[SentStrategy], config: DnsConfig
     ) -> None:
         self._node_count = deployment.node_count
-        self._zone = Zone(strategies, config, deployment.user_count)
+        self._zone = Zone(strategies, config, deployment.user_count, self._network)
 
     def _context(self, header: ProxyHeader) -> QueryContext:
         time_slice = header.time_slice
@@ -67,9 +64,8 @@ class DnsServer:
             header.requester.terminal,
         )
 
-    def _datagram(self, header: ProxyHeader, message: bytes, sender: Address) -> None:
-        reply = self._zone.respond(message, self._context(header))
-        self._udp.sendto(header.encode(self._secret) + reply, sender)
+    def _respond(self, header: ProxyHeader, message: bytes) -> bytes:
+        return self._zone.respond(message, self._context(header))
 
     def _session(self, header: ProxyHeader) -> asyncio.Protocol:
         return _TcpSession(lambda query: self._zone.respond(query, self._context(header), True))

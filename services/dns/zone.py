@@ -34,7 +34,15 @@ from services.dns.messages import (
     client_subnet,
     parse,
 )
-from services.wire.addresses import USER_PREFIX_BITS, host_labels, server_address, user_at
+from services.wire.addresses import (
+    LOOPBACK,
+    RESOLVER_HOST,
+    USER_PREFIX_BITS,
+    address,
+    host_labels,
+    server_address,
+    user_at,
+)
 
 _HEADER_BYTES = 12
 _PLAIN_UDP_BYTES = 512
@@ -67,7 +75,14 @@ def content_and_strategy(
 
 
 class Zone:
-    def __init__(self, strategies: Sequence[Strategy], config: DnsConfig, user_count: int) -> None:
+    def __init__(
+        self,
+        strategies: Sequence[Strategy],
+        config: DnsConfig,
+        user_count: int,
+        network: int = LOOPBACK,
+    ) -> None:
+        self._network = network
         self._strategies, self._config, self._user_count = strategies, config, user_count
         self._strategy_labels = host_labels(strategy.name for strategy in strategies)
         self._turns: Counter[tuple[int, int, int]] = Counter()
@@ -129,7 +144,15 @@ class Zone:
             self._add(reply, QTYPE.SOA, _soa())
             self._add(reply, QTYPE.NS, NS(f"ns.{ZONE}"))
         elif labels == ["ns"]:
-            self._add(reply, QTYPE.A, A("127.0.0.1"))
+            self._add(
+                reply,
+                QTYPE.A,
+                A(
+                    "127.0.0.1"
+                    if self._network == LOOPBACK
+                    else address(self._network, RESOLVER_HOST)
+                ),
+            )
         elif named is None or named[0] >= self._config.content_count:
             reply.header.rcode = RCODE.NXDOMAIN
         else:
@@ -144,7 +167,8 @@ class Zone:
         ttl_s = int(min(now.until_s - at_s, self._config.duration_s) / speed)
         if reply.q.qtype == QTYPE.TXT:
             for answer in answers:
-                text = answer_text(answer)  # A TXT record's strings hold 255 bytes each.
+                text = answer_text(answer, self._network)
+                # A TXT record's strings hold 255 bytes each.
                 strings = [text[at : at + 255] for at in range(0, len(text), 255)]
                 self._add(reply, QTYPE.TXT, TXT(strings), ttl_s)
         elif reply.q.qtype in (QTYPE.A, QTYPE.ANY):
@@ -153,7 +177,7 @@ class Zone:
                 return
             turn = self._turns[strategy, content, user]
             self._turns[strategy, content, user] += 1
-            self._add(reply, QTYPE.A, A(server_address(now.pick(turn))), ttl_s)
+            self._add(reply, QTYPE.A, A(server_address(now.pick(turn), self._network)), ttl_s)
 
     @staticmethod
     def _add(reply: DNSRecord, kind: int, data: object, ttl_s: int = _FIXED_TTL_S) -> None:

@@ -1,9 +1,10 @@
-"""The path model: each class of link's latency and rate, and the routes that they apply to."""
+"""The path model: each class of link's latency, rate, loss and queue, and the routes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from math import inf
 from typing import Any, Literal, NamedTuple, Protocol
 
 from placement.kinds import LinkKind
@@ -11,6 +12,7 @@ from services.paths.distributions import Constant, Distribution
 from services.paths.draws import WINDOW_S, Draws
 
 Span = Literal["gateway", "link"]
+Congestion = Literal["cubic", "bbr"]
 
 RESOLVER = -1  # As a route's target: wherever the source's DNS server is.
 
@@ -24,6 +26,7 @@ class Purpose(IntEnum):
     TERMINAL_RATE = 3
     LINK_RATE = 4
     ATTACHMENT = 5
+    LOSS = 6
 
 
 def drawn_satellite(draws: Draws, in_sight: list[int], who: tuple[int, int, int]) -> int:
@@ -88,9 +91,35 @@ class Latency:
 
 
 @dataclass(frozen=True)
+class Loss:
+    """Of the packets that a link carries towards a client."""
+
+    share: float = 0.0
+    burst: float = 1.0  # The mean length of a run of lost packets. At 1 they are independent.
+    outages_s: tuple[float, ...] = ()  # The start and end of each span in which all are lost.
+    period_s: float = 0.0  # After which those repeat.
+
+
+@dataclass(frozen=True)
+class Queue:
+    """What may wait to be sent. A packet that finds it full is dropped."""
+
+    packets: float = inf
+    seconds: float = inf
+
+
+@dataclass(frozen=True)
 class LinkClass:
     latency: Latency | None  # None is light time.
     rate_bps: Distribution
+    uplink_bps: Distribution | None = None  # By default the same.
+    loss: Loss = Loss()
+    queue: Queue = Queue()
+    pause_s: float = 0.0  # At each re-assignment.
+
+    @property
+    def is_impaired(self) -> bool:
+        return self.loss != Loss() or self.queue != Queue() or self.pause_s > 0
 
 
 class Rate(NamedTuple):
@@ -99,10 +128,11 @@ class Rate(NamedTuple):
     bps: Distribution
     draws: Draws
     key: int = 0
+    kind: int | None = None  # The class of link whose queue and pauses it has.
 
     def at(self, at_s: float) -> tuple[float, float]:
         """Bit/s, and until when that holds."""
-        bps, draws, key = self
+        bps, draws, key, _ = self
         until_s = bps.holds_until_s(at_s, draws.end_s(at_s, WINDOW_S))
         return bps.value(draws.level(key, at_s), at_s), until_s
 
@@ -115,18 +145,34 @@ class PathModel:
     origins: tuple[int, ...] = ()
     seed: int = 0
     start_epoch_s: float = 0.0
+    congestion: Congestion = "cubic"  # Of the hosts at its ends.
 
     @cached_property
     def draws(self) -> Draws:
         return Draws(self.seed, self.start_epoch_s)
 
-    def terminal_rate(self, site: int, terminal: int) -> Rate:
-        key = self.draws.key(Purpose.TERMINAL_RATE, site, terminal)
-        return Rate(self.classes[LinkKind.USER].rate_bps, self.draws, key)
+    @cached_property
+    def is_impaired(self) -> bool:
+        """Whether there is more to TCP on it than the handshake and slow start."""
+        return self.congestion != "cubic" or any(own.is_impaired for own in self.classes)
 
-    def link_rate(self, kind: int, sender: int, receiver: int) -> Rate:
-        key = self.draws.key(Purpose.LINK_RATE, sender, receiver)
-        return Rate(self.classes[kind].rate_bps, self.draws, key)
+    def terminal_rate(self, site: int, terminal: int, down: bool = True) -> Rate:
+        own, key = (
+            self.classes[LinkKind.USER],
+            self.draws.key(Purpose.TERMINAL_RATE, site, terminal),
+        )
+        bps = own.rate_bps if down else own.uplink_bps or own.rate_bps
+        return Rate(bps, self.draws, key, LinkKind.USER)
+
+    def is_uplink(self, kind: int, sender: int, receiver: int, down: bool) -> bool:
+        """A feeder's is from the ground, whose nodes come last. Any other's is towards a server."""
+        is_up = sender > receiver if kind == LinkKind.FEEDER else not down
+        return is_up and self.classes[kind].uplink_bps is not None
+
+    def link_rate(self, kind: int, sender: int, receiver: int, down: bool = True) -> Rate:
+        own, key = self.classes[kind], self.draws.key(Purpose.LINK_RATE, sender, receiver)
+        uplink_bps = own.uplink_bps if self.is_uplink(kind, sender, receiver, down) else None
+        return Rate(uplink_bps or own.rate_bps, self.draws, key, kind)
 
     def server_rate(self) -> Rate | None:
         bps = self.server_rate_bps

@@ -33,7 +33,8 @@ class Paths:
 class Path:
     """A copy made ahead of its slot sets `sky_from_s`, and so meets the sky of that slot."""
 
-    route: Route  # As of the last call of `one_way_s`.
+    route: Route  # As of the last call of `one_way_s`,
+    until_s: float  # whose answer holds until then.
 
     def __init__(
         self, paths: Paths, source: int, requester: Requester, target: int, sky_from_s: float = -inf
@@ -41,15 +42,15 @@ class Path:
         self.source, self.requester, self.target = source, requester, target
         self._paths, self._sky_from_s = paths, sky_from_s
         self._delay_key = paths.model.draws.key(Purpose.TERMINAL_DELAY, *requester)
-        self._delay_s = self._from_s = self._until_s = 0.0
+        self._delay_s = self._from_s = self.until_s = 0.0
 
     def one_way_s(self, at_s: float) -> float:
         """The delay at that moment. Raises RequestFailed while there is no route."""
         at_s += EPSILON_S
-        if not self._from_s <= at_s < self._until_s:
+        if not self._from_s <= at_s < self.until_s:
             self.route, delay = self._paths.at(
                 self.source, self.target, at_s, self._sky_from_s, self.requester.terminal
             )
             self._delay_s, until_s = delay.one_way_s(self._delay_key, at_s)
-            self._from_s, self._until_s = at_s, min(until_s, self.route.until_s)
+            self._from_s, self.until_s = at_s, min(until_s, self.route.until_s)
         return self._delay_s

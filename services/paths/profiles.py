@@ -1,6 +1,6 @@
 """Published measurements of Starlink, as distributions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from services.paths.distributions import Distribution, LogNormal, Quantiles
 
@@ -11,12 +11,15 @@ class Profile:
     rate_bps: Distribution  # One terminal's download rate.
     origin_rate_bps: Distribution | None  # The same from a far server, where it was measured.
     credit: str
+    uplink_bps: Distribution | None = None
+    loss: float = 0.0
 
 
 def _quantiles(scale: float, *values: float) -> Quantiles:
     return Quantiles((1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9), tuple(scale * v for v in values))
 
 
+MEASURED_LOSS = 0.004  # The median over Laniewski et al.'s pings of 25 s, in either direction.
 DEFAULT_PROFILE = "starlink-rv-2023"
 PROFILES = {
     DEFAULT_PROFILE: Profile(
@@ -33,3 +36,9 @@ PROFILES = {
     ),
 }
 """Link profiles by name. Each has a round trip, a terminal's rate, and whose data it is."""
+PROFILES["starlink-2024-lossy"] = replace(
+    PROFILES["starlink-2024"],
+    uplink_bps=_quantiles(1e6, 0.95, 4.9, 7.5, 11.6, 16.9, 23.8, 31.5, 35, 38, 52),
+    loss=MEASURED_LOSS,
+    credit="Zhao and Pan (latency, Victoria); Laniewski et al. (rates and loss, Osnabrück)",
+)

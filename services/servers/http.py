@@ -12,14 +12,17 @@ from urllib.parse import quote
 from aiohttp import web
 
 from services.cdn.catalog import Catalog, Item
+from services.cdn.strategy import DnsConfig
+from services.servers.outsiders import Outsiders
 from services.status import NotCached, Outcome, RequestFailed, Status
 from services.wire.addresses import server_at
 from services.wire.deployment import Deployment, Endpoint
 from services.wire.header import ProxyHeader
 from services.wire.http import outcome_headers
-from services.wire.listener import listen_for_headers, port_of
+from services.wire.strategies import SentStrategy
+from services.wire.wiring import Wiring
 
-_ONE_WRITE_BYTES = 2**16  # Head and body then reach the shaper together.
+_ONE_WRITE_BYTES = 2**18  # The head then needs no packet of its own, which could cost a round.
 # Python's own table alone, so that answers do not depend on the host's.
 _TYPES = mimetypes.MimeTypes().types_map[True] | {
     ".m3u8": "application/vnd.apple.mpegurl",
@@ -40,11 +43,15 @@ class ContentServer:
 
     deployment: Deployment
     catalog: Catalog
+    _outsiders: Outsiders | None = None
 
-    async def start(self, host: str, secret: str) -> Endpoint:
-        self.secret = secret
-        self._server = await listen_for_headers(host, secret, self._accept)
-        return Endpoint(host, port_of(self._server))
+    async def start(self, wiring: Wiring) -> Endpoint:
+        self.wiring = wiring
+        return Endpoint(wiring.host, await wiring.listen(self._accept))
+
+    async def welcome_outsiders(self, strategies: list[SentStrategy], config: DnsConfig) -> None:
+        """Prepare for users who know only DNS and HTTP, and keep their connections."""
+        self._outsiders = Outsiders(strategies, config, self.deployment.node_count)
 
     async def body(self, header: ProxyHeader, node: int, item: Item, only_if_cached: bool) -> Body:
         raise NotImplementedError
@@ -55,14 +62,15 @@ class ContentServer:
     async def _handle(self, header: ProxyHeader, request: web.BaseRequest) -> web.StreamResponse:
         node = server_at(header.target, self.deployment.node_count)
         assert node is not None
-        names = self.deployment.names
+        names, item = self.deployment.names, self.catalog.find(request.path)
+        if self._outsiders:
+            header = self._outsiders.receive(header, request, item.content if item else 0)
         headers = {
             "X-Served-By": quote(names[node], safe="/ ()"),
             "X-Served-To": quote(names[header.source], safe="/ ()"),
         }
         if request.method not in ("GET", "HEAD"):
             return web.Response(status=405, headers=headers | {"Allow": "GET, HEAD"})
-        item = self.catalog.find(request.path)
         if item is None:
             if self.catalog.find(request.path + "/"):
                 location = {"Location": quote(request.path) + "/"}

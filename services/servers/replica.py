@@ -55,7 +55,7 @@ class ReplicaPool(ContentServer):
         storage: StorageConfig,
     ) -> None:
         self.deployment, self.catalog = deployment, catalog
-        self._process = Process(deployment, self.secret, catalog)
+        self._process = Process(deployment, self.wiring, catalog)
         catalog.prepare()
 
         def replicas(number: int) -> Replicas:

@@ -32,10 +32,10 @@ class Clock(Protocol):
 class Capacity:
     """One direction of a terminal, a link or a server. Rates are in bytes a second."""
 
-    __slots__ = ("_rate", "bundles", "contended", "load", "pools", "rate", "until_s")
+    __slots__ = ("bundles", "contended", "law", "load", "pools", "rate", "until_s")
 
     def __init__(self, rate: Rate) -> None:
-        self._rate = rate
+        self.law = rate
         # Dicts keep their order, and so runs repeatable.
         self.bundles: dict[Bundle, None] = {}
         self.pools: dict[Pool, None] = {}
@@ -48,10 +48,13 @@ class Capacity:
     @property
     def least(self) -> float:
         """What its rate is never below."""
-        return self._rate.bps.least / 8
+        return self.law.bps.least / 8
+
+    def rate_at(self, at_s: float) -> float:
+        return self.rate if at_s < self.until_s else self.law.at(at_s)[0] / 8
 
     def refresh(self, at_s: float) -> None:
-        bps, self.until_s = self._rate.at(at_s)
+        bps, self.until_s = self.law.at(at_s)
         self.rate = bps / 8
 
 

@@ -44,21 +44,24 @@ class Fabric:
         self.paths, self.transport = Paths(model, routes), transport
         self.clock, self.traffic = clock, traffic
         self._model = model
-        self._links: dict[tuple[int, int], Capacity] = {}
+        self._links: dict[tuple[int, int, bool], Capacity] = {}
         self._terminals: dict[tuple[int, int], _Terminal] = {}
         self._servers: dict[int, Capacity] = {}
-        rates = {kind: model.classes[kind].rate_bps for kind in _SHARED_KINDS}
-        self._constant = {kind for kind, rate in rates.items() if isinstance(rate, Constant)}
+        classes = {kind: model.classes[kind] for kind in _SHARED_KINDS}
+        rates = {
+            kind: (own.rate_bps, own.uplink_bps or own.rate_bps) for kind, own in classes.items()
+        }
+        self._constant = {k for k in rates if all(isinstance(rate, Constant) for rate in rates[k])}
         self._varying = rates.keys() - self._constant
-        narrowest_bps = min((rates[kind].mean for kind in self._constant), default=inf)
-        self.sharing = Sharing(clock, narrowest_bps / 8)
+        self._narrowest = min((r.mean / 8 for k in self._constant for r in rates[k]), default=inf)
+        self.sharing = Sharing(clock, self._narrowest)
 
-    def connect(self, path: Path, at_s: float, warm: bool = False) -> float:
-        """Open a connection, and say how long that takes. Raises RequestFailed without a route."""
-        one_way_s = path.one_way_s(at_s)
-        if path.requester == COPY:
-            self.traffic.copy_links += len(path.route.hops)
-        return 2 * one_way_s if self.transport == "tcp" and not warm else 0.0
+    def ceiling(self, crossed: FlowCapacities, at_s: float) -> float:
+        """The bytes a second that a flow would have alone."""
+        own = min((capacity.rate_at(at_s) for capacity in crossed.own), default=inf)
+        if own <= self._narrowest:
+            return own
+        return min([own, *(capacity.rate for capacity in crossed.constant())])
 
     def count(self, path: Path, size: int, down: bool, held_s: float) -> None:
         """Note bytes that have just been sent, and for how long others held them back."""
@@ -96,15 +99,16 @@ class Fabric:
 
     def _links_of(self, hops: tuple[Hop, ...], down: bool, kinds: set[int]) -> tuple[Capacity, ...]:
         return tuple(
-            self._link(kind, far, near) if down else self._link(kind, near, far)
+            self._link(kind, far, near, down) if down else self._link(kind, near, far, down)
             for kind, near, far, _, _ in hops
             if kind in kinds
         )
 
-    def _link(self, kind: int, sender: int, receiver: int) -> Capacity:
-        if (sender, receiver) not in self._links:
-            self._links[sender, receiver] = Capacity(self._model.link_rate(kind, sender, receiver))
-        return self._links[sender, receiver]
+    def _link(self, kind: int, sender: int, receiver: int, down: bool) -> Capacity:
+        key = sender, receiver, self._model.is_uplink(kind, sender, receiver, down)
+        if key not in self._links:
+            self._links[key] = Capacity(self._model.link_rate(kind, sender, receiver, down))
+        return self._links[key]
 
     def _terminal(self, site: int, number: int) -> _Terminal:
         if (site, number) not in self._terminals:
@@ -112,5 +116,6 @@ class Fabric:
             rate = model.terminal_rate(site, number)
             cap_bps = model.origin_rate_bps
             capped = None if cap_bps is None else Capacity(rate._replace(bps=cap_bps))
-            self._terminals[site, number] = _Terminal(Capacity(rate), Capacity(rate), capped)
+            up = Capacity(model.terminal_rate(site, number, down=False))
+            self._terminals[site, number] = _Terminal(Capacity(rate), up, capped)
         return self._terminals[site, number]

@@ -13,14 +13,17 @@ from services.paths.path import EPSILON_S, Path
 from services.status import RequestFailed
 from services.transport.bundles import FlowCapacities
 from services.transport.fabric import Fabric
+from services.transport.segments import (
+    INITIAL_WINDOW,
+    MIN_TIMEOUT_S,
+    PACKET_BYTES,
+    SEGMENT_BYTES,
+    STALL_LIMIT_S,
+)
 from services.transport.sharing import Flow
 
-SEGMENT_BYTES = 1448  # A 1,500-byte packet less IPv4 and TCP headers with timestamps.
-PACKET_BYTES = 1500
-INITIAL_WINDOW_BYTES = 10 * SEGMENT_BYTES  # RFC 6928.
-STALL_LIMIT_S = 30.0
+INITIAL_WINDOW_BYTES = INITIAL_WINDOW * SEGMENT_BYTES
 MAX_WINDOW_BYTES = 2**30  # RFC 7323.
-_MIN_TIMEOUT_S = 0.2  # Linux restarts slow start after idling this much plus a round trip.
 
 
 class Receiver(Protocol):
@@ -38,6 +41,7 @@ class Stream(Flow):
     """Sends towards the path's source, or with `down` false away from it."""
 
     _crossed: FlowCapacities
+    window_bytes = 0  # What it must have queued to tell a round's end from the data's.
 
     def __init__(
         self, fabric: Fabric, path: Path, receiver: Receiver, down: bool = True, warm: bool = False
@@ -58,7 +62,7 @@ class Stream(Flow):
         idle = not self.queued
         self.queued += size
         if idle:
-            restart_s = self._idle_since_s + self._rtt_s + _MIN_TIMEOUT_S
+            restart_s = self._idle_since_s + self._rtt_s + MIN_TIMEOUT_S
             if self.clock.now > restart_s:
                 self._window = self._round_left = self._first_window
             self._resume(None)
@@ -79,7 +83,7 @@ class Stream(Flow):
         if self._join(now_s) and round_over:
             self._time_round(now_s, self.rate)
 
-    def _join(self, now_s: float) -> bool:
+    def _follow_route(self, now_s: float) -> bool:
         path = self.path
         try:
             self._rtt_s = 2 * path.one_way_s(now_s)
@@ -87,7 +91,12 @@ class Stream(Flow):
             return self._break()
         if path.route is not self._route:
             self._route, self._crossed = path.route, self._fabric.capacities(path, self._down)
-        until_s = path.route.until_s
+        return True
+
+    def _join(self, now_s: float) -> bool:
+        if not self._follow_route(now_s):
+            return False
+        until_s = self.path.route.until_s
         self.join(self._crossed, until_s if until_s < self._give_up_s else self._give_up_s)
         if self.ceiling:
             self._give_up_s = inf
@@ -119,10 +128,10 @@ class Stream(Flow):
         self._piece = self._receiver.piece_bytes(allowed, self._last_rate)
         return self._piece * self._overhead
 
-    def on_sent(self) -> None:
+    def _take_off_queue(self) -> None:
+        """Count the piece whose last byte has just left, and find when it arrives."""
         now_s, size, path = self.clock.now, self._piece, self.path
         self.queued -= size
-        self._round_left -= size
         self._last_rate = rate = self.rate
         held = 1 - rate / ceiling if rate < (ceiling := self.ceiling) else 0.0
         self._fabric.count(path, size, self._down, (now_s - self._piece_s) * held)
@@ -132,6 +141,11 @@ class Stream(Flow):
             pass  # The path ends at this very instant, and the next review will find that.
         if (arrival_s := now_s + self._rtt_s / 2) > self._arrival_s:  # Jitter never reorders.
             self._arrival_s = arrival_s
+
+    def on_sent(self) -> None:
+        now_s, size = self.clock.now, self._piece
+        self._round_left -= size
+        self._take_off_queue()
         if self.queued and (self._round_left or now_s >= self._next_round_s):
             if new_round := not self._round_left:
                 self._time_round(now_s, self.rate_so_far)

@@ -23,6 +23,11 @@ class Refused(ValueError):
         self.reply = reply
 
 
+def hand_over(transport: asyncio.BaseTransport, protocol: asyncio.Protocol) -> None:
+    transport.set_protocol(protocol)
+    protocol.connection_made(transport)
+
+
 class ProtocolSwitch(asyncio.Protocol):
     def __init__(self, decide: Decide) -> None:
         self._decide = decide
@@ -49,8 +54,7 @@ class ProtocolSwitch(asyncio.Protocol):
         if decision is not None:
             self._timer.cancel()
             protocol, rest = decision
-            self._transport.set_protocol(protocol)
-            protocol.connection_made(self._transport)
+            hand_over(self._transport, protocol)
             if rest:
                 protocol.data_received(rest)
 

@@ -121,6 +121,25 @@ def drawn_caches(folder, seed):
     return merged(scenario, changes)
 
 
+def drawn_losses(folder, seed):
+    """Either kind of scenario, on paths with loss, queues, pauses, uplinks or BBR."""
+    draw = random.Random(seed + 0.5)
+    scenario = (drawn_scenario if seed % 3 else drawn_caches)(folder, seed)
+    pings = measurement_file(folder / "c.csv", "rtt_ms", [*range(30, 45), "timeout"], draw)
+
+    def link():
+        choices = {
+            "loss": ["2%", {"share": "3%", "burst": 4}, pings, "0.1%"],
+            "queue": [8, 100, "30ms"],
+            "handover": ["200ms"],
+            "uplink": ["14Mbps"],
+        }
+        return {key: draw.choice(own) for key, own in choices.items() if draw.random() < 0.4}
+
+    links = {"user": {"loss": "1%"} | link(), "feeder": link(), "transport": "tcp"}
+    return merged(scenario, {"links": links | {"congestion": draw.choice(["cubic", "bbr"])}})
+
+
 def assert_same(ours, theirs):
     for name, expected in theirs.items():
         found = ours[name]
@@ -159,6 +178,13 @@ def test_caches_hit_and_evict_as_in_the_event_engine(tmp_path):
     for seed in range(8):
         both_ways(tmp_path, drawn_caches(tmp_path, seed), seen)
     assert min(seen[key] for key in ("shared", "retried", *(o.label for o in Outcome))) >= 5, seen
+
+
+def test_losses_queues_and_pauses_cost_what_they_do_in_the_event_engine(tmp_path):
+    seen = Counter()
+    for seed in range(10):
+        both_ways(tmp_path, drawn_losses(tmp_path, seed), seen)
+    assert min(seen[key] for key in ("shared", "retried", "miss", "hit")) >= 3, seen
 
 
 def test_a_crowd_that_is_too_large_goes_to_the_event_engine(tmp_path):

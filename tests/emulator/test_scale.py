@@ -17,6 +17,7 @@ from emulator.inputs import memory
 from emulator.live.admission import playing_time_s
 from emulator.live.busy_periods import Job, busy_periods
 from emulator.results import folder, stored
+from emulator.scenario.schema import LiveSettings
 from orbitcdn import terminal
 from tests.emulator.helpers import (
     COMMAND,
@@ -168,7 +169,9 @@ def test_demand_beyond_the_links_is_warned_of(tmp_path, changes, key):
 
 def test_a_live_runs_length_follows_from_its_pace_its_copies_and_its_longest_job():
     def length_s(*jobs):
-        return playing_time_s([busy_periods(0, [Job(*job, 0, 1) for job in jobs])], 10)
+        return playing_time_s(
+            [busy_periods(0, [Job(*job, 0, 1) for job in jobs])], LiveSettings(starts_per_second=10)
+        )
 
     downloads = [(100.0 * n, 100 * n + 0.5, False) for n in range(31)]
     assert length_s(*downloads) == pytest.approx(3 + 0.1 + 0.5)

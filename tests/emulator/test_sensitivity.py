@@ -20,15 +20,16 @@ def test_each_replay_equals_a_run_under_that_assumption(tmp_path):
     for name, changes, methods in (
         ("moving-sky", moving, ("none", "mtls")),
         ("user-latency", {"links": ON_THE_USER_LINK}, ("none", "mtls")),
+        ("loss", {"links": {"user": {"loss": "0.4%"}}}, ("none", "mtls")),
         ("one-satellite", moving | {"clients": {"attach": "nearest"}}, ("none",)),  # The same plan.
     ):
         direct = played(tmp_path, SMALL_SHELL, **changes).summary["methods"]
         for method in methods:
             for key in ("median_ms", "p95_ms"):
                 replayed = summary["methods"][method]["sensitivity"][name][key]
-                assert (
-                    replayed == direct[method]["web"][key] != summary["methods"][method]["web"][key]
-                )
+                assert replayed == direct[method]["web"][key]
+                is_felt = name != "loss" or (method, key) == ("none", "median_ms")
+                assert replayed != summary["methods"][method]["web"][key] or not is_felt
     none, mtls = summary["methods"].values()
     before = none["web"]["median_ms"] - mtls["web"]["median_ms"]
     after = [m["sensitivity"]["one-satellite"]["median_ms"] for m in (none, mtls)]

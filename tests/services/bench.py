@@ -7,8 +7,8 @@ from placement.kinds import LinkKind
 from services.paths.distributions import Constant
 from services.paths.model import Hop, Latency, LinkClass, PathModel, Requester, Route
 from services.paths.path import Path
+from services.transport.connection import Connection
 from services.transport.fabric import Fabric, Traffic
-from services.transport.tcp import Stream
 
 USER, SATELLITE, GATEWAY = 0, 1, 2
 BOUNCE = Hop(LinkKind.USER, USER, SATELLITE), Hop(LinkKind.FEEDER, SATELLITE, GATEWAY)
@@ -45,9 +45,9 @@ class Download:
     def __init__(self, fabric, size, terminal=0, piece=2**40):
         self.arrivals, self.broken_s, self.piece, self.clock = [], None, piece, fabric.clock
         path = Path(fabric.paths, USER, Requester(USER, terminal), GATEWAY)
-        self.stream = Stream(fabric, path, self)
-        now_s = fabric.clock.now
-        asked_s = now_s + fabric.connect(path, now_s) + path.one_way_s(now_s)
+        connection = Connection(fabric, path, now_s := fabric.clock.now)
+        self.stream = connection.stream(self)
+        asked_s = now_s + connection.connect_s + path.one_way_s(now_s)
         fabric.clock.call_at(asked_s, lambda _: self.stream.write(size))
 
     def piece_bytes(self, allowed, rate):

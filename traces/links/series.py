@@ -1,7 +1,7 @@
 """Measurements on a time line that can be replayed."""
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import nan
 
 import numpy as np
@@ -32,6 +32,8 @@ class Series:
         unit: The unit of the values: "ms" or "Mbit/s".
         lost: The number of probes that got no reply.
         tally: What was kept and what was set aside.
+        outages_s: [span, 2]: from and until when probes were lost. Those that were lost before the
+            first reply or after the last come after `duration_s`.
     """
 
     times_s: Floats
@@ -40,6 +42,7 @@ class Series:
     unit: str
     lost: int
     tally: Tally
+    outages_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def median(self) -> float:
@@ -100,13 +103,15 @@ class SeriesBuilder:
                 cause = f"there is no reply at all: {self.lost:,} sent, {self.lost:,} lost"
             raise self.tally.nothing_usable(cause, self.lost)
         times_s, values, steps = map(np.array, (self._times_s, self._values, self._steps))
+        outages_s = np.empty((0, 2))
         if duration_s is None:
             order = _replay_order(times_s)
-            values = values[order]
+            values, missed = values[order], steps[order] - 1
             held_s = self._held_s(times_s[order], steps[order][1:])
             times_s, duration_s = np.cumsum(np.r_[0.0, held_s[:-1]]), float(held_s.sum())
+            outages_s = _outages_s(times_s, held_s, missed, self._missed)
         tally = self.tally.build(len(values))
-        return Series(times_s, values, duration_s, UNITS[tally.kind], self.lost, tally)
+        return Series(times_s, values, duration_s, UNITS[tally.kind], self.lost, tally, outages_s)
 
     def _held_s(self, times_s: Floats, steps: Floats) -> Floats:
         """How long each value lasts: until the next, but for breaks and for the last one."""
@@ -127,6 +132,14 @@ class SeriesBuilder:
         sharing = np.diff(ends, prepend=-1)
         shared_s: Floats = np.repeat(held_s[ends] / sharing, sharing)
         return shared_s
+
+
+def _outages_s(times_s: Floats, held_s: Floats, missed: Floats, missed_last: int) -> Floats:
+    """A value's time is shared between its own probe and the lost ones that follow it."""
+    held_s, following = held_s.copy(), np.r_[missed[1:], missed[0] + missed_last]
+    held_s[-1] *= 1 + following[-1]
+    spans_s: Floats = np.c_[times_s + held_s / (1 + following), times_s + held_s][following > 0]
+    return spans_s
 
 
 def _lower_median(values: Floats) -> float:

@@ -28,8 +28,14 @@ def live_section(run: RunView) -> Section:
         note = (
             "The simulation played the live run's requests, and also the whole "
             "demand, of which a live web run plays a sample. Small print is live against simulated."
-            " Both use one model, so agreement shows only that the processes carry it out."
         )
+        if run.summary.packets is None:
+            note += " Both use one model, so agreement shows only that the processes carry it out."
+        else:
+            note += (
+                " Live, the kernel's own TCP sent {carried:,} packets across the paths, which also "
+                "lost {lost:,} and dropped {queue_drops:,} from full queues."
+            ).format(**dict(run.summary.packets))
         if stretch_s := run.summary.setting.stretch_s:
             note += (
                 " The sample is every request from {:,.0f} s to {:,.0f} s, played in order from "

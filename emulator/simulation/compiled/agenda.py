@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emulator.simulation.compiled.pools import NONE, Records, extended, record
-from placement.jit import inlined, inner, wide
+from emulator.simulation.compiled.pools import NONE, Records, extended
+from placement.jit import inlined, inner, record, wide
+from services.transport.rounds import CONNECTION
 
 DOWNLOAD, FILL, COPY = range(3)
 # What a job does next. A client begins at START, and a replica at NEXT_SOURCE.
@@ -38,17 +39,18 @@ class Agenda(NamedTuple):
     """Events of one moment come in the order in which they were set."""
 
     jobs: Records  # A job's `place` is in the heap, and `next` links waiting or free jobs.
+    connections: Records  # Each job's, on impaired paths.
     heap: Records
     clock: Records  # Just one.
 
     @staticmethod
     def empty() -> "Agenda":
         clock = np.array([(-np.inf, 0, 0, 0, NONE)], _CLOCK)
-        return Agenda(np.zeros(256, JOB), np.zeros(256, _DUE), clock)
+        return Agenda(np.zeros(256, JOB), np.zeros(256, CONNECTION), np.zeros(256, _DUE), clock)
 
     def with_room(self) -> "Agenda":
         size = len(self.jobs) * (2 if self.clock["used"][0] + 2 > len(self.jobs) else 1)
-        return Agenda(extended(self.jobs, size), extended(self.heap, size), self.clock)
+        return Agenda._make([*(extended(own, size) for own in self[:-1]), self.clock])
 
 
 @inlined

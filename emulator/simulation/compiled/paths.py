@@ -19,17 +19,7 @@ from emulator.simulation.compiled.tables import (
 )
 from placement.arrays import Small
 from placement.jit import inlined, inner, wide
-
-_GOLDEN, _FIRST, _SECOND = map(
-    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
-)
-
-
-@inlined
-def mix(key: Any, counter: int) -> Any:
-    x = key + np.uint64(counter) * _GOLDEN
-    x = (x ^ x >> np.uint64(30)) * _FIRST
-    return (x ^ x >> np.uint64(27)) * _SECOND
+from services.paths.loss import after, mix
 
 
 @inlined
@@ -39,18 +29,6 @@ def set_terminal(model: Model, job: Any, user: int, terminal: int) -> None:
     job.terminal = terminal
     job.delay_key = mix(mix(settings.delay_key, job.site + 1), terminal + 1)
     job.rate_key = mix(mix(settings.rate_key, job.site + 1), terminal + 1)
-
-
-@inlined
-def after(values: Any, low: int, high: int, value: Any) -> int:
-    """`bisect.bisect_right`."""
-    while low < high:
-        middle = (low + high) >> 1
-        if value < values[middle]:
-            high = middle
-        else:
-            low = middle + 1
-    return low
 
 
 @inlined

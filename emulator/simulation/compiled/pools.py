@@ -6,16 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.arrays import Ints, Small
-from placement.jit import inlined, wide
+from placement.jit import inlined, record, wide
 
 Records = NDArray[Any]
 NONE = -1
 _USED, _FREE, _LIVE = range(3)
 _SPARE = 4  # No event adds more than this.
-
-
-def record(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
 
 
 class Pool(NamedTuple):

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emulator.simulation.compiled.paths import after, drawn_place
-from emulator.simulation.compiled.pools import NONE, Records, record
+from emulator.simulation.compiled.paths import drawn_place
+from emulator.simulation.compiled.pools import NONE, Records
 from emulator.simulation.compiled.tables import Model
 from placement.arrays import Floats, Small
-from placement.jit import inlined, inner, wide
+from placement.jit import inlined, inner, record, wide
 from services.cdn.caching import CachingStrategy, plan_of
 from services.cdn.scheduled import WEIGHTS, ScheduledStrategy
+from services.paths.loss import after
 
 _KIND = record(has_plan="?", has_caches="?", is_warm="?")
 

@@ -16,16 +16,8 @@ from emulator.simulation.compiled.agenda import (
     schedule,
     suspend,
 )
-from emulator.simulation.compiled.paths import mix, one_way_s, route_at, set_terminal
-from emulator.simulation.compiled.pools import (
-    NONE,
-    Pool,
-    Records,
-    find,
-    find_or_add,
-    is_full,
-    record,
-)
+from emulator.simulation.compiled.paths import one_way_s, route_at, set_terminal
+from emulator.simulation.compiled.pools import NONE, Pool, Records, find, find_or_add, is_full
 from emulator.simulation.compiled.redirects import Policy, named_server, origin_for, view_at
 from emulator.simulation.compiled.sharing import Sharing
 from emulator.simulation.compiled.stores import (
@@ -37,10 +29,11 @@ from emulator.simulation.compiled.stores import (
     make_room,
     use,
 )
-from emulator.simulation.compiled.streams import BROKEN, respond, send
+from emulator.simulation.compiled.streams import BROKEN, opening_wait_s, respond, send
 from emulator.simulation.compiled.tables import UNKNOWN, Model, Routes
 from placement.arrays import Floats, Ints, Small
-from placement.jit import inlined, kernel, wide
+from placement.jit import inlined, kernel, record, wide
+from services.paths.loss import mix
 from services.paths.model import RESOLVER
 from services.status import Outcome, Status
 
@@ -146,7 +139,7 @@ def _advance(model: Model, routes: Routes, policy: Policy, run: Run, number: int
         if stages.ROUND <= stage <= stages.SENDING:
             return send(model, routes, agenda, run.sharing, run.traffic, number, question)
         if stage == stages.LOOK_UP or stage == stages.CONNECT or stage == stages.DECLINED:
-            next_s = _cross(model, routes, run, job, question)
+            next_s = _cross(model, routes, run, number, question)
             if next_s == np.inf:
                 return False
         elif stage <= stages.CHOOSE:
@@ -202,11 +195,12 @@ def _resolve(model: Model, policy: Policy, answers: Pool, job: Any, now_s: float
 
 
 @inlined
-def _cross(model: Model, routes: Routes, run: Run, job: Any, question: Any) -> float:
+def _cross(model: Model, routes: Routes, run: Run, number: int, question: Any) -> float:
     """When a look-up is answered, a request is heard or a refusal is back.
 
     It is inf if a route is UNKNOWN, and −inf if the job has failed at once.
     """
+    job, tcp = run.agenda.jobs[number], run.agenda.connections[number]
     stage, at_s, hops = job.stage, run.agenda.clock[0].now_s, 0
     target, job.fetch_s = wide(RESOLVER if stage == stages.LOOK_UP else job.server), at_s
     handshake = 0 if job.is_warm else model.settings[0].handshake_ways
@@ -220,7 +214,10 @@ def _cross(model: Model, routes: Routes, run: Run, job: Any, question: Any) -> f
                 hops += routes.routes[route].hops[kind]
         job.heard_s = at_s
         ways = handshake if stage == stages.CONNECT and not leg else 1
-        at_s += ways * one_way_s(model, routes, route, job, at_s)
+        delay_s, wait_s = one_way_s(model, routes, route, job, at_s), 0.0
+        if model.settings[0].is_impaired and not leg:
+            wait_s = opening_wait_s(model, routes, route, job, tcp, at_s, 2 * delay_s)
+        at_s += ways * delay_s + wait_s
     if route == UNKNOWN:
         return np.inf
     if job.site < 0:

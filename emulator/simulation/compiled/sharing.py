@@ -10,18 +10,10 @@ import numpy as np
 
 from emulator.simulation.compiled.agenda import DOWNLOAD, Agenda, reschedule
 from emulator.simulation.compiled.paths import rate_at
-from emulator.simulation.compiled.pools import (
-    NONE,
-    Pool,
-    Records,
-    extended,
-    find_or_add,
-    record,
-    remove,
-)
+from emulator.simulation.compiled.pools import NONE, Pool, Records, extended, find_or_add, remove
 from emulator.simulation.compiled.tables import Model, Routes
 from placement.arrays import Small
-from placement.jit import inlined, inner, wide
+from placement.jit import inlined, inner, record, wide
 from services.paths.path import EPSILON_S
 
 _CAPACITY = record(
@@ -79,28 +71,47 @@ def _touch(capacity: Any, stamp: int) -> bool:
 
 
 @inlined
+def _is_capped(model: Model, job: Any) -> bool:
+    return bool(job.site >= 0 and model.settings[0].cap_law >= 0 and model.is_origin[job.server])
+
+
+@inlined
+def _rate_of(model: Model, routes: Routes, job: Any, turn: int, at_s: float) -> tuple[float, float]:
+    """Of one of a job's capacities, and until when that holds."""
+    settings = model.settings[0]
+    rate, law, key = -1.0, settings.cap_law if turn else settings.terminal_law, job.rate_key
+    if turn >= _OWN:
+        link = routes.capacities[_crossed(routes, job, turn) >> 1]
+        rate, law, key = link.rate, wide(link.law), link.key
+    return rate_at(model, law, key, at_s + settings.epsilon_s) if rate < 0 else (rate, np.inf)
+
+
+@inlined
+def ceiling_of(model: Model, routes: Routes, job: Any, now_s: float) -> float:
+    """What `join` would find."""
+    ceiling = np.inf
+    for turn in range(_count(routes, job)):
+        if turn >= _OWN or (_is_capped(model, job) if turn else job.kind == DOWNLOAD):
+            ceiling = min(ceiling, _rate_of(model, routes, job, turn, now_s)[0])
+    return ceiling
+
+
+@inlined
 def join(model: Model, routes: Routes, agenda: Agenda, sharing: Sharing, number: int) -> None:
     """Start sending on `job.route`. `job.review_s` is brought forward to when a rate changes."""
-    settings, job, counts = model.settings[0], agenda.jobs[number], sharing.counts[0]
+    job, counts = agenda.jobs[number], sharing.counts[0]
     job.down = job.from_origin = NONE
     if job.kind == DOWNLOAD:
         job.down = 2 * find_or_add(sharing.terminals, job.rate_key) + 1
-    if job.site >= 0 and settings.cap_law >= 0 and model.is_origin[job.server]:
+    if _is_capped(model, job):
         job.from_origin = 2 * find_or_add(sharing.terminals, ~job.rate_key) + 1
-    job.ceiling, at_s = np.inf, agenda.clock[0].now_s + settings.epsilon_s
+    job.ceiling = np.inf
     for turn in range(_count(routes, job)):
         place = _crossed(routes, job, turn)
-        if place == NONE:
-            continue
-        rate, law, key = -1.0, settings.cap_law if turn else settings.terminal_law, job.rate_key
-        if turn >= _OWN:
-            link = routes.capacities[place >> 1]
-            rate, law, key = link.rate, wide(link.law), link.key
-        if rate < 0:
-            rate, until_s = rate_at(model, law, key, at_s)
-            job.review_s = min(job.review_s, until_s)
-        sharing.capacities[place].rate = rate
-        job.ceiling = min(job.ceiling, rate)
+        if place != NONE:
+            rate, until_s = _rate_of(model, routes, job, turn, agenda.clock[0].now_s)
+            sharing.capacities[place].rate = rate
+            job.ceiling, job.review_s = min(job.ceiling, rate), min(job.review_s, until_s)
     job.active, job.rate, job.since_s = counts.active, 0.0, agenda.clock[0].now_s
     sharing.active[counts.active], job.rate_before = number, 0.0
     counts.active += 1

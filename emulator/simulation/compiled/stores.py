@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emulator.simulation.compiled.paths import mix
-from emulator.simulation.compiled.pools import NONE, Pool, Records, add, find, record, remove
+from emulator.simulation.compiled.pools import NONE, Pool, Records, add, find, remove
 from placement.arrays import Ints, Small
-from placement.jit import inlined, inner, kernel, wide
+from placement.jit import inlined, inner, kernel, record, wide
 from services.cdn.store import CacheState, StorageConfig
+from services.paths.loss import mix
 
 _NODE = record(limit="f8", cached="i8", reserved="i8", oldest="i4", newest="i4", hand="i4")
 _STORAGE = record(satellites="i8", is_sieve="?", peak="2i8")

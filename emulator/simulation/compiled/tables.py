@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 
 from emulator.inputs.build import Inputs
 from emulator.inputs.routes import NetworkRoutes
-from emulator.simulation.compiled.pools import Pool, Records, extended, find_or_add, record
+from emulator.simulation.compiled.pools import Pool, Records, extended, find_or_add
 from emulator.simulation.stack import RESPONSE_HEAD_BYTES
 from placement.arrays import Flags, Floats, Ints, Small
-from placement.jit import kernel
+from placement.jit import kernel, record
 from placement.kinds import LinkKind
 from services.cdn.strategy import MAX_ANSWERS
 from services.paths import draws
 from services.paths.delay import RouteDelay
 from services.paths.distributions import Constant, Distribution, LogNormal, Quantiles
+from services.paths.loss import loss_tables
 from services.paths.model import Hop, Purpose
 from services.paths.path import EPSILON_S
-from services.transport import tcp
+from services.transport import segments, tcp
+from services.transport.lossy import is_steady
 
 CONSTANT, LOG_NORMAL, QUANTILES, REPLAY = range(4)
 NO_ROUTE, UNKNOWN = -1, -2  # The latter is one that the tables have yet to learn.
@@ -48,6 +50,8 @@ class Model(NamedTuple):
     steps: Ints  # [span]
     is_origin: Flags
     origins: Ints
+    classes: Records  # With the next, as `services.paths.loss` reads them.
+    outages_s: Floats
     settings: Records  # Just one.
 
 
@@ -147,10 +151,10 @@ class Tables:
             capacities, paths = self._columns[3], self._paths
             if kind is None:
                 entry = 0, (paths.server_rate_bps or inf) / 8, 0
-            elif isinstance(law := paths.classes[kind].rate_bps, Constant):
-                entry = 0, law.mean / 8, 0
+            elif isinstance((rate := paths.link_rate(kind, sender, receiver)).bps, Constant):
+                entry = 0, rate.bps.mean / 8, 0
             else:
-                entry = paths.link_rate(kind, sender, receiver).key, -1.0, self._law_of[id(law)]
+                entry = rate.key, -1.0, self._law_of[id(rate.bps)]
             known = self._capacities[sender, receiver] = len(capacities)
             capacities.new.append(entry)
         return known
@@ -159,12 +163,17 @@ class Tables:
         paths, is_tcp = self._paths, inputs.settings.links.transport == "tcp"
         laws = [link_class.rate_bps for link_class in paths.classes]
         laws += [link_class.latency.rtt_s for link_class in paths.classes if link_class.latency]
+        laws += [link_class.uplink_bps for link_class in paths.classes if link_class.uplink_bps]
         laws += [paths.origin_rate_bps] if paths.origin_rate_bps else []
         self._law_of = {id(law): number for number, law in enumerate(laws)}
         settings = {
             "delay_key": np.uint64(paths.draws.key(Purpose.TERMINAL_DELAY)),
             "rate_key": np.uint64(paths.draws.key(Purpose.TERMINAL_RATE)),
             "attachment_key": np.uint64(paths.draws.key(Purpose.ATTACHMENT)),
+            "loss_key": np.uint64(paths.draws.key(Purpose.LOSS)),
+            "is_impaired": paths.is_impaired,
+            "is_bbr": paths.congestion == "bbr",
+            "is_steady": is_steady(paths),
             "phase_s": paths.draws.phase_s,
             "window_s": draws.WINDOW_S,
             "tick_s": draws.TICK_S,
@@ -181,16 +190,16 @@ class Tables:
             "retry_s": float(inputs.settings.clients.retry_delay),
             "counted_from_s": float(inputs.counted_from_s),
             "slot_s": float(inputs.settings.time.slot_s),
-            "stall_s": tcp.STALL_LIMIT_S,
+            "stall_s": segments.STALL_LIMIT_S,
             "by_terminal": self._routes.by_terminal,
             "terminal_law": int(LinkKind.USER),
             "cap_law": len(laws) - 1 if paths.origin_rate_bps else -1,
             "handshake_ways": 2 * is_tcp,
-            "overhead": tcp.PACKET_BYTES / tcp.SEGMENT_BYTES if is_tcp else 1.0,
+            "overhead": segments.PACKET_BYTES / segments.SEGMENT_BYTES if is_tcp else 1.0,
             "first_window": tcp.INITIAL_WINDOW_BYTES if is_tcp else tcp.MAX_WINDOW_BYTES,
             "last_window": tcp.MAX_WINDOW_BYTES,
-            "packet_bytes": tcp.PACKET_BYTES,
-            "segment_bytes": tcp.SEGMENT_BYTES,
+            "packet_bytes": segments.PACKET_BYTES,
+            "segment_bytes": segments.SEGMENT_BYTES,
             "head_bytes": RESPONSE_HEAD_BYTES,
         }
         kind = record(**{name: np.array(value).dtype.str for name, value in settings.items()})
@@ -202,6 +211,7 @@ class Tables:
             np.array([self._routes.when(at_s)[0] for at_s in edges_s[:-1]]),
             np.isin(np.arange(inputs.network.node_count), paths.origins),
             np.array(paths.origins),
+            *loss_tables(paths),
             np.array([tuple(settings.values())], kind),
         )
 

@@ -1,5 +1,6 @@
 """The sections of a sweep's or a study's report."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
@@ -37,7 +38,7 @@ def sweep_page(sweeps: StoredSweeps) -> Page:
 
 
 def seeds_sentence(sweep: SweepEntry) -> str:
-    seeds = len({point.seed for point in sweep.points})
+    seeds = max(Counter(tuple(point.labels) for point in sweep.points).values())
     if seeds == 1:
         return "One seed gives no confidence interval: each figure is from a single run."
     return (

@@ -11,7 +11,7 @@ from services.dns.server import first_message
 from services.paths.model import Requester
 from services.shaper.stream.http_routing import Destination, HttpRouter, http_error
 from services.shaper.stream.relay import Relay, Replies, Upstream
-from services.shaper.stream.service import Shaper
+from services.shaper.stream.service import StreamShaper
 from services.status import RequestFailed, Status
 from services.wire.addresses import user_at
 from services.wire.datagrams import Address, open_datagrams
@@ -23,7 +23,7 @@ _FREE_PORT_TRIES = 5
 
 
 class Frontend:
-    def __init__(self, shaper: Shaper, catalog: Catalog, time_slice: TimeSlice) -> None:
+    def __init__(self, shaper: StreamShaper, catalog: Catalog, time_slice: TimeSlice) -> None:
         """`time_slice.strategy` is the method for those who name none."""
         self._shaper, self._time_slice = shaper, time_slice
         self._router = HttpRouter(shaper.deployment, catalog, time_slice.strategy)

@@ -11,8 +11,11 @@ from typing import NamedTuple, cast
 from services.paths.path import Path
 from services.shaper.stream.timeline import Timeline
 from services.status import RequestFailed
+from services.transport.bundles import Clock
+from services.transport.connection import Connection
 from services.transport.fabric import Fabric
-from services.transport.tcp import SEGMENT_BYTES, Stream
+from services.transport.segments import SEGMENT_BYTES
+from services.transport.tcp import Stream
 
 # Bytes are delivered in pieces of this much sending time; a transfer's end is exact regardless.
 _PIECE_S = 0.02
@@ -67,11 +70,11 @@ class _Side(asyncio.Protocol):
             sock = transport.get_extra_info("socket")
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _LOOPBACK_BUFFER_BYTES)
 
-    def open(self, upstream: Upstream, down: bool) -> None:
+    def open(self, connection: Connection, down: bool) -> None:
         if self.peer._lost:
             return
-        self._clock = upstream.fabric.clock
-        self._stream = Stream(upstream.fabric, upstream.path, self, down, upstream.warm)
+        self._stream = connection.stream(self, down)
+        self._clock = self._stream.clock
         if self._held:
             self._stream.write(self._held)
         self._pass_on_end()
@@ -121,7 +124,8 @@ class _Side(asyncio.Protocol):
         if self._closed:
             return
         queued = self._held if self._stream is None else self._stream.queued
-        room = queued < self._queue_limit and self._held < _MAX_HELD_BYTES and self.peer._writable
+        limit = max(self._queue_limit, 3 * self._stream.window_bytes if self._stream else 0)
+        room = queued < limit and self._held < _MAX_HELD_BYTES and self.peer._writable
         transport = self.transport
         if room != self._reading and transport and not (self._ended or transport.is_closing()):
             self._reading = room
@@ -216,11 +220,12 @@ class Relay:
 
     async def _open(self, dial: Callable[[], Awaitable[Upstream]]) -> None:
         try:
-            fabric, path, host, port, preamble, began_s, warm = upstream = await dial()
+            fabric, path, host, port, preamble, began_s, warm = await dial()
             self._timeline.catch_up()
             clock = fabric.clock
             began_s = clock.now if began_s is None else began_s
-            connected_s = began_s + fabric.connect(path, began_s, warm)
+            connection = Connection(fabric, path, began_s, warm)
+            connected_s = began_s + connection.connect_s
             accepted_s = connected_s + path.one_way_s(connected_s)
             loop = asyncio.get_running_loop()
             transport, _ = await loop.create_connection(lambda: self._server, host, port)
@@ -233,17 +238,16 @@ class Relay:
             self.close(reset=True)
             return
         transport.write(preamble)
-        clock.call_at(connected_s, lambda _: self._connected(upstream, accepted_s))
+        clock.call_at(connected_s, lambda _: self._connected(connection, clock, accepted_s))
 
-    def _connected(self, upstream: Upstream, accepted_s: float) -> None:
+    def _connected(self, connection: Connection, clock: Clock, accepted_s: float) -> None:
         if self.closed:
             return
         self._tell_client(self._replies.connected)
-        self.client.open(upstream, down=False)
+        self.client.open(connection, down=False)
         # A server that speaks first does so when the handshake's last packet reaches it.
-        upstream.fabric.clock.call_at(
-            accepted_s,
-            lambda _: None if self.closed else self._server.open(upstream, down=True),
+        clock.call_at(
+            accepted_s, lambda _: None if self.closed else self._server.open(connection, down=True)
         )
 
     def _tell_client(self, reply: bytes) -> None:

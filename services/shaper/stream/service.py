@@ -2,58 +2,36 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
-from functools import partial
-from math import inf
 from typing import Any
-from weakref import WeakValueDictionary
 
-from services.client.sockets import Resolver
-from services.paths.model import RESOLVER, PathModel, Routes
-from services.paths.path import Path
+from services.paths.model import RESOLVER, PathModel
+from services.shaper.slices import Counters, Shaper
 from services.shaper.stream.relay import Relay, Replies, Upstream
 from services.shaper.stream.timeline import SliceClock, Timeline
 from services.status import RequestFailed, Status
-from services.transport.fabric import Fabric, Traffic, Transport
+from services.transport.connection import query_delay_s, warm_up
 from services.wire.addresses import server_at
 from services.wire.datagrams import Address, open_datagrams_with_headers, udp_port
-from services.wire.deployment import Deployment, Endpoint
-from services.wire.header import CONNECTED, ProxyHeader, TimeSlice
-from services.wire.listener import listen_for_headers, port_of
+from services.wire.deployment import Endpoint
+from services.wire.header import CONNECTED, ProxyHeader
+from services.wire.proxied import ProxiedWiring
 
 
-class Shaper:
-    async def start(self, host: str, secret: str) -> Endpoint:
-        self.timeline = Timeline()
-        self._secret = secret
-        self._fabrics: WeakValueDictionary[TimeSlice, Fabric] = WeakValueDictionary()
+class StreamShaper(Shaper):
+    async def start(self, wiring: ProxiedWiring) -> Endpoint:
+        self.timeline, self._wiring, self._secret = Timeline(), wiring, wiring.secret
         self._tasks: set[asyncio.Task[None]] = set()
-        self._resolver = Resolver()
-        await self._resolver.start(host, secret)
-        self._udp = await open_datagrams_with_headers(self._datagram, host, secret)
-        self._tcp = await listen_for_headers(host, secret, self._accept)
-        return Endpoint(host, port_of(self._tcp), udp_port(self._udp))
+        self._udp = await open_datagrams_with_headers(self._datagram, wiring.host, wiring.secret)
+        return Endpoint(wiring.host, await wiring.listen(self._accept), udp_port(self._udp))
 
-    def configure(
-        self,
-        deployment: Deployment,
-        model: PathModel,
-        routes: Routes,
-        transport: Transport,
-        counted_from_s: float = -inf,
-    ) -> None:
-        self.deployment = deployment
-        self.traffic = [Traffic(counted_from_s) for _ in deployment.strategies]
-        self._new_fabric = partial(Fabric, model, routes, transport)
+    def clock(self, offset_s: float) -> SliceClock:
+        return SliceClock(self.timeline, offset_s)
 
-    def _path(self, header: ProxyHeader, target: int) -> tuple[Fabric, Path]:
-        time_slice = header.time_slice
-        if (fabric := self._fabrics.get(time_slice)) is None:
-            clock = SliceClock(self.timeline, time_slice.offset_s)
-            fabric = self._new_fabric(clock, self.traffic[time_slice.strategy])
-            self._fabrics[time_slice] = fabric
-        return fabric, Path(
-            fabric.paths, header.source, header.requester, target, header.sky_from_s
-        )
+    def load(self, model: PathModel) -> None:
+        warm_up(model)
+
+    async def counters(self) -> Counters:
+        return Counters(self.timeline.lateness.summary(), self.traffic)
 
     async def dial(self, header: ProxyHeader) -> Upstream:
         """Only ever leads to this run's own servers."""
@@ -65,7 +43,7 @@ class Shaper:
         else:
             node, (host, port, _) = RESOLVER, self.deployment.dns
         preamble = header.encode(self._secret)
-        return Upstream(*self._path(header, node), host, port, preamble, header.sent_s, header.warm)
+        return Upstream(*self.path(header, node), host, port, preamble, header.sent_s, header.warm)
 
     def _accept(self, header: ProxyHeader) -> asyncio.Protocol:
         replies = Replies(CONNECTED, b"unreachable\n")
@@ -73,20 +51,17 @@ class Shaper:
 
     async def ask_dns(self, header: ProxyHeader, query: bytes) -> bytes:
         """Carry a datagram there and back. The reply is empty if there is no path."""
-        host, _, port = self.deployment.dns
-        _, path = self._path(header, RESOLVER)
+        (fabric, path), time_slice = self.path(header, RESOLVER), header.time_slice
+        clock = self.clock(time_slice.offset_s)
+        sent_s = time_slice.clock_s() if header.sent_s is None else header.sent_s
         try:
-            await self._cross(path, header.time_slice, header.sent_s)
-            reply = await self._resolver.ask(host, port, header, query)
-            await self._cross(path, header.time_slice, None)
+            await clock.wait_until(sent_s + query_delay_s(fabric, path, sent_s))
+            reply = await self._wiring.ask(self.deployment.dns, header, query)
+            sent_s = time_slice.clock_s()
+            await clock.wait_until(sent_s + path.one_way_s(sent_s))
         except RequestFailed:
             return b""
         return reply
-
-    async def _cross(self, path: Path, time_slice: TimeSlice, sent_s: float | None) -> None:
-        sent_s = time_slice.clock_s() if sent_s is None else sent_s
-        clock = SliceClock(self.timeline, time_slice.offset_s)
-        await clock.wait_until(sent_s + path.one_way_s(sent_s))
 
     def relay_dns(self, header: ProxyHeader, query: bytes, send: Callable[[bytes], None]) -> None:
         async def exchange() -> None:

@@ -14,10 +14,11 @@ from services.client.sockets import Process, SocketStack
 from services.paths.model import Requester
 from services.servers.origin import Origin
 from services.servers.replica import ReplicaPool
-from services.shaper.stream.service import Shaper
+from services.shaper.stream.service import StreamShaper
 from services.status import RequestFailed, Status
 from services.wire.deployment import Deployment
 from services.wire.header import ProxyHeader, TimeSlice
+from services.wire.proxied import ProxiedWiring
 from tests.services.bench import Timetable, model
 
 FIRST, SECOND, ORIGIN, USER = range(4)
@@ -32,8 +33,9 @@ def time_slice(at_s):
 
 @pytest.fixture
 async def cdn():
-    shaper, origin, pool = Shaper(), Origin(), ReplicaPool()
-    gate, source, replica = [await s.start("127.0.0.1", SECRET) for s in (shaper, origin, pool)]
+    shaper, origin, pool = StreamShaper(), Origin(), ReplicaPool()
+    wiring = await ProxiedWiring.opened("127.0.0.1", SECRET)
+    gate, source, replica = [await s.start(wiring) for s in (shaper, origin, pool)]
     names = "first", "second", "origin", "user"
     deployment = Deployment(names, 3, (ORIGIN,), ("m",), gate, gate, source, (replica,))
     shaper.configure(deployment, model(0.002, 1e9), Timetable(), "tcp")
@@ -43,7 +45,7 @@ async def cdn():
 
     async def get(server, item, at_s):
         body, header = bytearray(), ProxyHeader(time_slice(at_s), USER, Requester(USER, 0), "")
-        process = Process(deployment, SECRET, CATALOG)
+        process = Process(deployment, wiring, CATALOG)
         with SocketStack(process, header, lambda _, data: body.extend(data)) as port:
             return not (await port.fetch(server, item)).outcome.is_miss, bytes(body)
 

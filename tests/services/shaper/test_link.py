@@ -10,7 +10,9 @@ import time
 import pytest
 
 from services.paths.distributions import Constant, LogNormal
-from services.shaper.stream.single_link import UNLIMITED, open_link, single_link_model
+from services.paths.model import Latency, LinkClass
+from services.paths.single_link import UNLIMITED, single_link_model
+from services.shaper.stream.single_link import open_link
 from services.shaper.stream.timeline import Timeline
 from services.wire.listener import port_of
 
@@ -26,7 +28,7 @@ async def send_what_is_asked(reader, writer):
 @contextlib.asynccontextmanager
 async def shaped(rtt_s, rate_bps=UNLIMITED, transport="tcp", serve=send_what_is_asked):
     server = await asyncio.start_server(serve, "127.0.0.1", 0)
-    model = single_link_model(rtt_s, rate_bps)
+    model = single_link_model(LinkClass(Latency(rtt_s, "link"), rate_bps))
     link = await open_link(model, transport, ("127.0.0.1", 0), ("127.0.0.1", port_of(server)))
     async with asyncio.timeout(30):
         yield port_of(link)
@@ -135,7 +137,7 @@ async def test_a_server_that_is_down_is_a_reset_and_is_reported():
     errors = []
     with socket.socket() as bound:  # Holds a port on which nothing listens.
         bound.bind(("127.0.0.1", 0))
-        model = single_link_model(Constant(0.01), UNLIMITED)
+        model = single_link_model(LinkClass(Latency(Constant(0.01), "link"), UNLIMITED))
         link = await open_link(model, "tcp", ("127.0.0.1", 0), bound.getsockname(), errors.append)
         with pytest.raises(ConnectionError):
             await asyncio.wait_for(fetch(port_of(link), 10), 5)

@@ -6,7 +6,7 @@ import pytest
 from placement.kinds import LinkKind
 from services.paths.distributions import Constant, LogNormal, Replay
 from services.paths.model import Hop
-from services.transport.tcp import STALL_LIMIT_S
+from services.transport.segments import STALL_LIMIT_S
 from tests.services.bench import BOUNCE, GATEWAY, Download, Timetable, download_s, fabric, model
 
 

@@ -1,0 +1,158 @@
+"""The kernel's TCP through `orbitcdn shell`, against reference runs and against the fluid model."""
+
+import csv
+import json
+import math
+import random
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.commands import COMMAND, percent_off
+from benchmarks.harness import show
+from benchmarks.problems import reference_data
+from emulator.simulation.clock import Clock
+from orbitcdn.cli.link import LinkFlags, model_from_flags
+from services.paths.single_link import OneBounce, single_path
+from services.transport.connection import Connection
+from services.transport.fabric import Fabric, Traffic
+
+_HEADER_BYTES = 150  # As in the reference runs.
+_AT_ONCE, _SHELL_S = 12, 40.0  # Each shell is a link of its own, and lasts about that long.
+
+
+class Case(NamedTuple):
+    rtt_ms: float
+    rate_mbps: float
+    size_bytes: int
+    loss: float = 0
+    queue: int | None = None
+    congestion: str = "cubic"
+    burst: int = 1
+
+    @property
+    def flags(self) -> LinkFlags:
+        loss, queue = f"{{share: {self.loss}, burst: {self.burst}}}", self.queue and str(self.queue)
+        rates = f"{self.rtt_ms}ms", f"{self.rate_mbps}Mbps"
+        return LinkFlags(*rates, None, None, loss, queue or None, None, self.congestion)
+
+    def __str__(self) -> str:
+        loss = f"{100 * self.loss:g}%" + f"×{self.burst}" * (self.burst > 1)
+        path = f"{self.rtt_ms:g} ms {self.rate_mbps:g} Mbit/s {loss} q{self.queue or '∞'}"
+        return f"{path} {self.congestion} {self.size_bytes / 1e3:g} kB"
+
+
+GRID = [
+    Case(*path, congestion, burst)
+    for congestion in ("cubic", "bbr")
+    for *path, burst in (
+        (40, 50, 50_000, 0.01, 100, 1),
+        (40, 50, 500_000, 0.005, 200, 1),
+        (25, 200, 5_000_000, 0.001, 500, 1),
+        (100, 20, 300_000, 0.02, 200, 1),
+        (130, 5, 100_000, 0.05, 50, 1),
+        (50, 30, 1_000_000, 0.01, 100, 4),
+        (80, 40, 2_000_000, 0, 30, 1),
+        (20, 10, 2_000_000, 0.002, 50, 1),
+        (600, 20, 200_000, 0.005, 1000, 1),
+    )
+]
+
+
+def kernel_ms(case: Case, trials: int) -> list[float]:
+    flags = [f"--{key}={value}" for key, value in case.flags._asdict().items() if value]
+    script = [sys.executable, str(Path(__file__).with_name("trials.py"))]
+    numbers = map(str, (case.size_bytes + _HEADER_BYTES, trials, 0.02 + case.rtt_ms / 1e3))
+    found = subprocess.check_output([*COMMAND, "shell", *flags, "--", *script, *numbers])
+    return list(json.loads(found))
+
+
+class _Download:
+    def __init__(self, fabric: Fabric, size: int) -> None:
+        self._began_s, self.ms, path = fabric.clock.now, math.inf, single_path(fabric.paths)
+        connection = Connection(fabric, path, self._began_s)
+        asked_s = self._began_s + connection.connect_s + path.one_way_s(self._began_s)
+        fabric.clock.call_at(asked_s, lambda _: connection.stream(self).write(size))
+
+    def piece_bytes(self, allowed: int, rate: float) -> int:
+        return allowed
+
+    def arrives(self, at_s: float, size: int) -> None:
+        self.ms = 1e3 * (at_s - self._began_s)
+
+    def breaks(self) -> None:
+        self.ms = math.inf
+
+
+def model_ms(case: Case, trials: int = 2000) -> list[float]:
+    model, times_ms = model_from_flags(case.flags, 1), []
+    for trial in range(trials):
+        clock = Clock(1.37 * trial)
+        fabric = Fabric(model, OneBounce(), "tcp", clock, Traffic())
+        download = _Download(fabric, case.size_bytes + _HEADER_BYTES)
+        clock.run()
+        times_ms.append(download.ms)
+    return times_ms
+
+
+def measured(cases: list[Case], trials: int = 240) -> dict[Case, list[float]]:
+    """Without loss, times hardly scatter, and few trials will do."""
+    jobs = []
+    for case in cases:
+        count = trials if case.loss else 15
+        shells = math.ceil(count * np.mean(model_ms(case, 50)) / 1e3 / _SHELL_S)
+        jobs += [(case, math.ceil(count / shells))] * shells
+    found: dict[Case, list[float]] = {case: [] for case in cases}
+    random.Random(1).shuffle(jobs)  # So that the heavy ones do not all run together.
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        for (case, _), times_ms in zip(
+            jobs, pool.map(lambda job: kernel_ms(*job), jobs), strict=True
+        ):
+            found[case] += times_ms
+    return found
+
+
+def reference_rows(name: str) -> dict[Case, dict[str, str]]:
+    if (folder := reference_data()) is None:
+        return {}
+    rows = csv.DictReader((folder / name).read_text().splitlines())
+    return {
+        Case(
+            float(row["rtt_ms"]),
+            float(row["rate_mbps"]),
+            int(row["body_bytes"]),
+            float(row.get("loss", 0)),
+            int(row.get("queue_packets", 0)) or None,
+            row.get("congestion", "cubic"),
+        ): row
+        for row in rows
+    }
+
+
+def compare(label: str, value: float, reference: float, limit: float) -> None:
+    show(
+        f"{label}: {value:,.0f} for {reference:,.0f}",
+        percent_off(value, reference),
+        "% off",
+        at_most=limit,
+    )
+
+
+def main() -> None:
+    for case, row in reference_rows("linux-tcp.csv").items():
+        compare(f"shell, {case}", np.median(kernel_ms(case, 3)), float(row["download_ms"]), 3)
+    rows = reference_rows("linux-tcp-loss.csv")
+    for case, times_ms in measured([*rows, *GRID]).items():
+        print(case)
+        kernel, model = (np.percentile(own, [50, 90]) for own in (times_ms, model_ms(case)))
+        references = {"shell": kernel}
+        if row := rows.get(case):
+            references["the reference"] = np.array([row["median_ms"], row["p90_ms"]], float)
+            compare("  shell's median, for the reference's", kernel[0], float(row["median_ms"]), 15)
+        for name, reference in references.items():
+            for figure, ours, theirs in zip(("median", "p90"), model, reference, strict=True):
+                compare(f"  the model's {figure}, for that of {name}", ours, theirs, 20)

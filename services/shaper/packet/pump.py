@@ -1,0 +1,291 @@
+"""The relay's loop, compiled: read a packet from the device, hold it, and write it back when due.
+
+A packet leaves its sender from NEAR for FAR. Swapping those two networks in its addresses makes it
+one that arrives from FAR for NEAR, and leaves every checksum as it was. Whatever the loop does not
+know, it asks of Python by returning. The packet in hand is then taken up again.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from placement.arrays import Floats, Ints, Small
+from placement.jit import inlined, inner, kernel, record, wide
+from services.lateness import BIN_S
+from services.paths.loss import LOSSES, Records, follow_route, outage, take
+from services.wire.addresses import FAR, HOSTS, NEAR
+from services.wire.plain import HTTP_PORT
+
+PAUSED, ASKS_FLOW, ASKS_RATE = range(3)  # Why `pump` has returned.
+NOTHING = -1
+UP, DOWN = range(2)
+MOST_QUEUES = 48  # Of one direction of a flow.
+HEAD_BYTES, SLOT_BYTES = 16, 1536  # A slot has a pcap record's head, and then the packet.
+_ICMP, _TCP = 1, 6
+_BURST = 32  # The most packets that are read, or written, before the other gets a turn.
+_WAKING_S = 2e-4  # A core is this slow to wake from a long sleep, and quick from a short one.
+_MONOTONIC, _POLLIN = 1, 1
+
+
+def _libc(name: str, result: Any, count: int) -> Any:
+    return types.ExternalFunction(name, result(*[types.intp] * count))
+
+
+_read, _write = _libc("read", types.intp, 3), _libc("write", types.intp, 3)
+_ppoll, _clock_gettime = _libc("ppoll", types.intc, 4), _libc("clock_gettime", types.intc, 2)
+
+# Between two hosts. Times are by the monotonic clock, which `offset_s` turns into the path's.
+FLOW = record(
+    losses=LOSSES,
+    **dict.fromkeys(("client", "server", "port"), "i8"),  # The port stands in for HTTP's.
+    **dict.fromkeys(("offset_s", "until_s", "delay_s"), "f8"),
+    **dict.fromkeys(("is_recorded", "has_moved"), "?"),
+    payload_bytes="i8",  # Towards the client.
+    last_s="2f8",  # By direction, as are the rest.
+    queue_count="2i8",
+    queues=f"{2 * MOST_QUEUES}i4",
+)
+# It sends at `rate` from `from_s` to `until_s`, and had been held up since `held_s`.
+QUEUE = record(
+    **dict.fromkeys(("free_s", "held_s", "from_s", "until_s", "rate", "limit_s"), "f8"),
+    **dict.fromkeys(("ring", "size", "count"), "i8"),  # When its last `size` packets start.
+)
+DUE = record(at_s="f8", serial="i8", slot="i4", size="i2", is_recorded="?")
+COUNTS = "carried", "lost", "queue_drops", "overruns", "unrecorded"
+STATE = record(
+    **dict.fromkeys(("device", "pcap", "slot", "size", "due", "used", "free", "asked"), "i8"),
+    **dict.fromkeys(("read_s", "epoch_s"), "f8"),
+    **dict.fromkeys(COUNTS, "i8"),
+)
+
+
+class Tables(NamedTuple):
+    state: Records  # Just one.
+    slots: NDArray[np.uint8]  # [slot, byte]. The last one takes what finds no room.
+    free_slots: Small
+    heap: Records
+    flow_of: Small  # By the higher of a flow's two hosts; 0 for none.
+    flows: Records
+    queues: Records
+    rings: Floats
+    classes: Records
+    outages_s: Floats
+    lateness: Ints  # A histogram.
+    scratch: Ints  # A timespec and a pollfd.
+
+
+@inlined
+def _now_s(scratch: Ints) -> float:
+    _clock_gettime(_MONOTONIC, scratch.ctypes.data)
+    return float(scratch[0] + 1e-9 * scratch[1])
+
+
+@inlined
+def _number(packet: Any, at: int, size: int) -> int:
+    value = 0
+    for place in range(at, at + size):
+        value = value << 8 | wide(packet[place])
+    return value
+
+
+@inlined
+def _set_port(packet: Any, start: int, at: int, port: int) -> None:
+    """Of the TCP header that begins at `start`. The checksum follows by RFC 1624."""
+    total = (0xFFFF - _number(packet, start + 16, 2)) + (0xFFFF - _number(packet, at, 2)) + port
+    total = (total & 0xFFFF) + (total >> 16)
+    total = 0xFFFF - ((total & 0xFFFF) + (total >> 16))
+    packet[at], packet[at + 1] = port >> 8, port & 0xFF
+    packet[start + 16], packet[start + 17] = total >> 8, total & 0xFF
+
+
+@inlined
+def _mirror(packet: Any, size: int, flow: Any, way: int) -> None:
+    """Turn the packet into the one that is to arrive, and count its payload."""
+    packet[13] ^= 0x80
+    packet[17] ^= 0x80
+    start = 4 * wide(packet[0] & 0x0F)
+    if _number(packet, wide(6), wide(2)) & 0x1FFF or size < start + 20:  # No header to look into.
+        return
+    if packet[9] == _ICMP and packet[start] in (3, 11, 12) and size >= start + 28:
+        packet[start + 21] ^= 0x80  # An error quotes the packet that caused it.
+        packet[start + 25] ^= 0x80
+    elif packet[9] == _TCP:
+        flow.payload_bytes += way * (size - start - 4 * wide(packet[start + 12] >> 4))
+        at, old, new = (start, flow.port, HTTP_PORT) if way else (start + 2, HTTP_PORT, flow.port)
+        if flow.port and _number(packet, at, 2) == old:
+            _set_port(packet, start, at, new)
+
+
+@inner
+def _record(tables: Tables, slot: int, size: int, at_s: float) -> None:
+    state, own = tables.state[0], tables.slots[slot]
+    micros = wide(1e6 * (at_s + state.epoch_s))
+    for field, value in enumerate((micros // 10**6, micros % 10**6, size, size)):
+        for place in range(4):
+            own[4 * field + place] = value >> 8 * place & 0xFF
+    if _write(state.pcap, own.ctypes.data, HEAD_BYTES + size) != HEAD_BYTES + size:
+        state.unrecorded += 1
+
+
+@inlined
+def _is_before(one: Any, other: Any) -> bool:
+    return bool(one.at_s < other.at_s or (one.at_s == other.at_s and one.serial < other.serial))
+
+
+@inlined
+def _push(tables: Tables, at_s: float, is_recorded: bool) -> None:
+    """Hold the packet in hand. The heap's last place is for the entry on the move."""
+    state, heap, new = tables.state[0], tables.heap, tables.heap[-1]
+    new.at_s, new.serial, new.slot, new.size = at_s, state.carried, state.slot, state.size
+    new.is_recorded, place = is_recorded, state.due
+    while place and _is_before(new, heap[(place - 1) >> 1]):
+        heap[place], place = heap[(place - 1) >> 1], (place - 1) >> 1
+    heap[place] = new
+    state.carried, state.due, state.slot = state.carried + 1, state.due + 1, NOTHING
+
+
+@inlined
+def _pop(tables: Tables) -> None:
+    state, heap, place = tables.state[0], tables.heap, 0
+    tables.free_slots[state.free] = heap[0].slot
+    state.free, state.due = state.free + 1, state.due - 1
+    while 2 * place + 1 < state.due:
+        child = 2 * place + 1
+        child += child + 1 < state.due and _is_before(heap[child + 1], heap[child])
+        if not _is_before(heap[child], heap[state.due]):
+            break
+        heap[place], place = heap[child], child
+    heap[place] = heap[state.due]
+
+
+@inlined
+def _is_full(tables: Tables, queue: Any, now_s: float) -> bool:
+    held_s = max(queue.from_s - max(queue.held_s, now_s), 0.0)
+    if queue.free_s - now_s - held_s > queue.limit_s:
+        return True
+    return bool(
+        0 < queue.size <= queue.count
+        and tables.rings[queue.ring + queue.count % queue.size] > now_s
+    )
+
+
+@inlined
+def _left_s(tables: Tables, flow: Any, way: int) -> float:
+    """When the packet is through all its queues; inf if one is full; −inf if a rate is asked for.
+
+    It joins them all at once, so that the slowest decides, as in the fluid model.
+    """
+    state, first = tables.state[0], way * MOST_QUEUES
+    numbers, left_s = flow.queues[first : first + flow.queue_count[way]], state.read_s
+    for number in numbers:
+        queue = tables.queues[number]
+        if _is_full(tables, queue, state.read_s):
+            return np.inf
+        if max(queue.free_s, state.read_s) >= queue.until_s:
+            state.asked = number
+            return -np.inf
+    for number in numbers:
+        queue = tables.queues[number]
+        start_s = max(queue.free_s, state.read_s, queue.from_s)
+        if queue.size:
+            tables.rings[queue.ring + queue.count % queue.size] = start_s
+        queue.free_s, queue.count = start_s + state.size / queue.rate, queue.count + 1
+        left_s = max(left_s, queue.free_s)
+    return float(left_s)
+
+
+@inlined
+def _admit(tables: Tables) -> int:
+    """Send the packet in hand on its way, or drop it, or say what must be known first."""
+    state = tables.state[0]
+    packet = tables.slots[state.slot][HEAD_BYTES:]
+    source = _number(packet, wide(12), wide(4)) - NEAR
+    target = _number(packet, wide(16), wide(4)) - FAR
+    if packet[0] >> 4 != 4 or not (0 <= source < HOSTS and 0 <= target < HOSTS):
+        state.size = 0  # IPv6 or multicast, which the kernel sends of its own accord.
+        return PAUSED
+    flow = tables.flows[tables.flow_of[max(source, target)]]
+    way = wide(target == flow.client)
+    if state.read_s >= flow.until_s or source + target != flow.client + flow.server:
+        return ASKS_FLOW
+    left_s = _left_s(tables, flow, way)
+    if left_s == -np.inf:
+        return ASKS_RATE
+    if flow.has_moved:
+        follow_route(tables.classes, flow.losses)
+        flow.has_moved = False
+    if flow.is_recorded and way == UP:
+        _record(tables, state.slot, state.size, state.read_s)
+    at_s = left_s + flow.offset_s
+    if left_s == np.inf:
+        state.queue_drops += 1
+    elif way == DOWN and (
+        take(flow.losses, wide(1))[1]
+        or outage(tables.classes, tables.outages_s, flow.losses, at_s)[0] <= at_s
+    ):
+        state.lost += 1
+    else:
+        _mirror(packet, state.size, flow, way)
+        flow.last_s[way] = max(flow.last_s[way], left_s + flow.delay_s)  # Jitter never reorders.
+        _push(tables, flow.last_s[way], flow.is_recorded and way == DOWN)
+    state.size = 0
+    return PAUSED
+
+
+@inlined
+def _take_in(tables: Tables) -> bool:
+    """Read a packet into a free slot. False if there is none."""
+    state, spare = tables.state[0], len(tables.slots) - 1
+    if state.slot == NOTHING and state.free:
+        state.slot, state.free = tables.free_slots[state.free - 1], state.free - 1
+    elif state.slot == NOTHING and state.used < spare:
+        state.slot, state.used = state.used, state.used + 1
+    place = tables.slots[spare if state.slot == NOTHING else state.slot].ctypes.data + HEAD_BYTES
+    size = _read(state.device, wide(place), SLOT_BYTES - HEAD_BYTES)
+    state.overruns += size > 0 and state.slot == NOTHING
+    state.size = size * (size > 0 and state.slot != NOTHING)
+    state.read_s = _now_s(tables.scratch)
+    return bool(size > 0)
+
+
+@inlined
+def _deliver(tables: Tables) -> None:
+    state, first = tables.state[0], tables.heap[0]
+    for _ in range(_BURST):
+        now_s = _now_s(tables.scratch)
+        if not state.due or first.at_s > now_s:
+            return
+        if first.is_recorded:
+            _record(tables, wide(first.slot), wide(first.size), now_s)
+        place = wide(tables.slots[first.slot].ctypes.data + HEAD_BYTES)
+        state.overruns += _write(state.device, place, wide(first.size)) < 0
+        late = wide(np.ceil((now_s - first.at_s) / BIN_S))
+        tables.lateness[min(late, len(tables.lateness) - 1)] += 1
+        _pop(tables)
+
+
+@kernel
+def pump(tables: Tables, until_s: float) -> int:
+    """Relay until that time, or until Python must be asked something."""
+    state, scratch = tables.state[0], tables.scratch
+    while True:
+        has_more = True
+        for _ in range(_BURST):
+            asks = _admit(tables) if state.size else PAUSED
+            if asks != PAUSED:
+                return asks
+            has_more = _take_in(tables)
+            if not has_more:
+                break
+        _deliver(tables)
+        now_s = _now_s(scratch)
+        if now_s >= until_s:
+            return PAUSED
+        wait_s = min(tables.heap[0].at_s if state.due else np.inf, until_s) - now_s
+        if wait_s > 0 and not has_more:
+            wait_s -= _WAKING_S * (wait_s > 2 * _WAKING_S)
+            scratch[0], scratch[1] = divmod(wide(1e9 * wait_s) + 1, 10**9)
+            scratch[2] = state.device | _POLLIN << 32
+            _ppoll(wide(scratch.ctypes.data + 16), 1, wide(scratch.ctypes.data), 0)

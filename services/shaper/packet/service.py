@@ -1,0 +1,84 @@
+"""The packet shaper of a whole network, and of one link."""
+
+import os
+import time
+from pathlib import Path as FilePath
+
+from services.paths.model import RESOLVER, PathModel, Requester
+from services.paths.single_link import OneBounce, single_path
+from services.shaper.packet.relay import Ends, PacketRelay, WallClock
+from services.shaper.slices import Counters, Shaper
+from services.transport.fabric import Fabric, Traffic
+from services.wire import addresses
+from services.wire.addresses import DEVICE, FAR_END_HOST, RESOLVER_HOST, SHELL_HOST
+from services.wire.deployment import Endpoint
+from services.wire.header import ProxyHeader, TimeSlice
+from services.wire.plain import PlainWiring
+
+_LEAD_S = 0.002  # That packet was read a moment ago, and must not fall before the start.
+
+
+def device_drops(process: int) -> int:
+    """The packets that the device in a process's network had no room for."""
+    for line in FilePath(f"/proc/{process}/net/dev").read_text().splitlines():
+        name, _, counts = line.partition(":")
+        if name.strip() == DEVICE:
+            return int(counts.split()[3]) + int(counts.split()[11])
+    return 0
+
+
+class PacketShaper(Shaper):
+    def __init__(self, device: int) -> None:
+        self._device = device
+
+    async def start(self, wiring: PlainWiring) -> Endpoint:
+        self._callers = wiring.callers
+        return Endpoint(wiring.host, 0)
+
+    def clock(self, offset_s: float) -> WallClock:
+        return WallClock(offset_s)
+
+    def load(self, model: PathModel) -> None:
+        self._relay = PacketRelay(self._device, model, self._find, 0)
+
+    async def counters(self) -> Counters:
+        packets = self._relay.counts() | {"device_drops": device_drops(os.getpid())}
+        return Counters(self._relay.lateness(), self.traffic, packets)
+
+    async def admit_shell(self, time_slice: TimeSlice, user: int, pcap: int | None) -> None:
+        """From now on, the network's own address is a terminal of that user."""
+        site = self.deployment.node_count + user
+        self._callers.enter(SHELL_HOST, ProxyHeader(time_slice, site, Requester(site, 0), ""))
+        if pcap is not None:
+            self._relay.record_to(pcap)
+
+    def _find(self, low: int, high: int) -> Ends | None:
+        client, host = (low, high) if low == SHELL_HOST else (high, low)
+        node, deployment = host - addresses.FIRST_SERVER_HOST, self.deployment
+        if (header := self._callers.find(client)) is None or node == header.source:
+            return None
+        if host != RESOLVER_HOST and not 0 <= node < deployment.node_count:
+            return None
+        target, port = (
+            (RESOLVER, 0) if host == RESOLVER_HOST else (node, deployment.server(node)[1])
+        )
+        offset_s = header.time_slice.offset_s
+        return Ends(client, *self.path(header, target), offset_s, port, client == SHELL_HOST)
+
+
+def relay_one_link(device: int, model: PathModel, loss_seed: int) -> PacketRelay:
+    """Between the network's own address and its far end. The link's time 0 is its first packet."""
+    ends: list[Ends] = []
+
+    def find(low: int, high: int) -> Ends | None:
+        if (low, high) != (SHELL_HOST, FAR_END_HOST):
+            return None
+        if not ends:
+            clock = WallClock(_LEAD_S - time.monotonic())
+            fabric = Fabric(model, OneBounce(), "tcp", clock, Traffic())
+            ends.append(
+                Ends(low, fabric, single_path(fabric.paths), clock.offset_s, is_recorded=True)
+            )
+        return ends[0]
+
+    return PacketRelay(device, model, find, loss_seed)

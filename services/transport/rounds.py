@@ -1,0 +1,322 @@
+"""TCP on a path with loss, a queue or pauses: when each round leaves, and when it has all arrived.
+
+It is worked out as if the connection were alone, in times of leaving the bottleneck. A round is one
+flight of segments. The next begins a round trip after it did, or when the link is free.
+Holes are mended as by RACK and the tail loss probe (RFC 8985), and by timeouts (RFC 6298).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from placement.arrays import Floats
+from placement.jit import inlined, inner, kernel, record, wide
+from services.paths.draws import TICK_S
+from services.paths.loss import (
+    LOSSES,
+    Records,
+    follow_route,
+    is_lost_alone,
+    last_handover_s,
+    mix,
+    outage,
+    resumed_s,
+    take,
+    uniform,
+)
+from services.transport import congestion
+from services.transport.congestion import (
+    after_idling,
+    after_timeout,
+    bbr_round,
+    cubic_round,
+)
+from services.transport.segments import (
+    INITIAL_WINDOW,
+    MIN_TIMEOUT_S,
+    PACKET_BYTES,
+    RETRY_S,
+    SEGMENT_BYTES,
+    STALL_LIMIT_S,
+)
+
+_DUPLICATES = 3  # This many later segments show that one is lost.
+CONNECTION = record(
+    path=LOSSES,
+    **congestion.FIELDS,
+    **dict.fromkeys(("is_bbr", "is_warm", "is_idle", "has_timed_out"), "?"),
+    rounds="i8",
+    # This round, in segments:
+    flight="i8",
+    sent="i8",
+    lost="i8",
+    owed="i8",  # Those that it has yet to send again.
+    excused="i8",  # Its first ones, whose loss belongs to the last cut of the window.
+    first_lost="i8",  # After those, or −1.
+    standing="f8",  # In the queue as it begins.
+    surplus="f8",  # What each of its segments adds to the queue.
+    **dict.fromkeys(("gap_s", "round_s", "free_s", "resume_s"), "f8"),
+    # The last piece that was planned:
+    piece="i8",
+    **dict.fromkeys(("wire_bytes", "first_s", "arrival_s", "ready_s"), "f8"),
+)
+
+
+@inner
+def reset(tcp: Any, key: Any, source: int, at_s: float, is_bbr: bool, is_warm: bool) -> None:
+    """A new connection. Its draws follow from its terminal's key, its source and its moment."""
+    path = tcp.path
+    path.terminal_key, path.draws, path.run = key, 0, 0
+    path.key = mix(mix(key, source), wide(math.floor(at_s * 1e3 + 1 / np.pi)))
+    tcp.is_bbr, tcp.is_warm, tcp.is_idle, tcp.has_timed_out = is_bbr, is_warm, True, False
+    tcp.rounds = tcp.sent = tcp.owed = tcp.excused = 0
+    tcp.window, tcp.flight = INITIAL_WINDOW, INITIAL_WINDOW
+    tcp.frozen = tcp.peak = tcp.bandwidth = tcp.pace = tcp.full_bandwidth = tcp.flat_rounds = 0.0
+    tcp.min_rtt_s = tcp.threshold = tcp.epoch_s = np.inf
+    tcp.free_s = tcp.resume_s = tcp.arrival_s = -np.inf
+
+
+@inner
+def exchange_wait_s(
+    classes: Records, edges_s: Floats, tcp: Any, at_s: float, rtt_s: float
+) -> float:
+    """What pauses and lost replies add to a handshake or a DNS query that begins at that time."""
+    path, asked_s = tcp.path, at_s
+    follow_route(classes, path)
+    tcp.min_rtt_s = rtt_s
+    while True:
+        answered_s = resumed_s(path, resumed_s(path, asked_s) + rtt_s / 2)
+        if not is_lost_alone(classes, edges_s, path, answered_s) or asked_s > at_s + STALL_LIMIT_S:
+            return max(answered_s - (at_s + rtt_s / 2), 0.0)
+        asked_s += RETRY_S
+
+
+@inlined
+def _timeout_s(tcp: Any, rtt_s: float) -> float:
+    """The variance starts at half the round trip, and loses a quarter in each round."""
+    return float(rtt_s + max(MIN_TIMEOUT_S, 2 * rtt_s * 0.75 ** min(tcp.rounds, 32)))
+
+
+@inlined
+def _next_round_s(tcp: Any, rtt_s: float, packet_s: float) -> float:
+    return float(max(tcp.round_s + rtt_s + packet_s, tcp.free_s, tcp.resume_s))
+
+
+@inlined
+def _begin_round(tcp: Any, now_s: float, rtt_s: float, packet_s: float) -> None:
+    clocking = 0  # The acknowledgements that send this round. With none, it is one burst.
+    if tcp.sent:
+        due_s = _next_round_s(tcp, rtt_s, packet_s)
+        tcp.owed += tcp.lost
+        if tcp.has_timed_out:
+            after_timeout(tcp)
+            tcp.owed -= 1
+        elif tcp.is_bbr:
+            bbr_round(tcp, rtt_s, packet_s)
+        else:
+            cubic_round(tcp, now_s, rtt_s, packet_s)
+        if tcp.is_idle and now_s > due_s:
+            after_idling(tcp, now_s - tcp.free_s, _timeout_s(tcp, rtt_s))
+            tcp.owed = 0
+        else:
+            clocking, now_s = tcp.sent - tcp.lost, max(now_s, due_s)
+    elif tcp.is_warm:
+        tcp.window = tcp.threshold = max(np.ceil(rtt_s / packet_s) + 1, INITIAL_WINDOW)
+        tcp.flight, tcp.bandwidth, tcp.flat_rounds = int(tcp.window), 1 / packet_s, 3
+    tcp.min_rtt_s = min(tcp.min_rtt_s, rtt_s)
+    tcp.round_s = tcp.free_s = resumed_s(tcp.path, now_s)
+    clocking *= tcp.round_s == now_s
+    tcp.standing = max(clocking - 1 - rtt_s / packet_s, 0.0)
+    tcp.surplus, tcp.gap_s = max(1 - clocking / tcp.flight, 0.0), packet_s
+    if tcp.pace:  # Only BBR paces, and not its first flight.
+        tcp.gap_s = max(packet_s, 1 / tcp.pace)
+        tcp.surplus = min(tcp.surplus, max(1 - 1 / (tcp.pace * packet_s), 0.0))
+    tcp.rounds += 1
+    tcp.sent, tcp.lost, tcp.first_lost, tcp.has_timed_out, tcp.is_idle = 0, 0, -1, False, False
+
+
+@inlined
+def _overflow(tcp: Any, sent: int, packet_s: float) -> int:
+    """How many of the round's first segments find the queue full."""
+    room = min(tcp.path.queue_packets, tcp.path.queue_s / packet_s) + 1
+    return wide(max(min(tcp.standing, room) + sent * tcp.surplus - room, 0.0))
+
+
+@inlined
+def _note_lost(tcp: Any, first: int, end: int) -> None:
+    if end > tcp.excused:
+        first = max(first, tcp.excused)
+        tcp.first_lost = first if tcp.first_lost < 0 else min(first, tcp.first_lost)
+
+
+@inlined
+def _lose(
+    classes: Records, edges_s: Floats, tcp: Any, count: int, dropped: int
+) -> tuple[int, int, int]:
+    """Of the next segments: how many are lost, and the start and end of their last run."""
+    lost, start, end, done = 0, 0, 0, 0
+    while done < count:
+        run, is_lost = take(tcp.path, count - done)
+        if is_lost:
+            lost, start, end = lost + run, done, done + run
+            _note_lost(tcp, tcp.sent + start, tcp.sent + end)
+        done += run
+    done = 0
+    while tcp.path.is_replayed and done < count:
+        from_s, until_s = outage(classes, edges_s, tcp.path, tcp.free_s + done * tcp.gap_s)
+        first = wide(min(max(np.ceil((from_s - tcp.free_s) / tcp.gap_s), done), count))
+        done = wide(min(max(np.ceil((until_s - tcp.free_s) / tcp.gap_s), done + 1), count))
+        if first < done:
+            lost += done - first
+            _note_lost(tcp, tcp.sent + first, tcp.sent + done)
+            start, end = (first, done) if done >= end else (start, end)
+    if dropped:  # They are spread over the end, between segments that still find room.
+        _note_lost(
+            tcp, tcp.sent + count - min(wide(dropped / tcp.surplus), count), tcp.sent + count
+        )
+        start, end = count - (dropped if tcp.surplus == 1 else 1), count
+    return min(lost + dropped, count), start, end
+
+
+@inlined
+def _noticed_s(tcp: Any, run: int, later: int, is_last: bool, left_s: float, rtt_s: float) -> float:
+    """When a run of holes is sent again. It had left at `left_s`, before `later` of its round."""
+    if later >= _DUPLICATES:
+        return float(left_s + _DUPLICATES * tcp.gap_s + rtt_s)
+    if later:
+        return float(left_s + tcp.gap_s + 1.25 * rtt_s)
+    if tcp.lost < tcp.sent and not is_last:  # The next round shows it.
+        return float(max(tcp.round_s + rtt_s, left_s) + _DUPLICATES * tcp.gap_s + rtt_s)
+    if run < tcp.lost < tcp.sent:  # So does the mending of an earlier hole.
+        return left_s + 2 * rtt_s
+    timeout_s = _timeout_s(tcp, rtt_s)
+    if run == 1:  # A lone segment may just be waiting for a delayed acknowledgement.
+        return left_s + timeout_s
+    probe_s = min((2 + (tcp.lost < tcp.sent)) * rtt_s, timeout_s)
+    return left_s + probe_s + rtt_s * math.floor(math.log2(run))
+
+
+@inlined
+def _mended_s(
+    classes: Records, edges_s: Floats, tcp: Any, at_s: float, is_flowing: bool, rtt_s: float
+) -> float:
+    """When the round's holes get through, if they are first sent again at that time; or inf."""
+    path, timeout_s, give_up_s = tcp.path, _timeout_s(tcp, rtt_s), at_s + STALL_LIMIT_S
+    holes = 1 if tcp.lost == tcp.sent else tcp.lost
+    while at_s < give_up_s:
+        is_out = outage(classes, edges_s, path, at_s)[0] <= at_s
+        if not is_out and uniform(path) < (1 - path.share) ** holes:
+            return at_s
+        if not is_out and (is_flowing or holes > 1):
+            at_s += rtt_s
+        else:
+            at_s, timeout_s, tcp.has_timed_out = at_s + timeout_s, 2 * timeout_s, True
+        holes, is_flowing = wide(holes * path.share) + 1, is_flowing and not tcp.has_timed_out
+    return np.inf
+
+
+@inlined
+def _send(
+    classes: Records, edges_s: Floats, tcp: Any, new: int, left: int, rtt_s: float, packet_s: float
+) -> float:
+    """Send what is owed, then new segments, with `left` more to come. Returns their arrival."""
+    resent = min(tcp.owed, tcp.flight - tcp.sent)
+    count, began_s, tcp.owed = resent + new, tcp.free_s, tcp.owed - resent
+    dropped = _overflow(tcp, tcp.sent + count, packet_s) - _overflow(tcp, tcp.sent, packet_s)
+    lost, start, end = _lose(classes, edges_s, tcp, count, dropped)
+    tcp.sent, tcp.lost = tcp.sent + count, tcp.lost + lost
+    tcp.wire_bytes += (count - dropped - new) * PACKET_BYTES
+    tcp.free_s += (count - dropped) * tcp.gap_s
+    if tcp.path.pause_s and last_handover_s(tcp.path, tcp.free_s) > began_s:
+        tcp.free_s += tcp.path.pause_s
+    through_s = tcp.free_s
+    if lost:
+        later = count - end + min(left, tcp.flight - tcp.sent)
+        left_s = tcp.free_s - (count - end) * tcp.gap_s
+        noticed_s = _noticed_s(tcp, end - start, later, not left, left_s, rtt_s)
+        is_silent = tcp.lost == tcp.sent and not later
+        is_flowing = left > tcp.flight and not is_silent
+        mended_s = _mended_s(classes, edges_s, tcp, noticed_s, is_flowing, rtt_s)
+        if tcp.has_timed_out or is_silent:
+            tcp.resume_s = mended_s + rtt_s * tcp.has_timed_out
+        through_s = max(through_s, mended_s + packet_s)
+    if tcp.first_s == np.inf:
+        tcp.first_s = (through_s if lost and not start else began_s + packet_s) + rtt_s / 2
+    return float(through_s + rtt_s / 2)
+
+
+@inner
+def plan_piece(
+    classes: Records,
+    edges_s: Floats,
+    tcp: Any,
+    now_s: float,
+    until_s: float,
+    rtt_s: float,
+    rate: float,
+    queued: int,
+    most: int,
+) -> None:
+    """Work out the sending of up to `most` of the queued bytes, at a rate in bytes a second.
+
+    It takes one round, and more if they begin while the delay holds and before `until_s`.
+    """
+    follow_route(classes, tcp.path)
+    packet_s, rtt_s = PACKET_BYTES / rate, max(rtt_s, 1e-6)
+    until_s = min(until_s, now_s + TICK_S - (now_s + tcp.path.phase_s) % TICK_S)
+    most = queued if most >= queued else max(most // SEGMENT_BYTES, 1) * SEGMENT_BYTES
+    tcp.piece, tcp.wire_bytes, tcp.first_s, tcp.ready_s = 0, 0.0, np.inf, now_s
+    while True:
+        is_over = tcp.is_idle and (not tcp.rounds or now_s >= _next_round_s(tcp, rtt_s, packet_s))
+        if is_over or tcp.sent >= tcp.flight:
+            _begin_round(tcp, tcp.ready_s, rtt_s, packet_s)
+        tcp.free_s, tcp.is_idle = max(tcp.free_s, now_s), False
+        size = min(
+            min(most, queued) - tcp.piece, max(tcp.flight - tcp.sent - tcp.owed, 0) * SEGMENT_BYTES
+        )
+        new, tcp.piece = -(-size // SEGMENT_BYTES), tcp.piece + size
+        left = -(-(queued - tcp.piece) // SEGMENT_BYTES)
+        unused_s = (new - size / SEGMENT_BYTES) * packet_s  # Of a last segment that is not full.
+        arrival_s = _send(classes, edges_s, tcp, new, left, rtt_s, packet_s) - unused_s
+        tcp.arrival_s, tcp.is_idle = max(tcp.arrival_s, arrival_s), not left
+        is_full = tcp.sent >= tcp.flight
+        tcp.ready_s = _next_round_s(tcp, rtt_s, packet_s) if is_full else tcp.free_s - unused_s
+        has_ended = tcp.piece >= min(most, queued) or (tcp.piece and tcp.ready_s >= until_s)
+        if has_ended or tcp.arrival_s == np.inf:
+            tcp.wire_bytes += tcp.piece * PACKET_BYTES / SEGMENT_BYTES
+            return
+
+
+@kernel
+def open_connection(
+    classes: Records,
+    edges_s: Floats,
+    own: Records,
+    source: int,
+    at_s: float,
+    rtt_s: float,
+    is_bbr: bool,
+    is_warm: bool,
+) -> float:
+    """`reset` and `exchange_wait_s` for Python, on an array of one whose key and hops are set."""
+    reset(own[0], own[0].path.terminal_key, source, at_s, is_bbr, is_warm)
+    return 0.0 if is_warm else exchange_wait_s(classes, edges_s, own[0], at_s, rtt_s)
+
+
+@kernel
+def next_piece(
+    classes: Records,
+    edges_s: Floats,
+    own: Records,
+    now_s: float,
+    until_s: float,
+    rtt_s: float,
+    rate: float,
+    queued: int,
+    most: int,
+) -> tuple[int, float, float, float, float, int]:
+    """`plan_piece` for Python."""
+    tcp = own[0]
+    plan_piece(classes, edges_s, tcp, now_s, until_s, rtt_s, rate, queued, most)
+    return tcp.piece, tcp.wire_bytes, tcp.first_s, tcp.arrival_s, tcp.ready_s, tcp.flight

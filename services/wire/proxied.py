@@ -1,0 +1,76 @@
+"""Sockets that go through the stream shaper, with a proxy header in front of all that they send."""
+
+import asyncio
+import itertools
+
+from services.status import RequestFailed, Status
+from services.wire.addresses import LOOPBACK, server_address
+from services.wire.datagrams import Address, open_datagrams_with_headers, udp_port
+from services.wire.deployment import Deployment, Endpoint
+from services.wire.header import CONNECTED, ProxyHeader
+from services.wire.listener import listen_for_headers, port_of
+from services.wire.wiring import READ_BYTES, Accept, Respond, Streams
+
+_DNS_TIMEOUT_S = 60.0  # The shaper loses nothing. This only keeps a run from hanging.
+
+
+class ProxiedWiring:
+    """One UDP socket serves all the queries of a process."""
+
+    network = LOOPBACK
+
+    @staticmethod
+    async def opened(host: str, secret: str) -> "ProxiedWiring":
+        wiring = ProxiedWiring(host, secret)
+        wiring._socket = await open_datagrams_with_headers(wiring._received, host, secret)
+        return wiring
+
+    def __init__(self, host: str, secret: str) -> None:
+        self.host, self.secret, self._numbers = host, secret, itertools.count()
+        self._waiting: dict[int, asyncio.Future[bytes]] = {}
+        self._servers: list[asyncio.Server] = []
+        self._socket: asyncio.DatagramTransport
+
+    async def listen(self, accept: Accept) -> int:
+        self._servers.append(server := await listen_for_headers(self.host, self.secret, accept))
+        return port_of(server)
+
+    async def listen_for_dns(self, accept: Accept, respond: Respond) -> tuple[int, int]:
+        def received(header: ProxyHeader, query: bytes, sender: Address) -> None:
+            udp.sendto(header.encode(self.secret) + respond(header, query), sender)
+
+        udp = await open_datagrams_with_headers(received, self.host, self.secret)
+        return await self.listen(accept), udp_port(udp)
+
+    async def connect(self, deployment: Deployment, header: ProxyHeader, server: int) -> Streams:
+        host, port, _ = deployment.shaper
+        reader, writer = await asyncio.open_connection(host, port, limit=READ_BYTES)
+        try:
+            writer.write(header._replace(target=server_address(server)).encode(self.secret))
+            if await reader.readline() != CONNECTED:
+                raise RequestFailed(Status.UNREACHABLE)
+        except BaseException:
+            writer.close()
+            raise
+        return reader, writer
+
+    async def ask_dns(self, deployment: Deployment, header: ProxyHeader, query: bytes) -> bytes:
+        return await self.ask(deployment.shaper, header, query)
+
+    async def ask(self, whom: Endpoint, header: ProxyHeader, query: bytes) -> bytes:
+        number = next(self._numbers)
+        self._waiting[number] = asyncio.get_running_loop().create_future()
+        heading = header._replace(query=number).encode(self.secret)
+        self._socket.sendto(heading + query, (whom.host, whom.udp_port))
+        try:
+            async with asyncio.timeout(_DNS_TIMEOUT_S):
+                return await self._waiting[number]
+        except TimeoutError:
+            return b""
+        finally:
+            del self._waiting[number]
+
+    def _received(self, header: ProxyHeader, reply: bytes, sender: Address) -> None:
+        future = self._waiting.get(header.query)
+        if future is not None and not future.done():
+            future.set_result(reply)

@@ -1,0 +1,124 @@
+"""TCP under loss, queues and pauses, against hand calculations and the literature's formulas."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.tcp import model_ms, reference_rows
+from services.paths.model import Loss, Queue
+from tests.services.bench import Download, download_s, fabric, model
+
+RTT_S, RATE_BPS, SEGMENT = 0.1, 120e6, 1448
+PACKET_S = 1500 * 8 / RATE_BPS
+
+
+def impaired(congestion="cubic", rate_bps=RATE_BPS, **changes):
+    plain = model(RTT_S, rate_bps, congestion=congestion, start_epoch_s=12.0)  # Handovers at 0, 15…
+    return replace(plain, classes=(replace(plain.classes[0], **changes), *plain.classes[1:]))
+
+
+def dark(*edges_s):
+    return impaired(loss=Loss(outages_s=edges_s, period_s=1000.0))
+
+
+def times_s(path_model, size, count):
+    links = fabric(path_model)
+    downloads = [Download(links, size, terminal) for terminal in range(count)]
+    links.clock.run()
+    return np.array([download.ended_s for download in downloads])
+
+
+@pytest.mark.parametrize("size", [100, 16_384, 500_000])
+def test_with_nothing_lost_it_is_the_model_of_slow_start(size):
+    roomy = impaired(queue=Queue(packets=5000))
+    assert download_s(roomy, size) == pytest.approx(download_s(model(RTT_S, RATE_BPS), size))
+
+
+def test_a_lost_handshake_waits_a_second():
+    assert download_s(dark(0.04, 0.06), SEGMENT) == pytest.approx(1 + 2 * RTT_S + PACKET_S)
+
+
+def test_a_hole_costs_a_round_trip_and_a_lost_last_segment_a_timeout():
+    # The response leaves at 0.15 s, a segment each 0.1 ms.
+    hole, tail = (dark(at_s, at_s + PACKET_S) for at_s in (0.15015, 0.15085))
+    assert download_s(hole, 10 * SEGMENT) == pytest.approx(3 * RTT_S, abs=2e-3)
+    assert download_s(tail, 10 * SEGMENT) == pytest.approx(3 * RTT_S + 0.2, abs=2e-3)
+
+
+def test_timeouts_double_through_an_outage_and_a_long_one_breaks_the_download():
+    # A probe at 0.35 s, and then timeouts of 0.3, 0.6 and 1.2 s.
+    assert download_s(dark(0.1, 2.0), 2 * SEGMENT) == pytest.approx(2.6, abs=0.11)
+    download = Download(links := fabric(dark(0.1, 200.0)), 2 * SEGMENT)
+    links.clock.run()
+    assert download.broken_s == pytest.approx(30.15) and not download.arrivals
+
+
+def test_a_handover_holds_a_handshake_and_a_transfer_for_its_length():
+    paused = impaired(rate_bps=12e6, pause_s=0.3)
+    unpaused = impaired(rate_bps=12e6, queue=Queue(packets=10**5))
+    assert download_s(paused, SEGMENT) - download_s(unpaused, SEGMENT) == pytest.approx(0.3)
+    assert download_s(paused, 30_000_000) - download_s(unpaused, 30_000_000) == pytest.approx(
+        0.6, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("share", [0.002, 0.01])
+def test_a_long_cubic_transfer_has_about_the_rate_of_mathis(share):
+    """RFC 9438, table 1: at these windows CUBIC is as Reno, with 1.2 / √p segments a round trip."""
+    size = 40_000_000
+    window = size / SEGMENT * RTT_S / times_s(impaired(loss=Loss(share)), size, 10).mean()
+    assert window == pytest.approx(1.22 / math.sqrt(share), rel=0.3)
+
+
+def test_bbr_hardly_slows_and_bursts_hurt_cubic_less_than_single_losses():
+    def median_s(*arguments, **changes):
+        return np.median(times_s(impaired(*arguments, **changes), 20_000_000, 15))
+
+    assert (
+        median_s("bbr", loss=Loss(0.01)) < 1.5 * median_s("bbr") < 0.2 * median_s(loss=Loss(0.01))
+    )
+    assert median_s(loss=Loss(0.01, burst=8)) < 0.7 * median_s(loss=Loss(0.01))
+
+
+def test_a_short_queue_slows_a_download_whether_given_in_packets_or_time():
+    packets, seconds = Queue(packets=20), Queue(seconds=20 * PACKET_S)
+    short = download_s(impaired(queue=packets), 5_000_000)
+    assert short == pytest.approx(download_s(impaired(queue=seconds), 5_000_000), rel=0.05)
+    assert short > 2 * download_s(model(RTT_S, RATE_BPS), 5_000_000)
+
+
+def test_the_share_of_lost_handshakes_is_the_links_and_the_seed_decides_which():
+    lossy = impaired(loss=Loss(0.1))
+    first, again, other = (times_s(replace(lossy, seed=s), 10, 3000) for s in (1, 1, 2))
+    assert (first > 1.1).mean() == pytest.approx(0.1, abs=0.02)
+    assert (first == again).all() and (first != other).any()
+
+
+def test_downloads_on_one_terminal_still_share_its_rate():
+    links = fabric(impaired(rate_bps=12e6, loss=Loss(1e-4)))
+    downloads = [Download(links, 3_000_000) for _ in range(4)]
+    links.clock.run()
+    assert max(d.ended_s for d in downloads) == pytest.approx(
+        4 * 3e6 * 1500 / 1448 / 1.5e6, rel=0.08
+    )
+
+
+def test_small_pieces_arrive_as_whole_rounds_do():
+    lossy = impaired(loss=Loss(0.005))
+    whole, cut = (
+        [download_s(lossy, 10**6, terminal=n, piece=piece) for n in range(30)]
+        for piece in (2**40, 5000)
+    )
+    assert np.median(cut) == pytest.approx(np.median(whole), rel=0.15)
+
+
+def test_it_is_within_a_fifth_of_linux(reference_data):
+    rows = reference_rows("linux-tcp-loss.csv")
+    assert rows
+    for case, row in rows.items():
+        expected = float(row["median_ms"]), float(row["p90_ms"])
+        assert np.percentile(model_ms(case, 1000), [50, 90]) == pytest.approx(expected, rel=0.2), (
+            case
+        )
