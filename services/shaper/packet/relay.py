@@ -117,7 +117,7 @@ class PacketRelay:
         self._thread.join()
 
     def lateness(self) -> dict[str, float]:
-        bins = self._tables.lateness
+        bins = self._tables.lateness.copy()  # The loop may be adding to it.
         return Lateness(Counter({int(n): int(bins[n]) for n in np.flatnonzero(bins)})).summary()
 
     def counts(self) -> dict[str, int]:
