@@ -3,7 +3,7 @@ SCENARIO ?= scenarios/web_top50.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-compose test-docs test-install lint format bench paper docs
+.PHONY: run test test-compose test-docs test-install lint format bench paper docs tables
 
 run: .venv/.run
 	$(BIN)/orbitcdn run $(SCENARIO)
@@ -42,6 +42,10 @@ paper: .venv/.run
 
 docs: .venv/.run
 	$(BIN)/python -m tools.scenario_reference
+
+# Writes the docs' tables of results from what the targets above have left in results/.
+tables: .venv/.run
+	$(BIN)/python -m tools.result_tables
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("orbitcdn needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -24,13 +24,14 @@ x-worker: &worker
   volumes: ["secret:/run/orbitcdn:ro"]
 
 # These start as root only to hand ./results to this folder's owner, and then become that user.
+# Until then they keep DAC_OVERRIDE, for a folder that is closed to others. `z` is for SELinux.
 x-as-the-owner: &as-the-owner
   <<: *container
   build: .
   user: "0:0"
-  cap_drop: [AUDIT_WRITE, DAC_OVERRIDE, FOWNER, FSETID, KILL, MKNOD, NET_BIND_SERVICE, NET_RAW,
+  cap_drop: [AUDIT_WRITE, FOWNER, FSETID, KILL, MKNOD, NET_BIND_SERVICE, NET_RAW,
              SETFCAP, SETPCAP, SYS_CHROOT]
-  volumes: [".:/project:ro", "./results:/project/results", "secret:/run/orbitcdn"]
+  volumes: [".:/project:ro,z", "./results:/project/results:z", "secret:/run/orbitcdn"]
 
 services:
   controller:

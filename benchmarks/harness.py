@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 MISSED: list[str] = []
+SHOWN: list[dict[str, object]] = []
 
 
 def isolated(function: Callable[..., T], *args: Any) -> tuple[T, float]:
@@ -42,4 +43,5 @@ def show(
         verdict = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
     if "MISSED" in verdict:
         MISSED.append(label.strip())
+    SHOWN.append({"label": label, "value": float(value), "unit": unit, "verdict": verdict})
     print(f"{label:<66}{value:>12,.2f} {unit:<7}{verdict}", flush=True)

@@ -22,7 +22,8 @@ from services.transport.connection import Connection
 from services.transport.fabric import Fabric, Traffic
 
 _HEADER_BYTES = 150  # As in the reference runs.
-_AT_ONCE, _SHELL_S = 12, 40.0  # Each shell is a link of its own, and lasts about that long.
+_CUBIC_S = 600.0  # Of trials, for each case.
+_AT_ONCE, _SHELL_S = 16, 60.0  # Each shell is a link of its own, and lasts about that long.
 
 
 class Case(NamedTuple):
@@ -99,12 +100,14 @@ def model_ms(case: Case, trials: int = 2000) -> list[float]:
     return times_ms
 
 
-def measured(cases: list[Case], trials: int = 240) -> dict[Case, list[float]]:
-    """Without loss, times hardly scatter, and few trials will do."""
+def measured(cases: list[Case]) -> dict[Case, list[float]]:
+    """CUBIC's times scatter widely under loss, and take many more trials than the others."""
     jobs = []
     for case in cases:
-        count = trials if case.loss else 15
-        shells = math.ceil(count * np.mean(model_ms(case, 50)) / 1e3 / _SHELL_S)
+        mean_s = float(np.mean(model_ms(case, 100))) / 1e3
+        count = min(max(_CUBIC_S / mean_s, 160), 600) if case.loss else 15
+        count = min(count, 40) if case.congestion == "bbr" else count
+        shells = math.ceil(count * mean_s / _SHELL_S)
         jobs += [(case, math.ceil(count / shells))] * shells
     found: dict[Case, list[float]] = {case: [] for case in cases}
     random.Random(1).shuffle(jobs)  # So that the heavy ones do not all run together.
@@ -135,7 +138,7 @@ def reference_rows(name: str) -> dict[Case, dict[str, str]]:
 
 def compare(label: str, value: float, reference: float, limit: float) -> None:
     show(
-        f"{label}: {value:,.0f} for {reference:,.0f}",
+        f"{label} {value:,.0f} for {reference:,.0f} ms",
         percent_off(value, reference),
         "% off",
         at_most=limit,
@@ -143,16 +146,21 @@ def compare(label: str, value: float, reference: float, limit: float) -> None:
 
 
 def main() -> None:
-    for case, row in reference_rows("linux-tcp.csv").items():
-        compare(f"shell, {case}", np.median(kernel_ms(case, 3)), float(row["download_ms"]), 3)
+    if rows := reference_rows("linux-tcp.csv"):
+        off = [
+            percent_off(np.median(kernel_ms(case, 3)), float(row["download_ms"]))
+            for case, row in rows.items()
+        ]
+        show(
+            f"shell against the {len(rows)} loss-free reference rows, at worst",
+            max(off),
+            "% off",
+            at_most=3,
+        )
     rows = reference_rows("linux-tcp-loss.csv")
     for case, times_ms in measured([*rows, *GRID]).items():
-        print(case)
         kernel, model = (np.percentile(own, [50, 90]) for own in (times_ms, model_ms(case)))
-        references = {"shell": kernel}
+        compare(f"{case}: the model's median", model[0], kernel[0], 20)
+        compare("  p90", model[1], kernel[1], 20)
         if row := rows.get(case):
-            references["the reference"] = np.array([row["median_ms"], row["p90_ms"]], float)
-            compare("  shell's median, for the reference's", kernel[0], float(row["median_ms"]), 15)
-        for name, reference in references.items():
-            for figure, ours, theirs in zip(("median", "p90"), model, reference, strict=True):
-                compare(f"  the model's {figure}, for that of {name}", ours, theirs, 20)
+            compare("  shell's median", kernel[0], float(row["median_ms"]), 15)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import stat
 import sys
 import threading
 import time
@@ -29,6 +30,8 @@ def _become_the_owner() -> None:
     if user == 0:
         if Path("/proc/self/uid_map").read_text().split()[:2] != ["0", "0"]:
             return  # Under a rootless engine, this "root" is the host's user.
+        if not project.st_mode & stat.S_IXOTH:
+            return  # The project is root's, and nobody else may read it.
         user = group = _IMAGE_USER
     if results.is_dir() and results.stat().st_uid in (0, _IMAGE_USER):
         os.chown(results, user, group)

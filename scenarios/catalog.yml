@@ -5,7 +5,7 @@ sweeps:
   - name: storage
     scenario: catalog_top50.yaml
     vary:
-      - {name: storage, key: storage.satellite, values: [1MB, 5MB, 25MB, 100MB, 400MB]}
+      - {name: storage, key: storage.satellite, values: [25MB, 100MB, 400MB, 1600MB]}
 
   - name: assumptions
     scenario: catalog_top50.yaml

@@ -7,7 +7,9 @@ import pytest
 from benchmarks import harness
 
 
-def test_a_missed_target_fails_the_benchmarks(monkeypatch):
+def test_a_missed_target_fails_the_benchmarks(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
     def run(value):
         startup = SimpleNamespace(
             __doc__="Slow.", main=lambda: harness.show("slow", value, at_most=1)

@@ -1,7 +1,7 @@
 """Read outside data as typed values: units, sites, orbits, request logs and link measurements.
 
-`orbits`, `sites`, `requests` and `links` each read one kind of file, with the parts in `text`.
-`inspection` tells which kind a file is. Bad input raises `InputError`.
+`orbits`, `sites`, `requests`, `links` and `video` each read one kind of file, with the parts in
+`text`. `kinds` tells which kind a table is. Bad input raises `InputError`.
 """
 
 from traces.errors import InputError
@@ -25,10 +25,12 @@ from traces.text.units import (
     parse_rate_bps,
     parse_size_bytes,
 )
+from traces.video import Ladder, read_video
 
 __all__ = [
     "SITE_SETS",
     "InputError",
+    "Ladder",
     "MeanElements",
     "Orbits",
     "Place",
@@ -54,4 +56,5 @@ __all__ = [
     "read_requests",
     "read_sites",
     "read_text",
+    "read_video",
 ]

@@ -25,6 +25,10 @@ def error_at(path: StrPath, line: int | None, cause: object) -> InputError:
     return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
+def has_address(text: str) -> bool:
+    return bool(_ADDRESS.search(text))
+
+
 def without_addresses(text: str) -> str:
     """The text with IP addresses masked, since one from a log may be a client's."""
     return _ADDRESS.sub("[address]", text)

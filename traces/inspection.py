@@ -1,34 +1,27 @@
 """Say what a file is and what its reader makes of it."""
 
-import re
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise
-from statistics import median
 from typing import Any
 
 import numpy as np
 
-from traces.errors import StrPath, quoted
-from traces.links.measurements import TOOL_KINDS, link_format, read_series
+from traces.errors import InputError, StrPath, quoted
+from traces.kinds import kind_of_table
+from traces.links.measurements import Choice, link_format, read_series
 from traces.links.series import UNITS, Series
-from traces.links.table_column import candidates, named_column, scale_of
+from traces.links.table_column import candidates
 from traces.orbits.satellites import Orbits, read_orbits
 from traces.requests.demand import OUTSIDE_TOP, RequestLog, read_requests
-from traces.sites.site_lists import sites_in
+from traces.sites.site_lists import read_sites
 from traces.text.decoding import InputFile
-from traces.text.formats import open_table
+from traces.text.formats import TOOLS, WANTED, open_table
 from traces.text.headings import rate_unit_bps
-from traces.text.numbers import is_number
-from traces.text.tables import MAX_TIME_S, Table
+from traces.text.tables import MAX_TIME_S, Columns, Table
 from traces.text.tally import NothingUsableError, Tally
-from traces.text.units import split_quantity
+from traces.video import Ladder, read_video
 
-_KINDS = TOOL_KINDS | {"tle": "orbits", "capture": "requests", "access-log": "requests"}
 _LISTED = 10
-_TIME_OR_QUANTITY = re.compile(r"[\d.,]{1,30}(?:[-/: ]\d| ?[A-Za-zµ/]{1,8}$)")
-_FRACTION = re.compile(r"[-+]?\d{1,3}[.,]\d+")
-_WHOLE = re.compile(r"-?[0-9]{1,20}")
 
 
 def inspect_file(
@@ -37,6 +30,9 @@ def inspect_file(
     column: str | int | None = None,
     hop: int | None = None,
     unit: str | None = None,
+    kind: str | None = None,
+    columns: Columns | None = None,
+    size_unit: str | None = None,
 ) -> dict[str, Any]:
     """Say what kind of data a file holds, and what its reader makes of it.
 
@@ -45,102 +41,70 @@ def inspect_file(
         column: For a table of link measurements, the column's heading, or its number from 1.
         hop: For traceroute output, the hop to read.
         unit: For a table of link measurements, the column's unit.
+        kind: Read it as `latency`, `bandwidth`, `requests`, `sites`, `orbits` or `video`.
+        columns: For a table, the heading or number of each role, such as `time` or `lat`.
+        size_unit: For a table of requests, the unit of its sizes.
 
     Returns:
         A report that JSON can hold. It always has kind, format, count, skipped, reasons,
-        first_seen and notes, and figures that depend on the kind. A file that is understood but
-        holds nothing usable has a count of 0 and a note that says so.
+        first_seen, notes and warnings, and figures that depend on the kind. A file that is
+        understood but holds nothing usable has a count of 0, and an `error` that says why.
 
     Raises:
         InputError: The file is unreadable, of no known kind or ambiguous, or an option does not
             fit it.
     """
-    file = InputFile(path)
-    found = link_format(file, column, unit)
-    table = None if found in _KINDS else open_table(file, found, "a file of data")
-    kind = _kind_of_table(table, column, unit) if table else _KINDS[found]
+    if kind not in (None, *WANTED):
+        raise InputError(f"{quoted(kind)} is no kind of file; choose from {', '.join(WANTED)}")
+    file, choice = InputFile(path), Choice(column, hop, unit, columns)
+    found = link_format(file, choice)
+    table = None if found in TOOLS else open_table(file, found, kind)
+    kind = kind or (kind_of_table(table, choice, size_unit) if table else TOOLS[found][1])
     if kind not in UNITS and (column, hop, unit) != (None, None, None):
         raise file.error(f"this holds {kind}; column, hop and unit are for link measurements")
+    if (size_unit and kind != "requests") or (columns and kind in ("orbits", "video")):
+        raise file.error(f"this holds {kind}; leave out columns and size_unit")
     try:
         if kind in UNITS:
-            report = _of_series(read_series(file, kind, column, hop, unit))
-            if table and kind == "latency" and (rates := candidates(table, "bandwidth")):
-                report["notes"].append(f"Column {quoted(table.header[rates[0]])} holds bandwidth.")
+            report = _of_series(read_series(file, kind, choice))
+            report["notes"] += _other_measure(table, kind) if table else []
             return report
-        if table and kind == "sites":
-            sites = sites_in(table)
+        if kind == "sites":
+            sites = read_sites(path, columns=columns)
             return _of_tally(sites.tally) | {"names": [p.name for p in sites.places[:_LISTED]]}
         if kind == "orbits":
             return _of_orbits(read_orbits(path))
-        return _of_requests(read_requests(path, top=_LISTED, bin_s=MAX_TIME_S))
+        if kind == "video":
+            return _of_video(read_video(path))
+        return _of_requests(
+            read_requests(path, top=_LISTED, bin_s=MAX_TIME_S, columns=columns, size_unit=size_unit)
+        )
     except NothingUsableError as error:
         verdict = f"{error.cause[0].upper()}{error.cause[1:]}."
         report = _of_tally(replace(error.tally, notes=(verdict, *error.tally.notes)))
         if kind in UNITS:
             report |= {"median": None, "unit": UNITS[kind], "lost": error.lost}
-        return report
+        return report | {"error": str(error)}
 
 
-def _kind_of_table(table: Table, column: str | int | None, unit: str | None) -> str:
-    def has(*roles: str) -> bool:
-        return all(table.find(role) is not None for role in roles)
-
-    if unit is not None:
-        return "bandwidth" if scale_of(unit, "bandwidth") else "latency"
-    if column is not None:
-        return _kind_of_column(table, named_column(table, column))
-    if not table.header:
-        return _kind_without_header(table)
-    measure = next((kind for kind in UNITS if candidates(table, kind)), None)
-    if has("mean_motion"):
-        return "orbits"
-    if has("time", "content"):
-        return "requests"
-    if measure and (has("time") or not (has("lat") or has("name"))):
-        return measure
-    if has("time", "id") and not has("lat"):
-        return "requests"
-    if has("lat") or has("lon") or has("name"):
-        return "sites"
-    raise table.file.error(
-        "this is not a known kind of file (for a measurement, give column and unit); "
-        + table.describe_columns()
-    )
+def _other_measure(table: Table, kind: str) -> list[str]:
+    other = "bandwidth" if kind == "latency" else "latency"
+    if table.format == "starlink-grpc-tools" and other == "bandwidth":
+        return ["A dish's throughput is the traffic that it carried. The file holds no capacity."]
+    return [
+        f"Column {table.label(column)} holds {other}; see it with --as {other}."
+        for column in candidates(table, other)[:1]
+        if other == "latency" or rate_unit_bps(table.header[column])
+    ]
 
 
-def _kind_of_column(table: Table, column: int) -> str:
-    heading = table.header[column] if table.header else ""
-    unit = split_quantity("".join(table.values(column)[:1]))[1]
-    alone = Table(table.file, [heading], 1)
-    rate = rate_unit_bps(heading) or scale_of(unit, "bandwidth") or candidates(alone, "bandwidth")
-    return "bandwidth" if rate else "latency"
-
-
-def _kind_without_header(table: Table) -> str:
-    filled = [column for column in range(table.width) if table.values(column)]
-    if not filled:
-        raise table.file.error("the file holds no data")
-    if worded := [column for column in filled if _is_worded(table.values(column))]:
-        fractional = any(map(_FRACTION.fullmatch, table.sample[len(table.sample) // 2][1:]))
-        return "requests" if worded[0] and len(filled) >= 3 and not fractional else "sites"
-    if len(filled) >= 3 and _is_lrb(table):
-        return "requests"
-    return _kind_of_column(table, filled[-1])
-
-
-def _is_worded(cells: list[str]) -> bool:
-    """Whether most cells are neither numbers, quantities nor times."""
-    return 2 * sum(is_number(c) or bool(_TIME_OR_QUANTITY.match(c)) for c in cells) <= len(cells)
-
-
-def _is_lrb(table: Table) -> bool:
-    """Whether rows are `time id size`, not `time sequence ms`: ids jump, or sizes are large."""
-    rows = [cells for cells in table.sample if _WHOLE.fullmatch(cells[2]) and ":" not in cells[1]]
-    if len(rows) <= 0.6 * len(table.sample):
-        return False
-    ids = [int(cells[1]) if _WHOLE.fullmatch(cells[1]) else -1 for cells in rows]
-    rising = sum(later > earlier for earlier, later in pairwise(ids))
-    return rising < 0.9 * (len(rows) - 1) or median(int(cells[2]) for cells in rows) > 1000
+def _of_video(ladder: Ladder) -> dict[str, Any]:
+    return _of_tally(ladder.tally) | {
+        "ladder_mbps": [rate / 1e6 for rate in ladder.rates_bps],
+        "chunk_s": ladder.chunk_s,
+        "chunks": ladder.chunks,
+        "size_bytes": ladder.chunk_bytes and [sum(level) for level in ladder.chunk_bytes],
+    }
 
 
 def _of_tally(tally: Tally) -> dict[str, Any]:
@@ -152,6 +116,7 @@ def _of_tally(tally: Tally) -> dict[str, Any]:
         "reasons": dict(tally.reasons),
         "first_seen": dict(tally.first_seen),
         "notes": list(tally.notes),
+        "warnings": list(tally.doubts),
     }
 
 

@@ -264,7 +264,7 @@ def _built(scenario: Scenario) -> Inputs:
     _check_methods(scenario)
     notices.credit(_PAPER)
     with scenario.blame("workload", "video"):
-        video = None if workload.video is None else build_video(workload.video)
+        video = None if workload.video is None else build_video(workload.video, notices)
     spec, users = build_spec(scenario, notices)
     scenario = as_catalog_if_needed(scenario, len(users), notices)
     settings = scenario.settings

@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 
 import traces
+from emulator.inputs.notices import Notices
 from emulator.inputs.seeds import generator
 from emulator.scenario import limits
 from emulator.scenario.schema import Settings
@@ -21,9 +22,24 @@ _SIZE_FILE_BYTES = 2**24
 _RATE_TOLERANCE = 3  # Real chunks vary, but a level's mean stays near its bitrate.
 
 
-def build_video(settings: VideoSettings) -> Video:
-    ladder, chunk_s = settings.ladder, settings.chunk
-    key, sizes = "chunk_sizes", settings.chunk_sizes
+def _from_file(settings: VideoSettings, path: Path, notices: Notices) -> VideoSettings:
+    found = traces.read_video(path)
+    notices.account_for(path.name, found.tally)
+    settings = settings.completed(found.rates_bps, found.chunk_s).but(chunk_sizes=found.chunk_bytes)
+    if found.chunk_bytes is None:
+        assumed = f"Each chunk of {settings.chunk:g} s has its bitrate's size."
+        notices.notes.append(f"{path.name}: {assumed}")
+        if found.chunks and found.chunk_s and settings.length is None:
+            return settings.but(length=found.chunks * found.chunk_s)
+    return settings
+
+
+def build_video(settings: VideoSettings, notices: Notices) -> Video:
+    key = "file" if settings.file else "chunk_sizes"
+    if settings.file:
+        settings = _from_file(settings, settings.file, notices)
+    ladder, chunk_s, sizes = settings.ladder, settings.chunk, settings.chunk_sizes
+    assert ladder and chunk_s
     if settings.chunk_size_files is not None:
         key, sizes = "chunk_size_files", tuple(map(_read_sizes, settings.chunk_size_files))
     count = math.ceil((settings.length or _DEFAULT_LENGTH_S) / chunk_s - 1e-9)
@@ -31,7 +47,7 @@ def build_video(settings: VideoSettings) -> Video:
         limits.check("chunks", count * len(ladder), limits.CATALOG_ITEMS)
         sizes = tuple((math.ceil(rate * chunk_s / 8),) * count for rate in ladder)
     else:
-        _check_sizes(sizes, settings, key)
+        _check_sizes(sizes, ladder, chunk_s, key)
         if settings.length is not None:
             if count > len(sizes[0]):
                 raise BadKey(f"it takes {count} chunks, and {key} has {len(sizes[0])}", "length")
@@ -61,17 +77,17 @@ def _read_sizes(path: Path) -> tuple[int, ...]:
     return tuple(sizes)
 
 
-def _check_sizes(sizes: tuple[tuple[int, ...], ...], settings: VideoSettings, key: str) -> None:
-    if len(sizes) != len(settings.ladder):
-        cause = (
-            f"{len(sizes)} lists of sizes for {len(settings.ladder)} bitrates; give one for each"
-        )
+def _check_sizes(
+    sizes: tuple[tuple[int, ...], ...], ladder: tuple[float, ...], chunk_s: float, key: str
+) -> None:
+    if len(sizes) != len(ladder):
+        cause = f"{len(sizes)} lists of sizes for {len(ladder)} bitrates; give one for each"
         raise BadKey(cause, key)
-    for level, (rate, level_sizes) in enumerate(zip(settings.ladder, sizes, strict=True)):
+    for level, (rate, level_sizes) in enumerate(zip(ladder, sizes, strict=True)):
         if not level_sizes or len(level_sizes) != len(sizes[0]):
             cause = f"{len(level_sizes)} sizes here and {len(sizes[0])} for the first bitrate"
             raise BadKey(f"{cause}; give each the same number, at least one", key, level)
-        mean_bps = 8 * fmean(level_sizes) / settings.chunk
+        mean_bps = 8 * fmean(level_sizes) / chunk_s
         if not rate / _RATE_TOLERANCE <= mean_bps <= rate * _RATE_TOLERANCE:
             raise BadKey(
                 f"these sizes average {mean_bps / 1e6:.3g} Mbit/s, and the ladder says "

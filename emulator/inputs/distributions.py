@@ -26,7 +26,11 @@ def rtt_distribution(
     if settings.file is None:
         return _profile(settings, notices).rtt_s
     series = traces.read_latency(
-        settings.file, column=settings.column, hop=settings.hop, unit=settings.unit
+        settings.file,
+        column=settings.column,
+        hop=settings.hop,
+        unit=settings.unit,
+        columns=settings.columns,
     )
     if series.lost and not has_loss:
         notices.warnings.append(
@@ -41,7 +45,9 @@ def rate_distribution(settings: BandwidthSettings, notices: Notices) -> Distribu
         return _spread(settings.mean, settings.deviation)
     if settings.file is None:
         return _profile(settings, notices).rate_bps
-    series = traces.read_bandwidth(settings.file, column=settings.column, unit=settings.unit)
+    series = traces.read_bandwidth(
+        settings.file, column=settings.column, unit=settings.unit, columns=settings.columns
+    )
     if not series.values.any():
         raise ValueError(f"{settings.file}: every rate is zero, so nothing could ever be sent")
     return _replay(series, 1e6, settings.file.name, notices)
@@ -62,9 +68,9 @@ def loss_of(settings: LossSettings, notices: Notices) -> Loss:
         )
     if settings.file is None:
         return Loss(settings.share or 0.0, settings.burst or 1.0) if settings.share else Loss()
-    series = traces.read_latency(settings.file, column=settings.column)
+    series = traces.read_latency(settings.file, column=settings.column, hop=settings.hop)
     notices.account_for(settings.file.name, series.tally)
-    if not series.lost:
+    if not len(series.outages_s):
         notices.warnings.append(f"{settings.file.name}: no probe was lost, so no packet is.")
         return Loss()
     edges_s = tuple(series.outages_s.ravel().tolist())

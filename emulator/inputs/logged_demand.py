@@ -11,6 +11,7 @@ from emulator.inputs.demand import DemandBins
 from emulator.inputs.notices import Notices
 from emulator.scenario import limits
 from emulator.scenario.schema import Settings
+from emulator.scenario.workload import DEFAULT_OBJECT_BYTES
 from placement.arrays import Floats
 from traces import Place
 
@@ -30,7 +31,16 @@ def logged_demand(settings: Settings, users: Sequence[Place], notices: Notices) 
     limits.check("contents", len(log.contents), limits.CONTENTS, advice)
     notices.account_for(source.file.name, log.tally)
     notices.notes.append(f"{source.file.name}: {log.tally.count:,} requests. {log.located_by}")
-    if settings.workload.arrivals == "poisson":
+    workload, unsized = settings.workload, log.sizes_bytes.count(None)
+    if unsized and workload.kind == "web" and workload.object_size is None:
+        notices.warnings.append(
+            f"{source.file.name} gives no size for {unsized:,} of its {len(log.contents):,} "
+            f"contents, so they play as {DEFAULT_OBJECT_BYTES:,} bytes. Name the size in "
+            "workload.requests.columns, or set workload.object_size."
+        )
+    elif unsized < len(log.contents) and (workload.object_size or workload.kind == "video"):
+        notices.notes.append(f"{source.file.name}: the scenario's sizes are used, not the log's.")
+    if workload.arrivals == "poisson":
         notices.notes.append("workload.arrivals is not used, since the log gives the times.")
     return Logged(bins, log.contents, log.sizes_bytes)
 
@@ -85,6 +95,8 @@ def _read_log(
         geoip=source.geoip,
         seed=settings.seed,
         in_order=settings.is_catalog,
+        columns=source.columns,
+        size_unit=source.size_unit,
     )
     count = np.asarray(log.count, np.float64)
     spans = log.time_s, np.full(len(count), bin_s)

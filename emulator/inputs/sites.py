@@ -7,6 +7,8 @@ from emulator.inputs.notices import Notices
 from emulator.scenario.loading import Scenario
 from emulator.scenario.sky import Grid, Sites
 from traces import Place
+from traces.sites.gazetteer import describe_city, towns_note
+from traces.sites.misplaced import misplaced
 
 _GEONAMES = "Places and populations: GeoNames (geonames.org), CC BY 4.0"
 _CENSUS = "US state populations: the 2020 United States census"
@@ -17,6 +19,13 @@ def read_places(scenario: Scenario, role: str, notices: Notices) -> list[Place]:
     for index, entry in enumerate(getattr(scenario.settings, role)):
         with scenario.blame(role, index):
             places += _entry_places(entry, notices)[: entry.first]
+    entries = getattr(scenario.settings, role)
+    if cities := [describe_city(entry.city_name) for entry in entries if entry.city_name]:
+        notices.notes.append(f"{role}: {towns_note(cities)}")
+    if doubt := misplaced(
+        Place(e.name, e.lat, e.lon) for e in entries if e.name and e.lat is not None
+    ):
+        notices.warnings.append(f"{role}: {doubt}")
     return places
 
 
@@ -27,7 +36,7 @@ def _entry_places(entry: Sites, notices: Notices) -> list[Place]:
     if entry.grid is not None:
         return _cells(entry.grid)
     if entry.file is not None:
-        sites = traces.read_sites(entry.file)
+        sites = traces.read_sites(entry.file, columns=entry.columns)
         notices.account_for(entry.file.name, sites.tally)
         return list(sites.places)
     notices.credit(_GEONAMES)

@@ -1,11 +1,14 @@
-"""What `serve` offers as its first content: a folder of the user's, or a page to start from."""
+"""What outside clients are offered: a folder of the user's or a first page, and playable video."""
 
 import os
+import unicodedata
 from collections.abc import Iterator
-from pathlib import Path
+from itertools import islice
+from pathlib import Path, PurePosixPath
 
 from emulator.scenario import limits
 from services.cdn.catalog import Catalog, Item
+from services.client.video import Video, hls_items
 from traces import InputError
 
 _PAGE = """<!doctype html>
@@ -15,15 +18,22 @@ _PAGE = """<!doctype html>
 """
 
 
-def served_catalog(catalog: Catalog, folder: Path | None) -> tuple[Catalog, list[str]]:
+def served_catalog(
+    catalog: Catalog, video: Video | None, folder: Path | None
+) -> tuple[Catalog, list[str]]:
     """The catalog to serve, and a warning for each of the folder's files that is left out."""
     warnings: list[str] = []
+    if video is not None:
+        catalog = catalog.with_items(
+            {n: hls_items(video, n, is_playable=True) for n in catalog.listed}
+        )
     if folder is None:
         page = Item("/index.html", len(_PAGE), text=_PAGE)
         return catalog.with_items({0: (*catalog.items(0), page)}), warnings
     if not folder.is_dir():
         raise InputError(f"--folder {folder}: there is no such folder")
-    items = list(_folder_items(folder.resolve(), warnings))
+    found = _folder_items((folder.resolve(),), PurePosixPath("/"), warnings)
+    items = list(islice(found, limits.CATALOG_ITEMS + 1))
     if not items:
         raise InputError(f"--folder {folder}: it holds no file to serve")
     if len(items) > limits.CATALOG_ITEMS or sum(i.size_bytes for i in items) > limits.LIVE_BYTES:
@@ -32,27 +42,33 @@ def served_catalog(catalog: Catalog, folder: Path | None) -> tuple[Catalog, list
     return catalog.with_items({0: items}), warnings
 
 
-def _folder_items(root: Path, warnings: list[str]) -> Iterator[Item]:
-    def left_out(path: Path, why: str) -> None:
-        warnings.append(f"{path.relative_to(root)} is not served: {why}.")
+def _folder_items(
+    trail: tuple[Path, ...], url: PurePosixPath, warnings: list[str]
+) -> Iterator[Item]:
+    """`trail` has the real folders that lead to this URL, from the served one on."""
+    try:
+        paths = sorted(trail[-1].iterdir(), key=lambda path: (path.is_dir(), path.name))
+    except OSError:
+        warnings.append(f"{url.relative_to('/')} is not served: it cannot be read.")
+        return
+    for path in paths:
+        real, own = Path(os.path.realpath(path)), url / path.name
+        if why := _why_not(path.name, real, trail):
+            warnings.append(f"{own.relative_to('/')} is not served: {why}.")
+        elif real.is_dir():
+            yield from _folder_items((*trail, real), own, warnings)
+        else:
+            yield Item(str(own), real.stat().st_size, file=str(real))
 
-    def unreadable(error: OSError) -> None:
-        left_out(Path(error.filename), "it cannot be read")
 
-    for parent, folders, files in os.walk(root, onerror=unreadable):
-        for name in sorted([*folders, *files]):
-            path = Path(parent, name)
-            real = Path(os.path.realpath(path))
-            if name.startswith("."):
-                left_out(path, "it is hidden")
-            elif not real.is_relative_to(root):
-                left_out(path, "it links to outside the folder")
-            elif name in folders and real == path:
-                continue
-            elif not (real.is_file() and os.access(real, os.R_OK) and name.isprintable()):
-                left_out(path, "it is not a plain, readable file")
-            else:
-                yield Item(
-                    f"/{path.relative_to(root).as_posix()}", real.stat().st_size, file=str(real)
-                )
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+def _why_not(name: str, real: Path, trail: tuple[Path, ...]) -> str | None:
+    if not real.is_relative_to(trail[0]) and not name.startswith("."):
+        return "it links to outside the folder"
+    if name.startswith(".") or any(p.startswith(".") for p in real.relative_to(trail[0]).parts):
+        return "it is hidden"
+    if real in trail:
+        return "it links to a folder that holds it"
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        return "its name has a control character, or is not Unicode"
+    is_plain = os.access(real, os.R_OK) and (real.is_file() or real.is_dir())
+    return None if is_plain else "it is not a plain, readable file"

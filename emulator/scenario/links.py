@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 from emulator.scenario.values import (
     AnyRate,
     BadKey,
+    Columns,
     File,
     Number,
     Rate,
@@ -42,6 +43,8 @@ class Measure(Section):
     """The file's column, by name or number, where it has several that could be meant."""
     unit: str | None = None
     """The unit of that column, where its header does not say."""
+    columns: Columns | None = None
+    """Its [other columns](formats.md#columns), as in `{time: 1}`."""
 
     @classmethod
     def from_text(cls, text: str, info: ValidationInfo) -> Any:
@@ -65,7 +68,7 @@ class Measure(Section):
 
     def check_source(self) -> None:
         self.exactly_one("profile", "mean", "file")
-        self.only_with("file", "column", "unit")
+        self.only_with("file", "column", "unit", "columns")
         self.only_with("mean", "deviation")
 
 
@@ -131,6 +134,8 @@ class LossSettings(Section):
     A bare path is short for this."""
     column: str | None = None
     """The file's column of round trips."""
+    hop: Annotated[int, Field(ge=1)] | None = None
+    """Its hop, if it is a traceroute."""
 
     @model_validator(mode="before")
     @classmethod
@@ -149,7 +154,7 @@ class LossSettings(Section):
     def _check(self) -> Self:
         self.exactly_one("share", "file")
         self.only_with("share", "burst")
-        self.only_with("file", "column")
+        self.only_with("file", "column", "hop")
         return self
 
 

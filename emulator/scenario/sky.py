@@ -10,6 +10,7 @@ from emulator.scenario import limits
 from emulator.scenario.values import (
     BadKey,
     Bounds,
+    Columns,
     Count,
     Distance,
     Duration,
@@ -25,7 +26,19 @@ from emulator.scenario.values import (
     folders,
 )
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".geojson", ".gz", ".xz", ".bz2")
+_TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".json",
+    ".geojson",
+    ".kml",
+    ".parquet",
+    ".gz",
+    ".xz",
+    ".bz2",
+    ".zst",
+)
 Inclination = Annotated[Number, Field(ge=0, le=180)]
 
 
@@ -119,7 +132,9 @@ class Sites(Section):
     set: str | None = None
     """A bundled set: `top50`, `starlink-2022` or `us-states`. A bare name is short for this."""
     file: File | None = None
-    """A CSV, JSON or GeoJSON [file](formats.md). A bare path is short for this."""
+    """A CSV, JSON, GeoJSON or KML [file](formats.md). A bare path is short for this."""
+    columns: Columns | None = None
+    """[Which column](formats.md#columns) is which, as in `{name: 1, lat: 3, lon: 4}`."""
     city: str | None = None
     """A city in GeoNames, such as `Lagos` or `"Portland, OR"`. Bare text is short for this."""
     grid: Grid | None = None
@@ -149,6 +164,7 @@ class Sites(Section):
         if (self.lat is None) != (self.lon is None):
             raise BadKey("a site needs both lat and lon", "lat" if self.lat is None else "lon")
         self.exactly_one("set", "file", "city", "grid", "name" if self.lat is None else "lat")
+        self.only_with("file", "columns")
         if self.population is not None and (self.set or self.file or self.grid):
             raise BadKey("this only applies to a single site; remove it", "population")
         if self.set not in (None, *traces.SITE_SETS):

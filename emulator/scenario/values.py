@@ -199,3 +199,4 @@ File = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(_relativ
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed)]
 Words = Annotated[tuple[T, ...], BeforeValidator(_comma_listed)]
 Bounds = Annotated[tuple[T, T], BeforeValidator(_pair), AfterValidator(_rising)]
+Columns = dict[str, str | int]

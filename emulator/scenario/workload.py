@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, WrapValidator, model_validator
 from emulator.scenario import limits
 from emulator.scenario.values import (
     BadKey,
+    Columns,
     Count,
     Duration,
     File,
@@ -26,6 +27,7 @@ from emulator.scenario.values import (
 DEFAULT_OBJECT_BYTES = 16 * 1024
 ContentCount = Annotated[int, Field(ge=1, le=limits.CONTENTS)]
 MANY_CONTENTS = 1000
+_DEFAULT_LADDER_BPS, _DEFAULT_CHUNK_S = (1e6, 2.5e6, 5e6, 10e6), 2.0
 _SYNTHETIC_CATALOG_KEYS = "size_spread", "regional_share", "new_share"
 
 
@@ -67,6 +69,10 @@ class RequestFile(Section):
     """The same as a date and time."""
     geoip: File | None = None
     """A MaxMind-format database, to locate client addresses."""
+    columns: Columns | None = None
+    """[Which column](formats.md#columns) is which, as in `{time: 1, content: url}`."""
+    size_unit: str | None = None
+    """The unit of a table's sizes, such as `kB`. By default its heading's, or bytes."""
 
     @classmethod
     def from_text(cls, text: str, info: ValidationInfo) -> Any:
@@ -84,10 +90,12 @@ class RequestFile(Section):
 
 
 class VideoSettings(Section):
-    ladder: OneOrMore[Rate] = ("1Mbps", "2.5Mbps", "5Mbps", "10Mbps")  # type: ignore[assignment]
-    """The bitrates on offer, in any order."""
-    chunk: Annotated[Duration, Field(ge=0.1)] = 2
-    """The playing time of a chunk."""
+    file: File | None = None
+    """An [HLS master playlist or a Sabre movie](formats.md#video), for the ladder and the sizes."""
+    ladder: OneOrMore[Rate] | None = None
+    """The bitrates on offer, in any order. By default the file's, or 1, 2.5, 5 and 10 Mbit/s."""
+    chunk: Annotated[Duration, Field(ge=0.1)] | None = None
+    """The playing time of a chunk. By default the file's, or 2 s."""
     length: Duration | None = None
     """The playing time of a video. By default all the chunk sizes given, or a minute."""
     chunk_sizes: tuple[tuple[Size, ...], ...] | None = None
@@ -107,17 +115,30 @@ class VideoSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= len(self.ladder) <= limits.LADDER_LEVELS:
+        if self.file is None:
+            return self.completed(_DEFAULT_LADDER_BPS, None)
+        for key in ("ladder", "chunk_sizes", "chunk_size_files"):
+            if getattr(self, key) is not None:
+                raise BadKey("the file gives this; keep one of the two", key)
+        return self
+
+    def completed(self, ladder_bps: tuple[float, ...], chunk_s: float | None) -> Self:
+        """With this ladder and length of chunk where it has none. Raises BadKey."""
+        if chunk_s and self.chunk and abs(self.chunk / chunk_s - 1) > 0.01:
+            raise BadKey(f"the file's chunks last {chunk_s:g} s; remove this", "chunk")
+        ladder = ladder_bps if self.ladder is None else self.ladder
+        chunk_s = self.chunk or chunk_s or _DEFAULT_CHUNK_S
+        if not 1 <= len(ladder) <= limits.LADDER_LEVELS:
             advice = f"write 1 to {limits.LADDER_LEVELS} bitrates, such as [1Mbps, 5Mbps]"
-            raise BadKey(f"the ladder has {len(self.ladder) or 'no'} levels; {advice}", "ladder")
-        for level, rate in enumerate(self.ladder):
-            if rate in self.ladder[:level]:
+            raise BadKey(f"the ladder has {len(ladder) or 'no'} levels; {advice}", "ladder")
+        for level, rate in enumerate(ladder):
+            if rate in ladder[:level]:
                 raise BadKey(f"{rate / 1e6:g} Mbit/s is a duplicate; keep one", "ladder", level)
         if self.chunk_sizes is not None and self.chunk_size_files is not None:
             raise BadKey("chunk_size_files replaces chunk_sizes; keep one", "chunk_size_files")
-        if self.buffer < 2 * self.chunk:
-            raise BadKey(f"it must hold two chunks; write {2 * self.chunk:g}s or more", "buffer")
-        return self
+        if self.buffer < 2 * chunk_s:
+            raise BadKey(f"it must hold two chunks; write {2 * chunk_s:g}s or more", "buffer")
+        return self.but(ladder=ladder, chunk=chunk_s)
 
 
 class Workload(Section):

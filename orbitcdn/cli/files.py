@@ -1,5 +1,7 @@
 """`inspect`, `init` and `report`."""
 
+import re
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +10,16 @@ import typer
 from orbitcdn import api
 from orbitcdn.cli.options import AsJson
 
+Kind = StrEnum("Kind", "latency bandwidth requests sites orbits video")
+
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="Orbits, sites, requests or a link measurement.")],
+    file: Annotated[Path, typer.Argument(help="Orbits, sites, requests, video or a measurement.")],
+    kind: Annotated[Kind | None, typer.Option("--as", help="Read it as this kind.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="Which is which, as in '{time: 1, content: url, size: 4}'.")
+    ] = None,
+    size_unit: Annotated[str | None, typer.Option(help="Of a table's sizes, as in kB.")] = None,
     column: Annotated[str | None, typer.Option(help="A table's column, by name or number.")] = None,
     unit: Annotated[str | None, typer.Option(help="That column's unit.")] = None,
     hop: Annotated[int | None, typer.Option(min=1, help="A traceroute's hop.")] = None,
@@ -18,22 +27,49 @@ def inspect(
 ) -> None:
     """Say what a file is, what was kept, and what was skipped and why."""
     from emulator.progress import as_minor
-    from orbitcdn.terminal import print_json, progress, say
-    from traces import inspect_file
+    from orbitcdn.terminal import print_json, progress
+    from traces import InputError, inspect_file
     from traces.text.watching import watching_reads
 
+    roles = None if columns is None else _roles(columns)
     with watching_reads(as_minor(progress)):
-        found = inspect_file(file, column=column, hop=hop, unit=unit)
+        found = inspect_file(
+            file,
+            column=column,
+            hop=hop,
+            unit=unit,
+            kind=kind and kind.value,
+            columns=roles,
+            size_unit=size_unit,
+        )
     if as_json:
         print_json(found)
-        return
+    else:
+        _say_report(found)
+    if "error" in found:
+        raise InputError(found["error"])
+
+
+def _roles(text: str) -> dict[str, str]:
+    """From `{time: 1, content: url}`, as in a scenario, or `time=1,content=url`."""
+    from traces import InputError
+
+    pairs = [re.split("[:=]", pair, maxsplit=1) for pair in text.strip(" {}").split(",")]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError("--columns: write roles and columns, as in '{time: 1, content: url}'")
+    return {role.strip(): column.strip(" '\"") for role, column in pairs}
+
+
+def _say_report(found: dict[str, Any]) -> None:
+    from orbitcdn.terminal import say
+
     for key, value in found.items():
         if isinstance(value, dict | list | tuple):
             if value:
                 say(f"{key}:")
             for entry in value.items() if isinstance(value, dict) else value:
                 say(f"  {_worded(entry)}")
-        else:
+        elif key != "error":
             say(f"{key}: {_worded(value)}")
 
 

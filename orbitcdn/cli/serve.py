@@ -61,7 +61,7 @@ def planned_for_serving(scenario: Scenario, city: str | None, folder: Path | Non
     check_live_bytes(inputs)
     users = inputs.network.names[inputs.network.node_count :]
     user = 0 if city is None else find_name(users, city)
-    catalog, left_out = served_catalog(inputs.catalog, folder)
+    catalog, left_out = served_catalog(inputs.catalog, inputs.video, folder)
     warn([*inputs.notices.warnings, *left_out], inputs.notices.notes)
     if inputs.settings.storage.is_limited:  # The plans must then fit what is really served.
         inputs = inputs.varied(catalog=catalog)
@@ -95,17 +95,22 @@ def _announce(
     subnets = [f"{user_address(n)[:-1]}0/{USER_PREFIX_BITS}" for n in range(len(names))]
     paths = [item.path for item in inputs.catalog.items(0)]
     path = quote("/" if "/index.html" in paths else paths[0])
-    host = "127.0.0.1" if listen.host == "0.0.0.0" else listen.host
-    site = f"http://{cities[user]}.localhost:{listen.http_port}"
-    proxy = f"http://{cities[user]}:x@{host}:{listen.http_port}"
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen.host, listen.host)
+    place = f"[{host}]:{listen.http_port}" if ":" in host else f"{host}:{listen.http_port}"
+    proxy = shlex.quote(f"http://{cities[user]}:x@{place}")
+    # Names under localhost lead only to loopback's usual addresses. Elsewhere the proxy must do.
+    is_local = host in ("127.0.0.1", "::1", "localhost")
+    site = f"http://{cities[user]}.localhost:{listen.http_port}" if is_local else f"http://{place}"
+    source = site if is_local else f"http://www.{ZONE}"
+    asked = source if is_local else f"-x {proxy} {source}"
     # Labels and quoted paths need no quoting for a shell.
     pasted = {
         "dig": f"dig @{shlex.quote(host)} -p {listen.dns_port} +subnet={subnets[user]} www.{ZONE}",
-        "curl": f"curl -sS -D - -o /dev/null -w '%{{time_total}} s\\n' {site}{path}",
+        "curl": f"curl -sS -D - -o /dev/null -w '%{{time_total}} s\\n' {asked}{path}",
     }
     if playlists := [p for p in paths if p.endswith(".m3u8")]:
         top = quote(min(playlists, key=lambda p: ("master" not in p, p.count("/"))))
-        pasted["ffmpeg"] = f"ffmpeg -http_proxy {shlex.quote(proxy)} -i {site}{top} -f null -"
+        pasted["ffmpeg"] = f"ffmpeg -http_proxy {proxy} -i {source}{top} -t 10 -f null -"
     if as_json:
         places = zip(names, cities, subnets, strict=True)
         print_json(
@@ -116,7 +121,8 @@ def _announce(
         )
         return
     say(f"The CDN is up with {methods[strategy]}, until Ctrl-C. To be a user in {names[user]}:")
-    for command in (*pasted.values(), f"or open {site}{path} in a browser"):
+    elsewhere = f", as a user in {names[0]}" * (not is_local and user > 0)
+    for command in (*pasted.values(), f"or open {site}{path} in a browser{elsewhere}"):
         say(f"  {command}")
     say(f"For another method, use METHOD.{cities[user]}.localhost or METHOD.{ZONE}:")
     say(f"  {', '.join(methods)}")

@@ -15,6 +15,7 @@ import numpy as np
 
 from placement.arrays import Ints
 from services.cdn.arrays import Numbers, Sizes
+from services.cdn.mpeg_ts import Clip, clip_bytes
 
 _BLOCK_BYTES = 262_139  # A prime, so that items of round sizes differ from one another.
 _BLOCKS, _BLOCK_STRIDE = 16, 7919  # Contents take turns with the blocks, each from its own place.
@@ -24,7 +25,7 @@ _NUMBERED = re.compile(r"(/c|/\.bundle/)(0|[1-9][0-9]{0,8})")
 
 @dataclass(frozen=True, slots=True)
 class Item:
-    """One URL. Its bytes are `text`, those of `file`, or else seeded noise.
+    """One URL. Its bytes are `text`, those of `file` or `clip`, or else seeded noise.
 
     Attributes:
         path: The URL's path.
@@ -34,6 +35,7 @@ class Item:
         sha256: The hash to check it by. Without one, its bytes are compared.
         text: Its body, if it is a playlist or a page.
         file: The path of the file that it serves.
+        clip: The frames that it holds, if it is a video chunk for real players.
     """
 
     path: str
@@ -43,6 +45,7 @@ class Item:
     sha256: str = ""
     text: str | None = None
     file: str | None = None
+    clip: Clip | None = None
 
     @property
     def is_bundle(self) -> bool:
@@ -166,6 +169,8 @@ def original_bytes(item: Item, start: int, stop: int) -> Iterator[bytes]:
         yield item.text.encode()[start:stop]
     elif item.file is not None:
         yield from _file_bytes(Path(item.file), start, stop)
+    elif item.clip is not None:
+        yield from clip_bytes(item.clip, start, stop)
     else:
         turn, block = divmod(item.content, _BLOCKS)
         noise = _noise(block)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from services.cdn.catalog import Item
+from services.cdn.mpeg_ts import Clip, frames_in, whole_size
 
 RateRule = Literal["buffer-based", "bola", "robust-mpc"]
 
@@ -53,10 +54,10 @@ def chunk_path(content: int, level: int, chunk: int) -> str:
     return f"/c{content}/{level}/{chunk}.ts"
 
 
-def hls_items(video: Video, content: int) -> list[Item]:
-    """The playlists (RFC 8216) and the chunks, whose bytes are noise of the right size."""
-    master = ["#EXTM3U"]
-    items = []
+def hls_items(video: Video, content: int, is_playable: bool = False) -> list[Item]:
+    """The playlists (RFC 8216) and the chunks, which are noise unless real players need them."""
+    master, items = ["#EXTM3U"], []
+    frames = frames_in(min(map(min, video.chunk_bytes)), video.chunk_s)
     for level, sizes in enumerate(video.chunk_bytes):
         peak_bps = math.ceil(8 * max(sizes) / video.chunk_s)
         master += [f"#EXT-X-STREAM-INF:BANDWIDTH={peak_bps}", f"{level}/index.m3u8"]
@@ -64,7 +65,10 @@ def hls_items(video: Video, content: int) -> list[Item]:
         media.append(f"#EXT-X-TARGETDURATION:{math.ceil(video.chunk_s)}")
         for chunk, size in enumerate(sizes):
             media += [f"#EXTINF:{video.chunk_s:.3f},", f"{chunk}.ts"]
-            items.append(Item(chunk_path(content, level, chunk), size))
+            path, clip = chunk_path(content, level, chunk), Clip(chunk, frames, video.chunk_s)
+            items.append(
+                Item(path, whole_size(size, frames), clip=clip) if is_playable else Item(path, size)
+            )
         items.append(_playlist(f"/c{content}/{level}/index.m3u8", [*media, "#EXT-X-ENDLIST"]))
     return [_playlist(f"/c{content}/master.m3u8", master), *items]
 

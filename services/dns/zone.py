@@ -47,6 +47,7 @@ from services.wire.addresses import (
 _HEADER_BYTES = 12
 _PLAIN_UDP_BYTES = 512
 _FIXED_TTL_S = 300
+_OPT_RECORD = b"\0\0\x29"  # How one begins: the root's name, and its type.
 _ZONE_LABELS = ZONE.split(".")
 
 
@@ -97,8 +98,7 @@ class Zone:
                 return self._respond(query, context, over_tcp)
         except Exception:  # Some names that dnslib reads, it then refuses to write.
             pass
-        header = DNSHeader(id=int.from_bytes(message[:2]), bitmap=0, qr=1, rcode=RCODE.FORMERR)
-        return bytes(DNSRecord(header).pack())
+        return _format_error(message)
 
     def _respond(self, query: DNSRecord, context: QueryContext, over_tcp: bool) -> bytes:
         asked = query.header
@@ -119,8 +119,10 @@ class Zone:
             self._answer(reply, context if located is None else context._replace(user=located))
 
         if edns:
-            scope_bits = 0 if located is None else USER_PREFIX_BITS
-            options = [EDNSOption(CLIENT_SUBNET, subnet.pack(scope_bits))] if subnet else []
+            options = []
+            if subnet:  # A scope of 0 would let a resolver give this city's answer to all.
+                scope_bits = subnet.prefix_bits if located is None else USER_PREFIX_BITS
+                options.append(EDNSOption(CLIENT_SUBNET, subnet.pack(scope_bits)))
             reply.add_ar(EDNS0(udp_len=EDNS_BYTES, opts=options))
         room = min(max(edns[0].edns_len if edns else 0, _PLAIN_UDP_BYTES), EDNS_BYTES)
         packed = reply.pack()
@@ -183,6 +185,19 @@ class Zone:
     def _add(reply: DNSRecord, kind: int, data: object, ttl_s: int = _FIXED_TTL_S) -> None:
         if reply.q.qtype in (kind, QTYPE.ANY):
             reply.add_answer(RR(reply.q.qname, kind, ttl=ttl_s, rdata=data))
+
+
+def _format_error(message: bytes) -> bytes:
+    """A query with an OPT record gets one back, or its sender would drop EDNS (RFC 6891, 7)."""
+    echoed = {
+        "id": int.from_bytes(message[:2]),
+        "opcode": message[2] >> 3 & 15,
+        "rd": message[2] & 1,
+    }
+    reply = DNSRecord(DNSHeader(bitmap=0, qr=1, rcode=RCODE.FORMERR, **echoed))
+    if any(message[10:12]) and _OPT_RECORD in message[_HEADER_BYTES:]:
+        reply.add_ar(EDNS0(udp_len=EDNS_BYTES))
+    return bytes(reply.pack())
 
 
 def _soa() -> SOA:

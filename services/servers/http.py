@@ -1,6 +1,7 @@
-"""The HTTP that origins and replicas speak: GET and HEAD, with ETag and Range."""
+"""The HTTP that origins and replicas speak: GET and HEAD, with ETag, Range and CORS."""
 
 import asyncio
+import logging
 import mimetypes
 import zlib
 from collections.abc import Callable, Iterable
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from services.cdn.catalog import Catalog, Item
 from services.cdn.strategy import DnsConfig
@@ -28,9 +30,24 @@ _TYPES = mimetypes.MimeTypes().types_map[True] | {
     ".m3u8": "application/vnd.apple.mpegurl",
     ".ts": "video/mp2t",
     ".m4s": "video/iso.segment",
+    ".mpd": "application/dash+xml",
+    ".m4a": "audio/mp4",
+    ".m4v": "video/mp4",
+    ".vtt": "text/vtt",
+    ".avif": "image/avif",
     ".webp": "image/webp",
+    ".otf": "font/otf",
+    ".ttf": "font/ttf",
+    ".woff": "font/woff",
     ".woff2": "font/woff2",
 }
+_METHODS = "GET, HEAD, OPTIONS"
+_CORS = dict.fromkeys(
+    ("Access-Control-Allow-Origin", "Access-Control-Expose-Headers", "Timing-Allow-Origin"), "*"
+)
+# A mangled request is the client's own affair, and it has had its 400.
+_LOGGER = logging.getLogger(__name__)
+_LOGGER.addFilter(lambda entry: not isinstance((entry.exc_info or (0, 0))[1], HttpProcessingError))
 
 
 class Body(NamedTuple):
@@ -57,7 +74,7 @@ class ContentServer:
         raise NotImplementedError
 
     def _accept(self, header: ProxyHeader) -> asyncio.Protocol:
-        return web.Server(partial(self._handle, header), access_log=None)()
+        return web.Server(partial(self._handle, header), access_log=None, logger=_LOGGER)()
 
     async def _handle(self, header: ProxyHeader, request: web.BaseRequest) -> web.StreamResponse:
         node = server_at(header.target, self.deployment.node_count)
@@ -69,11 +86,20 @@ class ContentServer:
             "X-Served-By": quote(names[node], safe="/ ()"),
             "X-Served-To": quote(names[header.source], safe="/ ()"),
         }
+        if "Origin" in request.headers:  # A player on another site's page.
+            headers |= _CORS | {"Vary": "Origin"}
+        if request.method == "OPTIONS":
+            allowed = {
+                "Access-Control-Allow-Methods": _METHODS,
+                "Access-Control-Allow-Headers": "*",
+            }
+            return web.Response(status=204, headers=headers | allowed | {"Allow": _METHODS})
         if request.method not in ("GET", "HEAD"):
-            return web.Response(status=405, headers=headers | {"Allow": "GET, HEAD"})
+            return web.Response(status=405, headers=headers | {"Allow": _METHODS})
         if item is None:
             if self.catalog.find(request.path + "/"):
-                location = {"Location": quote(request.path) + "/"}
+                query = request.rel_url.raw_query_string
+                location = {"Location": quote(request.path) + "/" + f"?{query}" * bool(query)}
                 return web.Response(status=301, headers=headers | location)
             return web.Response(status=404, text="Not found\n", headers=headers)
         only_if_cached = "only-if-cached" in request.headers.get("Cache-Control", "").lower()
@@ -98,6 +124,9 @@ async def _send(
     tag = item.sha256[:16] or f"{zlib.crc32(repr(item).encode()):08x}"
     # no-cache makes a browser's reload cross the network, which is what its user came to see.
     headers |= {"ETag": f'"{tag}"', "Accept-Ranges": "bytes", "Cache-Control": "no-cache"}
+    strong = {offered.value for offered in request.if_match or () if not offered.is_weak}
+    if "If-Match" in request.headers and strong.isdisjoint((tag, "*")):
+        return web.Response(status=412, headers=headers)
     if any(offered.value in (tag, "*") for offered in request.if_none_match or ()):
         return web.Response(status=304, headers=headers)
     size = item.size_bytes

@@ -15,14 +15,6 @@ BACKLOG = 4096
 Decide = Callable[[bytes, Address], tuple[asyncio.Protocol, bytes] | None]
 
 
-class Refused(ValueError):
-    """Ends a connection with a last word."""
-
-    def __init__(self, reply: bytes) -> None:
-        super().__init__("refused")
-        self.reply = reply
-
-
 def hand_over(transport: asyncio.BaseTransport, protocol: asyncio.Protocol) -> None:
     transport.set_protocol(protocol)
     protocol.connection_made(transport)
@@ -46,9 +38,7 @@ class ProtocolSwitch(asyncio.Protocol):
             decision = self._decide(self._received, self._transport.get_extra_info("peername"))
             if decision is None and len(self._received) > _MAX_BYTES:
                 raise ValueError("its start is too long")
-        except ValueError as error:
-            if isinstance(error, Refused):
-                self._transport.write(error.reply)
+        except ValueError:
             self._transport.close()
             return
         if decision is not None:

@@ -94,10 +94,10 @@ def orbitcdn_json(*arguments, **more):
 
 
 @contextlib.contextmanager
-def started(*arguments):
+def started(*arguments, **more):
     """A command that keeps running, and the JSON that it prints once it is ready."""
     words = [*COMMAND, *map(str, arguments), "--json"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, **more) as process:
         try:
             assert select.select([process.stdout], [], [], 120)[0], "it never became ready"
             yield process, json.loads(process.stdout.readline())

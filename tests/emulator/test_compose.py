@@ -19,7 +19,7 @@ SERVICES = {"controller", "dns", "origin", "shaper", "replica", "client"}
 
 
 class Stack:
-    """A copy of the project that an ordinary user owns."""
+    """A copy of the project that an ordinary user owns, and nobody else may open."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -27,6 +27,7 @@ class Stack:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, folder / name)
         (folder / "mine").mkdir()
+        folder.chmod(0o700)
         os.chown(folder, OWNER, OWNER if os.getuid() == 0 else -1)
 
     def compose(self, *arguments, **variables):

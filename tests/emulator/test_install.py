@@ -2,14 +2,17 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
-from tests.emulator.helpers import ROOT
+from tests.emulator.helpers import ROOT, SMALL_SHELL, write
 
 pytestmark = pytest.mark.install
 
@@ -64,6 +67,49 @@ def test_a_wheel_runs_web_top50_from_a_read_only_environment(tmp_path):
         (1200, 0)
     }
     assert 10**6 < (tmp_path / "work/results/web_top50/report.html").stat().st_size < 8 * 10**6
+
+
+def test_it_runs_on_the_lowest_versions_that_it_declares(tmp_path):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = [re.sub(r">=([\d.]+)(,<[\d.]+)?", r"==\1", line) for line in declared if ">=" in line]
+    call(sys.executable, "-m", "venv", tmp_path / "env")
+    call(tmp_path / "env/bin/pip", "install", "-q", *lowest, ROOT)
+    scenario = write(tmp_path, SMALL_SHELL, links={"user": {"loss": "1%"}}, live={"sample": 20})
+    (tmp_path / "cities.txt").write_text("Portland, OR")
+    for words in (
+        ["--help"],
+        ["shell", "--help"],
+        ["inspect", "cities.txt", "--as", "sites"],
+        ["run", scenario],
+        ["sweep", scenario, "--methods", "starcdn", "--vary", "workload.requests_per_slot=1200"],
+    ):
+        assert call(tmp_path / "env/bin/orbitcdn", *words, cwd=tmp_path)
+
+
+def test_an_intel_mac_gets_wheels_of_everything(tmp_path):
+    mac = {"sys_platform": "darwin", "platform_machine": "x86_64"}
+
+    def for_the_mac(name, lines):
+        kept = [
+            own for own in map(Requirement, lines) if not own.marker or own.marker.evaluate(mac)
+        ]
+        (tmp_path / name).write_text("".join(f"{own.name}{own.specifier}\n" for own in kept))
+        return tmp_path / name
+
+    pins = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if line[0] != "#"]
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    files = "-c", for_the_mac("pins.txt", pins), "-r", for_the_mac("needs.txt", declared)
+    wheels = (
+        "--platform",
+        "macosx_14_0_x86_64",
+        "--only-binary",
+        ":all:",
+        "--target",
+        tmp_path / "t",
+    )
+    assert "numba-0.62" in call(
+        sys.executable, "-m", "pip", "install", "--dry-run", *wheels, *files
+    )
 
 
 def test_an_install_from_git_runs_on_python_3_13(tmp_path):

@@ -2,6 +2,7 @@
 
 import http.client
 import random
+import re
 import shlex
 import shutil
 import socket
@@ -36,6 +37,10 @@ def cdn(tmp_path_factory):
         secret.write_text("private")
     (site / "leak.txt").symlink_to(folder / "outside.txt")
     (site / "up").symlink_to(folder)
+    (site / "alias").symlink_to(site / "sub")
+    (site / "sub" / "loop").symlink_to(site)
+    for name in ("a\xa0b.mpd", "a.m4a", "a.woff"):
+        (site / name).write_text("x")
     if shutil.which("ffmpeg"):
         encode = (
             "-f lavfi -i testsrc=duration=3:size=160x120:rate=10 -g 10 -hls_time 1 -hls_list_size 0"
@@ -44,8 +49,11 @@ def cdn(tmp_path_factory):
     links = {"user": {"latency": "30ms", "bandwidth": "50Mbps"}, "feeder": {"latency": "30ms"}}
     scenario = write(folder, SMALL_SHELL, links=links, time={"duration": "1h", "slot": "1h"})
     flags = "--folder", site, "--city", "tokyo", "--port", 0, "--dns-port", 0
-    with started("serve", scenario, *flags) as (process, ready):
-        yield SimpleNamespace(**ready, scenario=scenario)
+    with (
+        (errors := folder / "errors.txt").open("w") as file,
+        started("serve", scenario, *flags, stderr=file) as (process, ready),
+    ):
+        yield SimpleNamespace(**ready, scenario=scenario, errors=errors)
     assert process.returncode == 0
 
 
@@ -100,6 +108,83 @@ def test_the_method_and_the_city_come_from_the_host_name(cdn):
     assert time.monotonic() - began_s > 3 * 0.06  # DNS, the handshake and the request.
     status, _, body = get(connect(cdn), "/", host="atlantis.localhost")
     assert status == 404 and b"lagos, tokyo, sao-paulo" in body
+
+
+def test_each_request_of_a_connection_is_routed_by_itself(cdn):
+    connection, seen = connect(cdn), []
+    for host in ("lagos", "tokyo", "none.tokyo", "atlantis", "lagos"):
+        headers = get(connection, "/", host=f"{host}.localhost")[1]
+        seen.append((headers["X-Served-To"], headers["X-Served-By"] == "Ashburn", connection.sock))
+    assert [own[:2] for own in seen] == [
+        ("Lagos", False),
+        ("Tokyo", False),
+        ("Tokyo", True),
+        (None, False),
+        ("Lagos", False),
+    ]
+    assert len({own[2] for own in seen}) == 1
+
+
+def test_players_get_cors_types_conditions_and_every_file(cdn):
+    connection, page = connect(cdn), {"Origin": "http://player.example"}
+    status, headers, _ = get(
+        connection, "/", method="OPTIONS", Access_Control_Request_Headers="range", **page
+    )
+    assert (status, headers["Access-Control-Allow-Headers"]) == (204, "*")
+    headers = get(connection, "/", **page)[1]
+    assert headers["Access-Control-Allow-Origin"] == headers["Access-Control-Expose-Headers"] == "*"
+    conditions = '"other"', f"W/{headers['ETag']}", headers["ETag"], "*"
+    assert [get(connection, "/", If_Match=tag)[0] for tag in conditions] == [412, 412, 200, 200]
+    types = [
+        get(connection, path)[1]["Content-Type"] for path in ("/a%C2%A0b.mpd", "/a.m4a", "/a.woff")
+    ]
+    assert types == ["application/dash+xml", "audio/mp4", "font/woff"]
+    assert get(connection, "/sub?a=%2F&b")[1]["Location"] == "/sub/?a=%2F&b"
+    assert get(connection, "/alias/")[2] == b"below" and get(connection, "/sub/loop/")[0] == 404
+
+
+@pytest.mark.parametrize(
+    ("sent", "statuses"),
+    [
+        (b"GET /sub/ HTTP/1.0\r\n\r\n", [200]),
+        (b"GET /sub/ HTTP/1.1\r\nHost: localhost\r\n\r\n" * 2, [200, 200]),
+        (b"GET /sub/ HTTP/1.1\r\nHost: localhost\r\n\r\n\x01 junk\r\n\r\n", [200, 400]),
+        (b"BR3W /sub/ HTTP/1.1\r\nHost: localhost\r\n\r\n", [400]),
+        (b"POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 2\r\n\r\nhi", [405]),
+        (b"GET http://[ HTTP/1.1\r\nHost: localhost\r\n\r\n", [400]),
+    ],
+)
+def test_a_client_that_half_closes_gets_its_answers_and_none_prints_a_traceback(
+    cdn, sent, statuses
+):
+    with socket.create_connection(("127.0.0.1", cdn.http_port), 20) as client:
+        client.sendall(sent)
+        client.shutdown(socket.SHUT_WR)
+        replies = client.makefile("rb").read()
+    assert [int(code) for code in re.findall(rb"HTTP/1.1 (\d+)", replies)] == statuses
+    assert "Traceback" not in cdn.errors.read_text()
+
+
+@needs("ffmpeg")
+def test_ffmpeg_is_asked_for_the_city_that_it_was_given(cdn):
+    proxy = f"http://sao-paulo:x@127.0.0.1:{cdn.http_port}"
+    log = paste(f"ffprobe -v trace -http_proxy {proxy} http://www.cdn.test/film.m3u8").stderr
+    assert set(re.findall("X-Served-To: ([^']*)", log)) == {"S%C3%A3o Paulo"}
+
+
+@needs("ffmpeg")
+@needs("curl")
+def test_every_printed_command_works_for_video_on_another_address(tmp_path):
+    video = {"ladder": ["100kbps", "200kbps"], "length": "6s"}
+    quick = {"user": {"latency": "5ms"}, "feeder": {"latency": "5ms"}}
+    workload = {"kind": "video", "object_size": None, "video": video}
+    scenario = write(tmp_path, SMALL_SHELL, workload=workload, links=quick)
+    flags = "--host", "127.0.0.2", "--city", "Tokyo", "--methods", "none"
+    with started("serve", scenario, *flags) as (_, ready):
+        played = paste(ready["commands"]["ffmpeg"] + " -v warning -progress pipe:1")
+        assert "frame=60\n" in played.stdout and not played.stderr
+        assert "X-Served-To: Tokyo" in paste(ready["commands"]["curl"]).stdout
+        assert "200 OK" in paste(f"curl -sI {ready['url']}").stdout
 
 
 def test_a_replica_that_lacks_the_content_fetches_it_through(cdn):

@@ -14,4 +14,4 @@ def test_every_example_is_read_whole_as_its_section_says(write):
             assert (report["kind"], report["skipped"]) == (section.split()[0].lower(), 0), example
             assert report["count"] > 0
             kinds.add(report["kind"])
-    assert len(kinds) == 5
+    assert len(kinds) == 6

@@ -10,12 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import traces
-from tests.traces import samples
+from tests.traces import samples, tools
 from traces import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-FILES = {name: text.encode() for name, text in samples.TEXTS.items()} | samples.CAPTURES
+FILES = {name: text.encode() for name, text in (samples.TEXTS | tools.TEXTS).items()}
+FILES |= samples.CAPTURES
 PLACES = (traces.Place("Lagos", 6.5, 3.4), traces.Place("São Paulo", -23.5, -46.6))
 SPLINTERS = [
     *(bytes([byte]) for byte in b'\0\n\r\t ",;.-:0[]{}<>#\xff'),

@@ -37,8 +37,12 @@ def test_large_catalogue_numbers(write):
 def test_damage_costs_only_its_own_satellite(write):
     first, second = tle("90003").splitlines(keepends=True)
     text = tle(day=99) + first + tle() + second + tle("90004").replace("120.5", "121.5")
-    orbits = read_orbits(write(text + tle("90005", motion=0) + tle("90006")[:100]))
-    assert [(s.number, s.epoch) for s in orbits.elements] == [(90001, NOON)]
+    damaged = tle("90005", motion=0) + tle("90006")[:100]
+    with pytest.raises(InputError, match="most of the file"):
+        read_orbits(write(text + damaged))
+    sound = range(90011, 90015)
+    orbits = read_orbits(write(text + "".join(tle(str(number)) for number in sound) + damaged))
+    assert [(s.number, s.epoch) for s in orbits.elements] == [(n, NOON) for n in (90001, *sound)]
     assert orbits.tally.reasons == {
         "one of the two lines is missing": 2,
         "a duplicate (the newest elements were kept)": 1,

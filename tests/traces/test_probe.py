@@ -108,6 +108,19 @@ def test_a_file_that_ends_in_slow_start_with_no_burst_to_time_gives_no_rate():
     assert steady_rates([download], RTT_S, window_s=0.25, most=100) is None
 
 
+async def test_a_signed_url_arrives_as_it_was_written():
+    asked = []
+
+    async def handle(reader, writer):
+        asked.append((await reader.readline()).split()[1].decode())
+        writer.write(b"HTTP/1.0 403 X\r\n\r\n")
+
+    async with server(handle) as url:
+        with pytest.raises(InputError, match="403"):
+            await probe(url + "/%7Ea%2fb é?sig=a%2Bb%3d%2F~&x=%41", duration_s=1)
+    assert set(asked) == {"/file/%7Ea%2fb%20%C3%A9?sig=a%2Bb%3d%2F~&x=%41"}
+
+
 async def test_a_redirect_to_another_server_is_not_followed():
     visits = []
 

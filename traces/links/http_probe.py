@@ -6,13 +6,14 @@ Round trips come first, on an idle link, since a download would fill its queues.
 from __future__ import annotations
 
 import asyncio
+import string
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import quote, urljoin, urlsplit
 
 import numpy as np
 
@@ -21,12 +22,14 @@ from traces.links.throughput import Download, steady_rates
 
 if TYPE_CHECKING:
     import aiohttp
+    import yarl
 
 MIN_DURATION_S, MAX_DURATION_S = 0.5, 3600.0
 _LATENCY_SHARE = 0.3
 _WINDOW_S = 0.25
 _MAX_REDIRECTS = 5
 _MAX_ARRIVALS = 2_000_000
+_LINE_BYTES = 40  # Of the request line, the status line and the two empty lines.
 _PORTS = {"http": 80, "https": 443}
 
 
@@ -136,6 +139,22 @@ def _origin(url: str) -> tuple[str, str, int]:
     raise InputError(f"{quoted(url)} is not a web address; write http://HOST/FILE or https://…")
 
 
+def _as_written(url: str) -> yarl.URL:
+    """With its percent-encoding left alone, since a signed URL must arrive byte for byte."""
+    import yarl
+
+    parts, site = urlsplit(url), yarl.URL(url).with_path("/").with_query(None).with_fragment(None)
+    target = parts.path.removeprefix("/") + f"?{parts.query}" * bool(parts.query)
+    return yarl.URL(f"{site}{quote(target, safe=string.punctuation)}", encoded=True)
+
+
+def _head_bytes(response: aiohttp.ClientResponse) -> int:
+    """About what a request and the head of its answer take on the wire."""
+    asked = response.request_info
+    fields = [*asked.headers.items(), *response.raw_headers]
+    return len(asked.url.raw_path_qs) + sum(len(k) + len(v) + 4 for k, v in fields) + _LINE_BYTES
+
+
 class _Prober:
     def __init__(
         self, url: str, duration_s: float, on_progress: Callable[[float], None] | None
@@ -145,6 +164,7 @@ class _Prober:
         self._began_s = self._reported_s = time.perf_counter()
         self._connected_s = 0.0
         self._rtts_s: list[float] = []
+        self._timed_bytes = 0.0  # Whose sending is a part of each of those.
         self._downloads: list[Download] = []
 
     async def on_connected(self, *_: Any) -> None:
@@ -163,6 +183,7 @@ class _Prober:
                 if response.status == 206 and response.content_length == 1:
                     await response.read()
             self._rtts_s.append(rtt_s)
+            self._timed_bytes = _head_bytes(response) / self._trips
             await asyncio.sleep(max(pause_s - rtt_s, 0))
 
     async def download(self, session: aiohttp.ClientSession) -> None:
@@ -191,17 +212,19 @@ class _Prober:
         for _ in range(_MAX_REDIRECTS + 1):
             sent_s = time.perf_counter()
             response = await session.request(
-                method, self._url, headers=headers, allow_redirects=False
+                method, _as_written(self._url), headers=headers, allow_redirects=False
             )
             now_s = time.perf_counter()
             if response.status not in (301, 302, 303, 307, 308):
+                self._trips = 1
                 if self._connected_s < sent_s:
                     return response, now_s - sent_s
                 if _origin(self._url)[0] == "https":
                     return response, now_s - self._connected_s
                 # A new connection costs two round trips. Timing both holds even behind a proxy,
                 # where connect() returns at once and the first request pays for the handshake.
-                return response, (now_s - sent_s) / 2
+                self._trips = 2
+                return response, (now_s - sent_s) / self._trips
             response.release()
             self._follow(response.headers.get("Location", ""))
         raise ProbeError(f"{self.server} redirects more than {_MAX_REDIRECTS} times")
@@ -244,6 +267,8 @@ class _Prober:
                 f"{self.server} sent too little to show a rate; name a file of some megabytes"
             )
         picks = (np.arange(len(rates.mbps)) + 0.5) * len(self._rtts_s) / len(rates.mbps)
-        rtts_ms = tuple(self._rtts_s[int(i)] * 1000 for i in picks)
+        # On a slow link the headers themselves take time, which a model of it charges again.
+        sending_s = min(8e-6 * self._timed_bytes / (max(rates.mbps) or 1), min(self._rtts_s) / 2)
+        rtts_ms = tuple((self._rtts_s[int(i)] - sending_s) * 1000 for i in picks)
         rough = "The file is small for this link, so the rate is rough; a larger one is better."
         return ProbeResult(rtts_ms, rates.mbps, rates.step_s, (rough,) * rates.rough)

@@ -1,28 +1,34 @@
-"""Rates from iperf3, as text, JSON or a JSON stream.
+"""Rates from iperf3, as text, JSON or a JSON stream, and from iperf2, as text or CSV.
 
 Only a receiver measures the link. A UDP sender prints what it offered, which says nothing about
 what arrived, so its intervals give way to the receiver's intervals or total.
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from traces.links.series import Series, SeriesBuilder
 from traces.text.decoding import InputFile
+from traces.text.dialect import Row
 from traces.text.json_xml import dig, dig_list, dig_number, json_values
+from traces.text.tables import Table
 from traces.text.tally import TallyBuilder
 
 _DECIMAL = r"\d{1,12}(?:[.,]\d{1,9})?"
 _ROW = re.compile(
-    rf"\[ *(?P<stream>\d+|SUM)\](?:\[(?P<role>[TR])X-[CS]\])? +(?P<start>{_DECIMAL}) ?- ?"
-    rf"(?P<end>{_DECIMAL}) +sec +\S+ +\w+ +(?P<rate>{_DECIMAL}) +(?P<prefix>[KMGT]?)"
+    rf"\[ *(?P<stream>\*?\d+|SUM)(?:-\d+)?\](?:\[(?P<role>[TR])X-[CS]\])? +(?P<start>{_DECIMAL})"
+    rf" ?- ?(?P<end>{_DECIMAL}) +sec +\S+ +\w+ +(?P<rate>{_DECIMAL}) +(?P<prefix>[KMGT]?)"
     r"(?P<unit>bits|Bytes)/sec(?P<rest>.*)"
 )
 _LOSS = re.compile(r" ms +(\d{1,15})/ *(\d{1,15})")
-_NEW_TEST = re.compile(r"Connecting to host|Accepted connection|Server output:")
+_NEW_TEST = re.compile(
+    r"Connecting to host|Client connecting to|Accepted connection|Server output:"
+)
 _CHATTER = re.compile(
     r"(?:- ){5}|-{9}|\] local |Reverse mode|iperf Done|Server listening|out-of-order|\] *$"
+    r"|(?:window|buffer) size|ing \d+ byte datagrams|\] Sent \d"
 )
 _MAX_INTERVAL_S = 1e7
 
@@ -45,9 +51,34 @@ class _Test:
     of_server: bool = False  # the other side of the test before it
 
 
-def read_iperf(file: InputFile, is_json: bool) -> Series:
-    tally = TallyBuilder(file, "bandwidth", "iperf3")
-    tests = _json_tests(file, tally) if is_json else _TextParser(tally).tests(file)
+def read_iperf(file: InputFile, found: str) -> Series:
+    tally = TallyBuilder(file, "bandwidth", found.removesuffix("-json"))
+    if found.endswith("json"):
+        return _series(_json_tests(file, tally), tally)
+    return _series(_TextParser(tally).tests(file.lines()), tally)
+
+
+def read_iperf2_csv(table: Table) -> Series:
+    tally = TallyBuilder(table.file, "bandwidth", "iperf2")
+    tally.note(
+        "iperf2's CSV does not say which side wrote it. A UDP sender's is known by its report."
+    )
+    return _series(_TextParser(tally).tests(_as_text(list(table.rows(tally)))), tally)
+
+
+def _as_text(rows: list[Row]) -> Iterator[tuple[int, str]]:
+    """The lines that iperf2 would have printed. Only a UDP receiver's rows go on past the rate."""
+    is_reported = {bool(any(cells[9:])) for _, cells in rows} == {False, True}
+    if is_reported:
+        yield 1, "Client connecting to its server, UDP port"
+    for number, cells in rows:
+        if is_reported and any(cells[9:]):
+            yield number, "Server Report:"
+        stream = "SUM" if cells[5] == "-1" else cells[5]
+        yield number, f"[{stream}] {cells[6]} sec {cells[7]} Bytes {cells[8]} bits/sec"
+
+
+def _series(tests: list[_Test], tally: TallyBuilder) -> Series:
     builder, elapsed_s = SeriesBuilder(tally), 0.0
     for test in _one_side_each(tests, tally):
         for line, start_s, end_s, rate_mbps in _carried(test, tally):
@@ -60,7 +91,7 @@ def read_iperf(file: InputFile, is_json: bool) -> Series:
 
 def _set_aside(intervals: list[_Interval], reason: str, tally: TallyBuilder) -> None:
     for interval in intervals:
-        tally.skip(reason, interval.line)
+        tally.leave_out(reason, interval.line)
 
 
 def _one_side_each(tests: list[_Test], tally: TallyBuilder) -> list[_Test]:
@@ -97,17 +128,21 @@ class _TextParser:
         self._test = _Test()
         self._streams: dict[str, list[_Interval]] = {}
         self._totals: dict[str, _Interval] = {}
+        self._is_reported = False  # Whether the next row is the total of iperf2's server.
 
-    def tests(self, file: InputFile) -> list[_Test]:
-        for number, line in file.lines():
+    def tests(self, lines: Iterable[tuple[int, str]]) -> list[_Test]:
+        for number, line in lines:
             line = line[:1000].replace("\xa0", " ").replace("\t", " ")
             if row := _ROW.search(line):
                 self._row(number, row)
             elif banner := _NEW_TEST.search(line):
                 self._close()
                 self._test.of_server |= banner[0] == "Server output:"
-                self._test.sender = banner[0] == "Connecting to host"
-            elif "Reverse mode" in line:
+                self._test.sender = banner[0].lower().endswith(("host", "connecting to"))
+                self._test.udp = "UDP port" in line
+            elif "Server Report" in line:
+                self._is_reported = True
+            elif "Reverse mode" in line or "(reverse)" in line:
                 self._test.sender = False
             elif "Interval" in line:
                 self._test.sender |= "Cwnd" in line and "Role" not in line
@@ -132,11 +167,14 @@ class _TextParser:
         spans_all = len(earlier) > 1 and start_s == 0 and end_s >= earlier[-1].start_s
         if "sender" in rest:
             return
-        if row["role"] == "T":
+        if self._is_reported:
+            self._is_reported, self._test.udp, self._test.sender = False, True, True
+            self._totals[row["stream"]] = interval
+        elif row["role"] == "T":
             if "receiver" not in rest:
-                self._tally.skip("the sending direction of a two-way test", line)
+                self._tally.leave_out("the sending direction of a two-way test", line)
         elif "omitted" in rest:
-            self._tally.skip("a warm-up interval that iperf3 omits", line)
+            self._tally.leave_out("a warm-up interval that iperf3 omits", line)
         elif "receiver" in rest:
             self._totals[row["stream"]] = interval
         elif spans_all:
@@ -165,9 +203,13 @@ class _TextParser:
         if "SUM" not in self._streams:
             for others in list(self._streams.values())[1:]:
                 _set_aside(others, "a parallel stream with no [SUM] rows", self._tally)
-        self._test.received = self._totals.get("SUM") or next(iter(self._totals.values()), None)
+        self._test.received = self._totals.get("SUM") or _summed(list(self._totals.values()))
         self._tests.append(self._test)
         self._test, self._streams, self._totals = _Test(), {}, {}
+
+
+def _summed(totals: list[_Interval]) -> _Interval | None:
+    return totals[0]._replace(rate_mbps=sum(t.rate_mbps for t in totals)) if totals else None
 
 
 def _json_tests(file: InputFile, tally: TallyBuilder) -> list[_Test]:
@@ -185,13 +227,16 @@ def _json_tests(file: InputFile, tally: TallyBuilder) -> list[_Test]:
             reports[-1][str(event)] = data
     tally.position = "entry"
     tests = []
-    for report in reports:
+    for number, report in enumerate(reports, start=1):
         if dig(report, "error"):
             tally.note("iperf3 reported an error, so a test may be cut short.")
         tests.append(_json_test(report, tally))
         if server := dig(report, "server_output_json"):
             tests.append(_json_test(server, tally))
             tests[-1].of_server = True
+        elif isinstance(text := dig(report, "server_output_text"), str):
+            lines = ((number, line) for line in ("Server output:", *text.splitlines()))
+            tests += _TextParser(tally).tests(lines)[:1]
     return tests
 
 
@@ -200,10 +245,10 @@ def _json_test(report: Any, tally: TallyBuilder) -> _Test:
     for number, entry in enumerate(dig_list(report, "intervals"), start=1):
         total = dig(entry, "sum")
         if back := dig(entry, "sum_bidir_reverse"):
-            tally.skip("the sending direction of a two-way test", number)
+            tally.leave_out("the sending direction of a two-way test", number)
             total = back if dig(total, "sender") else total
         if dig(total, "omitted"):
-            tally.skip("a warm-up interval that iperf3 omits", number)
+            tally.leave_out("a warm-up interval that iperf3 omits", number)
         elif interval := _json_interval(total, number):
             test.intervals.append(interval)
             # Before "sender" was added, only a receiver had jitter and only a sender retries.

@@ -1,23 +1,31 @@
 """Choose the reader for a file of link measurements."""
 
+from typing import NamedTuple
+
 from traces.errors import StrPath
-from traces.links.iperf import read_iperf
+from traces.links.iperf import read_iperf, read_iperf2_csv
 from traces.links.mahimahi import read_mahimahi
 from traces.links.ping import read_irtt, read_ping
+from traces.links.ripe_atlas import read_ripe_atlas
 from traces.links.series import Series
-from traces.links.table_column import read_column
+from traces.links.table_series import ROLES, TableSeries
 from traces.links.traceroute import read_traceroute
 from traces.text.decoding import InputFile
-from traces.text.formats import format_of, open_table, wrong_format
+from traces.text.formats import TOOLS, format_of, open_table, require_kind
+from traces.text.tables import Columns, Table
 
-TOOL_KINDS = {
-    "ping": "latency",
-    "traceroute": "latency",
-    "irtt": "latency",
-    "iperf3": "bandwidth",
-    "iperf3-json": "bandwidth",
-    "mahimahi": "bandwidth",
-}
+
+class Choice(NamedTuple):
+    """What the user says of a file."""
+
+    column: str | int | None = None
+    hop: int | None = None
+    unit: str | None = None
+    columns: Columns | None = None
+
+    @property
+    def is_of_a_table(self) -> bool:
+        return bool(self.column is not None or self.unit is not None or self.columns)
 
 
 def read_latency(
@@ -26,8 +34,9 @@ def read_latency(
     column: str | int | None = None,
     hop: int | None = None,
     unit: str | None = None,
+    columns: Columns | None = None,
 ) -> Series:
-    r"""Read round-trip times from the output of ping, traceroute or irtt, or from a table.
+    r"""Read round-trip times from the output of ping, traceroute and their like, or from a table.
 
     Args:
         path: The file.
@@ -35,6 +44,7 @@ def read_latency(
         hop: For traceroute, the hop to read. By default it is the carrier's gateway, else the
             first public router, else the last hop that answered.
         unit: For a table, the column's unit, such as `ms` or `s`. It overrides the heading's.
+        columns: For a table, the columns of `time`, `duration`, `hop`, `loss` and `sent`.
 
     Returns:
         The round trips in ms, and the number of probes that were lost.
@@ -51,18 +61,23 @@ def read_latency(
         >>> series.median, series.unit, series.lost
         (44.0, 'ms', 1)
     """
-    return read_series(InputFile(path), "latency", column, hop, unit)
+    return read_series(InputFile(path), "latency", Choice(column, hop, unit, columns))
 
 
 def read_bandwidth(
-    path: StrPath, *, column: str | int | None = None, unit: str | None = None
+    path: StrPath,
+    *,
+    column: str | int | None = None,
+    unit: str | None = None,
+    columns: Columns | None = None,
 ) -> Series:
-    """Read a link's rates from the output of iperf3, a Mahimahi trace or a table.
+    """Read a link's rates from the output of iperf, a Mahimahi trace or a table.
 
     Args:
         path: The file.
         column: For a table, the heading of the column to read, or its number from 1.
         unit: For a table, the column's unit, such as `Mbps`. It overrides the heading's.
+        columns: For a table, the columns of `time` or `duration`.
 
     Returns:
         The rates in Mbit/s, zeros included.
@@ -71,26 +86,22 @@ def read_bandwidth(
         InputError: The file is unreadable, of another kind or ambiguous, it holds no rate or no
             unit, or an option does not fit it.
     """
-    return read_series(InputFile(path), "bandwidth", column, None, unit)
+    return read_series(InputFile(path), "bandwidth", Choice(column, None, unit, columns))
 
 
-def link_format(file: InputFile, column: str | int | None, unit: str | None) -> str:
+def link_format(file: InputFile, choice: Choice) -> str:
     """The file's format. What looks like a Mahimahi trace is a table if an option says so."""
     found = format_of(file)
-    return "table" if found == "mahimahi" and (unit or column is not None) else found
+    return "table" if found == "mahimahi" and choice.is_of_a_table else found
 
 
-def read_series(
-    file: InputFile, kind: str, column: str | int | None, hop: int | None, unit: str | None
-) -> Series:
-    found, wanted = link_format(file, column, unit), f"a {kind} measurement"
-    if TOOL_KINDS.get(found, kind) != kind:
-        raise wrong_format(file, found, wanted)
-    if hop is not None and found != "traceroute":
+def read_series(file: InputFile, kind: str, choice: Choice) -> Series:
+    require_kind(file, found := link_format(file, choice), kind)
+    if found not in TOOLS:
+        return _read_table(open_table(file, found, kind), kind, choice)
+    if choice.hop is not None and found not in ("traceroute", "ripe-atlas"):
         raise file.error("hop applies only to traceroute output; leave it out")
-    if found not in TOOL_KINDS:
-        return read_column(open_table(file, found, wanted), kind, column, unit)
-    if column is not None or unit is not None:
+    if choice.is_of_a_table:
         raise file.error(f"column and unit apply only to tables, not to {found}; leave them out")
     match found:
         case "ping":
@@ -98,7 +109,24 @@ def read_series(
         case "irtt":
             return read_irtt(file)
         case "traceroute":
-            return read_traceroute(file, hop)
+            return read_traceroute(file, choice.hop)
+        case "ripe-atlas":
+            return read_ripe_atlas(file, choice.hop)
         case "mahimahi":
             return read_mahimahi(file)
-    return read_iperf(file, is_json=found == "iperf3-json")
+    return read_iperf(file, found)
+
+
+def _read_table(table: Table, kind: str, choice: Choice) -> Series:
+    if table.format == "iperf2":
+        require_kind(table.file, "iperf2", kind)
+        if (
+            choice.column not in (None, 9, "9")
+            or choice.unit not in (None, "bps")
+            or choice.columns
+        ):
+            raise table.file.error("this is iperf2's CSV; leave column and unit out")
+        return read_iperf2_csv(table)
+    given = dict(choice.columns or {}) | ({} if choice.column is None else {kind: choice.column})
+    table.take_columns(given, ROLES)
+    return TableSeries(table, kind, choice.unit).read(choice.hop)

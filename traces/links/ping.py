@@ -1,4 +1,4 @@
-"""Round trips from ping (Linux, BusyBox, macOS, Windows) and irtt."""
+"""Round trips from ping (Linux, BusyBox, macOS or Windows, in any language), fping and irtt."""
 
 import re
 from contextlib import suppress
@@ -8,21 +8,30 @@ from traces.errors import InputError
 from traces.links.series import Series, SeriesBuilder
 from traces.text.dates import parse_time
 from traces.text.decoding import InputFile
+from traces.text.formats import MILLISECOND_WORDS
 from traces.text.json_xml import dig, dig_list, dig_number, json_values
 from traces.text.tally import TallyBuilder
 from traces.text.units import parse_duration_s
 
-MILLISECONDS = r"(\d{1,9}(?:[.,]\d{1,9})?) ?ms\b"
-# Windows translates "time", so any word will do. Its summary line has three such values.
-_RTT = re.compile(rf"[^\W\d] ?([=<]) ?{MILLISECONDS}")
-_SEQUENCE = re.compile(r"(?:\b|icmp_)[sr]eq[= ](\d{1,9})\b")
-_BANNER = re.compile(r"\bPING6?[ (].*bytes|\bPinging ")
+MILLISECONDS = rf"(\d{{1,9}}(?:[.,]\d{{1,9}})?) ?(?:{MILLISECOND_WORDS})(?![a-z])"
+# "time" is translated, so any word will do. Windows' summary line has three such values.
+_RTT = re.compile(rf"(?:[^\s\d] ?([=<]) ?|\d bytes, ){MILLISECONDS}")
+_BEFORE_TTL = re.compile(r"([=<]) ?(\d{1,9}) ?[^\s\d=]{1,4} +TTL=")  # In any unit's spelling.
+_SEQUENCE = re.compile(r"(?:(?:\b|icmp_)[sr]eq[= ]| : \[)(\d{1,9})\b")
+_FPING_HOST = re.compile(r"(\S+) +: \[\d")
+_BANNER = re.compile(r"\bPING6?[ (].*(?:[Bb]ytes|\d\(\d+\))|\bPinging ")
 _FROM_ZERO = re.compile(r"\): \d+ data bytes|PING6\(")  # BSD, macOS and BusyBox
-_FOOTER = re.compile(r"(?<!\d)(\d{1,9}) packets transmitted|= (\d{1,9}), \w+ = \d+, \w+ = \d+ ?\(?")
-_ELAPSED = re.compile(r"time (\d{1,12}) ?ms")
-_SUMMARY = re.compile(r"(?i)statisti|min/avg|round.trip|Minimum ?=|% ")
+# Whatever the words: "6 sent, 3 received, 50%", or "sent = 6, received = 3, lost = 3 (".
+_FOOTER = re.compile(
+    r"(?<![\d.])(\d{1,9}) (?:packets transmitted|[^\d=:]{3,40}\d+ [^%]{3,80}%)"
+    r"|= ?(\d{1,9})[^\d=]{2,30}= ?\d+[^\d=]{2,30}= ?\d+(?: ?\(|$)"
+)
+_ELAPSED = re.compile(rf" (\d{{1,12}}) ?(?:{MILLISECOND_WORDS})$")
+_SUMMARY = re.compile(r"(?i)statisti|min/avg|round.trip|Minimum ?=|% |^---")
 _FAILURE = re.compile(r"(?i)time[d ]*out|unreachable|no answer|fail|exceeded|expired|filtered")
-_STAMP = re.compile(r"\[([^\]]{1,40})\]|(.{8,40}?)[ :|-]+(?:\d+ bytes from|Reply from)")
+_STAMP = re.compile(r"\[([^\]]{1,40})\]|(.{8,40}?)[ :|-]+(?:\d+ [Bb]ytes \w+ |Reply from)")
+_WINDOWS_HEADING = re.compile(r"[\d\]] .*\b\d+ .*:$|\b\d+ .*[\d\]] .*:$")  # An address and a size.
+_FOREIGN_FAILURE = re.compile(r" [^\d=]+")  # After the sequence number of an ICMP error.
 _WRAP = 1 << 16
 _MAX_LINE_CHARACTERS = 1000
 
@@ -37,8 +46,10 @@ class _Run:
     """One run of ping. Loss is the sequence numbers that were sent and never answered."""
 
     first: int | None = None  # known only if the banner was seen
+    lowest: int | None = None
     highest: int | None = None
     sent: int = 0
+    is_open: bool = False  # From Windows' heading to that of its statistics, a line is a probe.
     replies: dict[int, tuple[float, int, float | None]] = field(default_factory=dict)
 
     def unwrap(self, sequence: int | None) -> int:
@@ -50,11 +61,11 @@ class _Run:
         return sequence + _WRAP * max(round((self.highest - sequence) / _WRAP), 0)
 
     def saw(self, sequence: int) -> None:
+        self.lowest = sequence if self.lowest is None else min(sequence, self.lowest)
         self.highest = max(sequence, self.highest or 0)
 
     def replay(self, builder: SeriesBuilder) -> None:
-        known = [n for n in (self.first, self.highest) if n is not None]
-        expected = first = min([*self.replies, *known], default=0)
+        expected = first = min((n for n in (self.first, self.lowest) if n is not None), default=0)
         for sequence, (rtt_ms, line, time_s) in sorted(self.replies.items()):
             builder.lose(sequence - expected)
             builder.add(rtt_ms, line, time_s)
@@ -67,15 +78,20 @@ class _Run:
 
 def read_ping(file: InputFile) -> Series:
     builder = SeriesBuilder(tally := TallyBuilder(file, "latency", "ping"))
-    run = _Run()
+    run, hosts = _Run(), set()
     for number, line in file.lines():
         line = line[:_MAX_LINE_CHARACTERS].replace("\xa0", " ").strip()
         found = _SEQUENCE.search(line)
         sequence = int(found[1]) if found else None
-        if len(rtts := _RTT.findall(line)) == 1:
+        if found and (host := _FPING_HOST.search(line)):
+            hosts.add(host[1])
+            if len(hosts) > 1:
+                raise file.error("fping measured several hosts here; keep the lines of one", number)
+        if len(rtts := _RTT.findall(line) or _BEFORE_TTL.findall(line)) == 1:
+            run.is_open = sequence is None
             position = run.unwrap(sequence)
             if "DUP!" in line or (position in run.replies and position == run.highest):
-                tally.skip("a duplicate reply", number)
+                tally.leave_out("a duplicate reply", number)
                 continue
             if position in run.replies:  # another run, whose banner was not kept
                 run.replay(builder)
@@ -86,8 +102,10 @@ def read_ping(file: InputFile) -> Series:
             run.saw(position)
         elif _BANNER.search(line):
             run.replay(builder)
-            run = _Run(first=0 if _FROM_ZERO.search(line) else 1)
-        elif footer := _FOOTER.search(line):
+            run = _Run(first=0 if _FROM_ZERO.search(line) else 1, is_open=line.endswith(":"))
+        elif line.endswith(":") and not found:
+            run.is_open = run.highest is None and bool(_WINDOWS_HEADING.search(line))
+        elif not found and (footer := _FOOTER.search(line)):
             run.sent = int(footer[1] or footer[2])
             if (elapsed := _ELAPSED.search(line)) and run.sent > 1 and int(elapsed[1]):
                 builder.step_s = int(elapsed[1]) / 1000 / (run.sent - 1)
@@ -97,12 +115,21 @@ def read_ping(file: InputFile) -> Series:
             # Where replies are numbered, an unnumbered error only explains a gap.
             if sequence is not None or not re.search(r"ping:|bytes from", line):
                 run.saw(run.unwrap(sequence))
+        elif run.is_open and not found and _is_a_sentence(line):
+            run.saw(run.unwrap(None))
+        elif found and _FOREIGN_FAILURE.fullmatch(line[found.end() :]):
+            run.saw(run.unwrap(sequence))
         elif found or "bytes from" in line or "Reply from" in line:
             tally.skip("a damaged reply", number)
         elif line and not line.endswith("]") and not _SUMMARY.search(line):
             tally.pass_over(number)
     run.replay(builder)
     return builder.build()
+
+
+def _is_a_sentence(line: str) -> bool:
+    """Windows' messages end in a full stop, which other code pages turn into odd signs."""
+    return line.endswith(".") or not line[-2:].isascii()
 
 
 def _stamp_s(line: str) -> float | None:

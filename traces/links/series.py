@@ -72,14 +72,17 @@ class SeriesBuilder:
         self.lost = 0
         self.step_s = 1.0  # between values that have no time, which is ping's default
         self._times_s, self._values, self._steps = array("d"), array("d"), array("d")
-        self._missed = 0
+        self._shares, self._missed = array("d"), 0
 
     def lose(self, count: int = 1) -> None:
         """Count probes that got no reply. They keep their place in time."""
         self.lost += count
         self._missed += count
 
-    def add(self, value: float, line: int, time_s: float | None = None) -> bool:
+    def add(
+        self, value: float, line: int, time_s: float | None = None, lost_share: float = 0
+    ) -> bool:
+        """`lost_share` is for a value that stands for many probes."""
         if self.tally.kind == "latency":
             possible = 0 < value <= _MAX_RTT_MS
         else:
@@ -91,6 +94,7 @@ class SeriesBuilder:
             raise self.tally.error(f"there are more than {MAX_VALUES:,} values", line)
         self._times_s.append(nan if time_s is None else time_s)
         self._values.append(value)
+        self._shares.append(lost_share)
         self._steps.append(1 + self._missed)
         self._missed = 0
         return True
@@ -109,7 +113,9 @@ class SeriesBuilder:
             values, missed = values[order], steps[order] - 1
             held_s = self._held_s(times_s[order], steps[order][1:])
             times_s, duration_s = np.cumsum(np.r_[0.0, held_s[:-1]]), float(held_s.sum())
-            outages_s = _outages_s(times_s, held_s, missed, self._missed)
+            outages_s = _outages_s(
+                times_s, held_s, missed, self._missed, np.array(self._shares)[order]
+            )
         tally = self.tally.build(len(values))
         return Series(times_s, values, duration_s, UNITS[tally.kind], self.lost, tally, outages_s)
 
@@ -134,11 +140,14 @@ class SeriesBuilder:
         return shared_s
 
 
-def _outages_s(times_s: Floats, held_s: Floats, missed: Floats, missed_last: int) -> Floats:
-    """A value's time is shared between its own probe and the lost ones that follow it."""
+def _outages_s(
+    times_s: Floats, held_s: Floats, missed: Floats, missed_last: int, lost_share: Floats
+) -> Floats:
+    """A value's time is shared between its own probes and the lost ones that follow it."""
     held_s, following = held_s.copy(), np.r_[missed[1:], missed[0] + missed_last]
     held_s[-1] *= 1 + following[-1]
-    spans_s: Floats = np.c_[times_s + held_s / (1 + following), times_s + held_s][following > 0]
+    from_s = times_s + held_s * (1 - lost_share) / (1 + following)
+    spans_s: Floats = np.c_[from_s, times_s + held_s][following + lost_share > 0]
     return spans_s
 
 

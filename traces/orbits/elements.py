@@ -10,6 +10,7 @@ from traces.text.names import plain_name
 
 _EARTH_RADIUS_KM = 6378.135  # WGS72, to which the elements are fitted
 _EARTH_MU_KM3_S2 = 398_600.8
+OTHER_THEORY = "the elements are for SGP4-XP or another theory, which SGP4 would misplace"
 
 
 @dataclass(frozen=True)

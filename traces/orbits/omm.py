@@ -1,9 +1,9 @@
-"""Orbit mean-elements messages (OMM), from the rows of a CSV, JSON or XML file."""
+"""Orbit mean-elements messages (OMM), from the rows of a CSV, JSON, XML or KVN file."""
 
 from collections.abc import Iterator
 
 from traces.errors import InputError
-from traces.orbits.elements import Record, plausible_elements
+from traces.orbits.elements import OTHER_THEORY, Record, plausible_elements
 from traces.text.dates import parse_time
 from traces.text.names import fold
 from traces.text.numbers import AmbiguousError, to_float
@@ -23,13 +23,18 @@ _OMM_ELEMENTS = (
 def omm_records(table: Table, tally: TallyBuilder) -> Iterator[Record]:
     keys = [fold(heading) for heading in table.header]
     if missing := [key for key in ("EPOCH", *_OMM_ELEMENTS) if fold(key) not in keys]:
-        raise table.file.error(f"this is neither TLE nor OMM: it has no {', '.join(missing)}")
+        cause = f"this is neither TLE nor OMM: it has no {', '.join(missing)}"
+        raise table.file.error(f"{cause}; {table.describe_columns()}")
     columns, epoch_at = [keys.index(fold(key)) for key in _OMM_ELEMENTS], keys.index("epoch")
     clock = table.clock(epoch_at)
     for line, cells in table.rows(tally):
         fields = dict(zip(keys, cells, strict=False))
-        if fold(fields.get("meanelementtheory", "")) not in ("", "sgp4", "sgpsgp4", "sgp", "tle"):
-            tally.skip("the elements are for another theory than SGP4", line)
+        theory, is_xp = (
+            fold(fields.get("meanelementtheory", "")),
+            fields.get("ephemeristype") == "4",
+        )
+        if is_xp or theory not in ("", "sgp4", "sgpsgp4", "sgp", "tle"):
+            tally.skip(OTHER_THEORY, line)
             continue
         try:
             # No element reaches a thousand, so any comma is decimal.

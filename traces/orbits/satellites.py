@@ -40,7 +40,7 @@ def read_orbits(
     altitude_km: tuple[float, float] | None = None,
     inclination_deg: tuple[float, float] | None = None,
 ) -> Orbits:
-    r"""Read satellites from a TLE file, or from OMM as CSV, JSON or XML.
+    r"""Read satellites from a TLE file, or from OMM as CSV, JSON, XML or KVN.
 
     Args:
         path: The file.
@@ -72,8 +72,8 @@ def read_orbits(
         tally = TallyBuilder(file, "orbits", "tle")
         satellites = _newest(tle_records(file, tally), tally)
     else:
-        table = open_table(file, found, "a TLE or OMM file")
-        tally = table.new_tally("orbits", f"omm-{'csv' if found == 'table' else found}")
+        table = open_table(file, found, "orbits")
+        tally = table.new_tally("orbits", f"omm-{'csv' if found == 'table' else table.format}")
         satellites = _newest(omm_records(table, tally), tally)
     file.require_known_encoding()
     if not satellites:
@@ -81,11 +81,11 @@ def read_orbits(
     kept = []
     for line, satellite in satellites:
         if name and not _is_called(satellite.name, name):
-            tally.skip("the name does not match the filter", line)
+            tally.leave_out("the name does not match the filter", line)
         elif not _within(satellite.altitude_km, altitude_km):
-            tally.skip("outside the altitude range", line)
+            tally.leave_out("outside the altitude range", line)
         elif not _within(satellite.inclination_deg, inclination_deg):
-            tally.skip("outside the inclination range", line)
+            tally.leave_out("outside the inclination range", line)
         else:
             kept.append(satellite)
     if not kept:
@@ -118,7 +118,7 @@ def _newest(records: Iterable[Record], tally: TallyBuilder) -> list[tuple[int, M
         if key in _PLACEHOLDER_NUMBERS:
             key = satellite
         if key in newest:
-            tally.skip("a duplicate (the newest elements were kept)", line)
+            tally.leave_out("a duplicate (the newest elements were kept)", line)
         if key not in newest or satellite.epoch > newest[key][1].epoch:
             newest[key] = line, satellite
         if len(newest) > MAX_SATELLITES:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from traces.errors import InputError
-from traces.orbits.elements import MeanElements, Record, plausible_elements
+from traces.orbits.elements import OTHER_THEORY, MeanElements, Record, plausible_elements
 from traces.text.decoding import InputFile
 from traces.text.numbers import tidy
 from traces.text.tally import TallyBuilder
@@ -14,7 +14,7 @@ from traces.text.tally import TallyBuilder
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
 _LINE_1 = re.compile(
     rf"1 +{_NUMBER}[A-Z]? .{{0,10}}?(?P<year>\d\d)(?P<day>[ \d]{{2}}\d\.\d{{4,12}}) +\S+ +\S+"
-    r" +(?P<sign>[-+]?)(?P<digits>\d{1,6})(?P<power>[-+]\d)(?: .*)?",
+    r" +(?P<sign>[-+]?)(?P<digits>\d{1,6})(?P<power>[-+]\d)(?P<xp> 4 +\d)?(?(xp).*|(?: .*)?)",
     re.ASCII,
 )
 _ANGLE = r"(\d{1,3}\.\d{1,8})"
@@ -67,6 +67,8 @@ def _tle(name: str, first: str, second: str) -> MeanElements | None:
         raise InputError("a line is damaged")
     if any(len(line) == 69 and line[68] != str(compute_checksum(line)) for line in (first, second)):
         raise InputError("a line fails its checksum")
+    if one["xp"]:
+        raise InputError(OTHER_THEORY)
     if (number := from_alpha5(one["number"])) != from_alpha5(two["number"]):
         raise InputError("the two lines are of different satellites")
     if not 0 <= (day := float(one["day"].replace(" ", "0"))) < 367:

@@ -1,4 +1,4 @@
-"""Web server logs in the Common and Combined formats."""
+"""Web server logs in the Common and Combined formats, with or without a virtual host."""
 
 import re
 from collections.abc import Iterator
@@ -6,14 +6,15 @@ from functools import lru_cache
 
 from traces.errors import InputError
 from traces.requests.batches import UNKNOWN_SIZE, Client, Request
+from traces.requests.http import content_name, split_request, tells_size
 from traces.text.dates import parse_time
 from traces.text.decoding import InputFile
 from traces.text.tally import TallyBuilder
 
 # Nothing after the size is used, so damage to the referrer or the agent costs no request.
 _ENTRY = re.compile(
-    r'(?P<who>.{0,300}?)\[(?P<time>\d[^\]]{15,34})\] +"(?P<request>(?:[^"\\]|\\.)*+)"'
-    r" +(?P<status>\d{3}) +(?P<size>[0-9]{1,15}|-)(?!\S)"
+    r'(?P<who>.{0,300}?)\[(?P<time>\d[^\]]{15,34})\]\s+"(?P<request>(?:[^"\\]|\\.)*+)"'
+    r"\s+(?P<status>\d{3})\s+(?P<size>[0-9]{1,15}|-)(?!\S)"
 )
 
 
@@ -30,8 +31,7 @@ def access_requests(file: InputFile, tally: TallyBuilder) -> Iterator[Request]:
             elif line.strip():
                 tally.skip("not a log entry", number)
             continue
-        request, who = entry["request"].split(), entry["who"].split()
-        if len(request) < 2 or not request[0].isalpha():
+        if (request := split_request(entry["request"])) is None:
             tally.skip("not an HTTP request", number)
             continue
         try:
@@ -39,13 +39,10 @@ def access_requests(file: InputFile, tally: TallyBuilder) -> Iterator[Request]:
         except InputError:
             tally.skip("the time is unreadable", number)
             continue
-        method, status = request[0].upper(), entry["status"]
-        if method != "GET" or status >= "400":
-            tally.remark("Requests that failed or were not GET, and count as demand", number)
-        # Only a whole reply tells an object's size.
-        whole = method == "GET" and status == "200" and entry["size"] != "-"
-        after_virtual_host = len(who) == 4 and not who[0].endswith(",")
-        address = who[after_virtual_host].strip(",-") if who else ""
-        target = " ".join(request[1:-1] if request[-1].startswith("HTTP/") else request[1:])
-        size_bytes = int(entry["size"]) if whole else UNKNOWN_SIZE
-        yield Request(number, time_s, target or "/", size_bytes, 1, Client(address))
+        (method, target), who = request, entry["who"].split()
+        has_size = tells_size(method, entry["status"], tally, number) and entry["size"] != "-"
+        has_host = len(who) == 4 and not who[0].endswith(",")
+        address = who[has_host].strip(",-") if who else ""
+        name = content_name(who[0] if has_host else "", target)
+        size_bytes = int(entry["size"]) if has_size else UNKNOWN_SIZE
+        yield Request(number, time_s, name, size_bytes, 1, Client(address))

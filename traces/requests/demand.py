@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,17 @@ from traces.errors import InputError, StrPath, without_addresses
 from traces.requests.access_log import access_requests
 from traces.requests.batches import UNKNOWN_SIZE, Batch, Ints, KeyCounter, batched
 from traces.requests.geolocation import Locator, open_database
+from traces.requests.http import without_lone_host
+from traces.requests.oracle_general import oracle_batches
 from traces.requests.pcap import capture_requests
 from traces.requests.request_table import RequestTable
+from traces.sites.gazetteer import towns_note
 from traces.sites.places import Place
 from traces.text.dates import EARLIEST_UNIX_S, parse_time
 from traces.text.decoding import InputFile
-from traces.text.formats import format_of, open_table
+from traces.text.formats import TOOLS, format_of, open_table
 from traces.text.names import plain_name, unique_names
+from traces.text.tables import Columns
 from traces.text.tally import Tally, TallyBuilder
 
 OUTSIDE_TOP = "not among the most requested contents"
@@ -130,11 +135,13 @@ def read_requests(
     geoip: StrPath | None = None,
     seed: int = 0,
     in_order: bool = False,
+    columns: Columns | None = None,
+    size_unit: str | None = None,
 ) -> RequestLog:
     r"""Count the demand for the most requested contents of a log.
 
     Args:
-        path: An LRB trace, a table of requests, a web server's access log or a packet capture.
+        path: A cache trace, a table of requests, a server's log or a packet capture.
         top: How many contents to keep. None keeps all.
         start: Where the window starts: a time, or seconds after the earliest request.
         duration_s: The length of the window. By default it runs to the end of the log.
@@ -145,6 +152,8 @@ def read_requests(
         seed: The seed of that draw.
         in_order: Give each request its own entry and exact time, in place of bins. Those of one
             moment stay in the log's order.
+        columns: For a table, the heading or number of `time`, `content`, `size` and other roles.
+        size_unit: For a table, the unit of its sizes, such as `kB`.
 
     Returns:
         The requests in the window for the `top` contents.
@@ -167,7 +176,7 @@ def read_requests(
         or not (duration_s is None or duration_s > 0)
     ):
         raise InputError("top, the bin and the duration must all be above zero")
-    log = _open(InputFile(path))
+    log = _open(InputFile(path), columns, size_unit)
     tally = log.new_tally()
     with open_database(geoip) as lookup:
         ranking = _rank(log, top, start or 0.0, duration_s or math.inf)
@@ -181,15 +190,20 @@ def read_requests(
         )
 
 
-def _open(file: InputFile) -> _Log:
-    found = format_of(file)
-    if parse := {"capture": capture_requests, "access-log": access_requests}.get(found):
-        return _Log(
-            lambda: TallyBuilder(file, "requests", found),
-            lambda tally: batched(parse(file, tally)),
-        )
-    table = RequestTable(open_table(file, found, "a request log"))
-    return _Log(table.new_tally, table.batches)
+_READERS: dict[str, Callable[[InputFile, TallyBuilder], Iterator[Batch]]] = {
+    "capture": lambda file, tally: batched(capture_requests(file, tally)),
+    "access-log": lambda file, tally: batched(access_requests(file, tally)),
+    "oracleGeneral": oracle_batches,
+}
+
+
+def _open(file: InputFile, columns: Columns | None, size_unit: str | None) -> _Log:
+    if (found := format_of(file)) not in _READERS:
+        table = RequestTable(open_table(file, found, "requests"), columns, size_unit)
+        return _Log(table.new_tally, table.batches)
+    if columns or size_unit:
+        raise file.error(f"columns and size_unit apply only to tables, not to {TOOLS[found][0]}")
+    return _Log(partial(TallyBuilder, file, "requests", found), partial(_READERS[found], file))
 
 
 def _rank(
@@ -248,7 +262,7 @@ def _count(
         for reason, dropped in ((OUTSIDE_WINDOW, ~inside), (OUTSIDE_TOP, inside & ~popular)):
             if dropped.any():
                 first_line = int(batch.line[dropped.argmax()])
-                tally.skip(reason, first_line, int(batch.count[dropped].sum()))
+                tally.leave_out(reason, first_line, int(batch.count[dropped].sum()))
         np.maximum.at(sizes, rank[popular], batch.size_bytes[popular])
         rows = np.flatnonzero(inside & popular)
         new = rows[~is_named[rank[rows]]]
@@ -258,6 +272,10 @@ def _count(
             names[own] = batch.names[row] if batch.names else str(batch.key[row])
         rows, place, count = locator.locate(batch, rows)
         counter.add((batch.time_s[rows] - window.start_s, place, rank[rows], count))
+    if (unsized := int((sizes <= 0).sum())) and tally.format != "capture":
+        tally.note(f"The file gives no size for {unsized:,} of these {top:,} contents.")
+    if locator.towns:
+        tally.note(towns_note(locator.towns.values()))
     if len(names) < top:
         raise tally.file.error("the file changed while it was being read")
     time_s, place, content, count = counter.result()
@@ -279,4 +297,6 @@ def _labels(names: list[str], tally: TallyBuilder) -> tuple[str, ...]:
     """Names fit to publish: no address, no control character, and no two alike."""
     if tally.format == "capture":
         return tuple(f"server-{rank}" for rank in range(1, len(names) + 1))
-    return tuple(unique_names(plain_name(without_addresses(name)) for name in names))
+    return tuple(
+        unique_names(plain_name(without_addresses(name)) for name in without_lone_host(names))
+    )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from traces.errors import InputError, StrPath, error_at
 from traces.requests.batches import Batch, Client, Ints
-from traces.sites.gazetteer import find_city
+from traces.sites.gazetteer import describe_city, find_city
 from traces.sites.places import Place
 from traces.text.json_xml import dig_number
 from traces.text.names import fold
@@ -96,6 +96,7 @@ class Locator:
         # Two streams, so that the draws do not depend on where a batch happens to end.
         self._singles, self._groups = np.random.default_rng(seed % 2**64).spawn(2)
         self._used: Counter[str] = Counter()
+        self.towns: dict[str, str] = {}  # What each name that was looked up became.
         self._resolve = lru_cache(_CACHED_CLIENTS)(self._resolve_once)
         self._named = lru_cache(_CACHED_CLIENTS)(self._named_once)
 
@@ -161,6 +162,7 @@ class Locator:
                 raise
             except InputError:
                 return None
+            self.towns[name] = describe_city(name)
             return city.lat_deg, city.lon_deg
         return None
 

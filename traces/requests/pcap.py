@@ -53,7 +53,7 @@ def capture_requests(file: InputFile, tally: TallyBuilder) -> Iterator[Request]:
                 if link_type not in decoders:
                     tally.skip(f"link type {link_type} is not read", number)
                 elif not (ends := _opening(data, decoders[link_type])):
-                    tally.skip("a packet that opens no web connection", number)
+                    tally.leave_out("a packet that opens no web connection", number)
                 elif time_s is None or abs(time_s) > MAX_TIME_S:
                     tally.skip("a packet with no usable time", number)
                 else:

@@ -1,4 +1,4 @@
-"""Request tables: LRB's `time id size`, Wikimedia's TSV, and CSV with named columns."""
+"""Request tables: traces, logs with named fields, and whatever the user describes."""
 
 import io
 import warnings
@@ -6,17 +6,18 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from traces.errors import InputError
+from traces.errors import InputError, quoted
 from traces.requests.batches import UNKNOWN_SIZE, Batch, Client, Request, batched
+from traces.requests.http import content_name, split_request, tells_size
+from traces.requests.request_columns import ROLES, request_columns
 from traces.sites.site_lists import parse_degrees
 from traces.text.dialect import WHITESPACE, Row
 from traces.text.headings import words
 from traces.text.numbers import AmbiguousError
-from traces.text.tables import MAX_TIME_S, Table, TextTable, is_blank
+from traces.text.tables import MAX_TIME_S, Columns, Table, TextTable, is_blank
 from traces.text.tally import TallyBuilder
 from traces.text.units import bytes_per, parse_size_bytes, split_quantity
 
-_ROLES = ("time", "content", "size", "count", "client", "place", "lat", "lon")
 _MAX_SIZE_BYTES = 10**15
 _MAX_COUNT = 10**10
 
@@ -24,19 +25,39 @@ _MAX_COUNT = 10**10
 class RequestTable:
     """A table whose columns have been given their roles."""
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self._at = _named_columns(table) if table.header else _unnamed_columns(table)
-        self._clock = table.clock(self._at["time"])
-        self._tick_s = table.tick_s(self._at["time"])
-        self._size_unit_bytes = 1.0
-        if table.header and "size" in self._at:
-            unit = "".join(words(table.header[self._at["size"]])[1:][-1:])
-            self._size_unit_bytes = bytes_per(unit.upper()) or 1.0
+    def __init__(self, table: Table, columns: Columns | None, size_unit: str | None) -> None:
+        table.take_columns(columns, ROLES)
+        self._table, self._at = table, request_columns(table)
+        self._clock, self._tick_s = table.clock(self._at["time"]), table.tick_s(self._at["time"])
+        self._is_http = bool({"request", "host", "query", "method", "status"} & self._at.keys())
+        self._size_unit = size_unit or self._unit_in_heading()
+        if not (unit_bytes := bytes_per(self._size_unit or "B")):
+            raise table.file.error(f"{quoted(size_unit)} is not a unit of size; write B, kB or KiB")
+        self._size_unit_bytes = float(unit_bytes)
+
+    def _unit_in_heading(self) -> str | None:
+        if not self._table.header or "size" not in self._at:
+            return None
+        said = words(self._table.header[self._at["size"]])
+        unit = "".join(said[1:][-1:]).upper()
+        return unit if bytes_per(unit) else "B" if "bytes" in said else None
 
     def new_tally(self) -> TallyBuilder:
-        lrb = not self._table.header and "size" in self._at
-        return self._table.new_tally("requests", "lrb" if lrb else "")
+        table = self._table
+        tally = table.new_tally(
+            "requests", "lrb" if not table.header and "size" in self._at else ""
+        )
+        table.note_columns(tally, self._at)
+        tally.note(table.describe_clock(self._at["time"]))
+        if "size" in self._at and self._size_unit_bytes != 1:
+            tally.note(f"Sizes were taken to be in units of {self._size_unit_bytes:,g} bytes.")
+        elif (
+            "size" in self._at
+            and not (self._size_unit or table.kind)
+            and table.is_numeric(self._at["size"])
+        ):
+            tally.note("Sizes were assumed to be in bytes. If they are not, write size_unit: kB.")
+        return tally
 
     def batches(self, tally: TallyBuilder) -> Iterator[Batch]:
         table = self._table
@@ -46,7 +67,7 @@ class RequestTable:
                 table.file.require_known_encoding()
             return
         for first, block in table.file.blocks():
-            if batch := first > table.header_line and self._in_bulk(first, block):
+            if batch := first >= table.data_line and self._in_bulk(first, block):
                 yield batch
             else:
                 lines = enumerate(block[:-1].split("\n"), start=first)
@@ -56,7 +77,8 @@ class RequestTable:
         """Whether it is only a time, an id and a size, all numbers, as the large traces are."""
         return (
             self._at.keys() == {"time", "content", "size"}
-            and self._size_unit_bytes == 1
+            and self._tick_s is not None
+            and self._size_unit_bytes.is_integer()
             and all(map(table.is_numeric, self._at.values()))
             and not any(mark in table.file.head for mark in '"' + "," * (table.delimiter != ","))
         )
@@ -79,17 +101,21 @@ class RequestTable:
                 )
         except (ValueError, Warning):
             return None
+        unit = int(self._size_unit_bytes)
         with np.errstate(over="ignore"):
-            time_s, size = rows["time"] * self._tick_s, rows["size"]
-        sound = (np.abs(time_s) <= MAX_TIME_S) & (size >= 0) & (size <= _MAX_SIZE_BYTES)
+            time_s, size = rows["time"] * (self._tick_s or 1), rows["size"]
+        sound = (np.abs(time_s) <= MAX_TIME_S) & (size >= 0) & (size <= _MAX_SIZE_BYTES / unit)
         if len(rows) != lines or not sound.all():
             return None
         numbers = np.arange(first, first + lines, dtype=np.int64)
-        return Batch(numbers, time_s, rows["content"], size, np.ones(lines, np.int64))
+        return Batch(numbers, time_s, rows["content"], size * unit, np.ones(lines, np.int64))
 
     def _requests(self, rows: Iterable[Row], tally: TallyBuilder) -> Iterator[Request]:
         for line, cells in rows:
             fields = {role: cells[column] for role, column in self._at.items()}
+            if self._is_http and not _from_http(fields, tally, line):
+                tally.skip("not an HTTP request", line)
+                continue
             if not fields["content"]:
                 tally.skip("no content is named", line)
                 continue
@@ -148,24 +174,16 @@ def _client(fields: dict[str, str]) -> Client:
     return Client(fields.get("client", ""), fields.get("place", ""), position)
 
 
-def _named_columns(table: Table) -> dict[str, int]:
-    columns = {role: i for role in _ROLES if (i := table.find(role)) is not None}
-    if "content" not in columns and (fallback := table.find("id")) is not None:
-        columns["content"] = fallback
-    if missing := [role for role in ("time", "content") if role not in columns]:
-        raise table.file.error(
-            f"a request log needs a column called {' and one called '.join(missing)}; "
-            + table.describe_columns()
-        )
-    return columns
-
-
-def _unnamed_columns(table: Table) -> dict[str, int]:
-    if table.width >= 3 and table.is_numeric(2):
-        if table.is_numeric(1) or table.delimiter in (WHITESPACE, "\t"):
-            return {"time": 0, "content": 1, "size": 2}
-    elif table.width == 3 and not table.is_numeric(1):
-        return {"time": 0, "place": 1, "content": 2}
-    raise table.file.error(
-        "the columns are not `time id size`; add a header such as time,place,content,count"
-    )
+def _from_http(fields: dict[str, str], tally: TallyBuilder, line: int) -> bool:
+    """Make the content and the size of an HTTP log's fields. False if it holds no request."""
+    if "request" in fields:
+        if (request := split_request(fields["request"])) is None:
+            return False
+        fields["method"], fields["content"] = request
+    if fields["content"]:
+        if fields.get("query", "").strip("-") and "?" not in fields["content"]:
+            fields["content"] += f"?{fields['query'].removeprefix('?')}"
+        fields["content"] = content_name(fields.get("host", ""), fields["content"])
+    if not tells_size(fields.get("method", ""), fields.get("status", ""), tally, line):
+        fields["size"] = "-"
+    return True

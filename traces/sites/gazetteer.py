@@ -2,6 +2,7 @@
 
 import difflib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from importlib import import_module
@@ -9,12 +10,25 @@ from typing import Any
 
 from traces.errors import InputError, quoted
 from traces.sites.places import Place, bundled_sites
-from traces.text.names import fold
+from traces.text.names import fold, plain_name
 from traces.text.numbers import AmbiguousError
 
 _DOMINANT_RATIO = 10  # a city this many times the size of any namesake is the one that people mean
 _MAX_CHOICES = 8
 _COUNTRY_ALIASES = {"GB": ["UK", "England", "Scotland", "Wales"], "AE": ["UAE"], "KR": ["Korea"]}
+_LARGE_CITY = 500_000  # One of these keeps its name though a state has it too, as Washington does.
+_MAX_NAMED = 12
+# GeoNames' data here names only countries and the states of the US. Towns also go by these.
+_OTHER_REGIONS = (
+    "Africa, America, Antarctica, Asia, Europe, Oceania, North America, South America, Britain, "
+    "Great Britain, Holland, Turkey, Türkiye, Russia, Czech Republic, Alberta, British Columbia, "
+    "Manitoba, New Brunswick, Nova Scotia, Ontario, Saskatchewan, Yukon, New South Wales, "
+    "Queensland, Tasmania, Bavaria, Catalonia, Andalusia, Siberia, Kerala, Punjab, Goa, Bahia"
+)
+
+
+class RegionError(InputError):
+    """A country or a state was given where a town is needed."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +43,6 @@ class _Town:
         return self.place.population or 0
 
 
-@lru_cache(maxsize=4096)
 def find_city(text: str) -> Place:
     """Look up a city of 15,000 people or more by its name.
 
@@ -41,7 +54,8 @@ def find_city(text: str) -> Place:
         The city. Its name is the city's alone, unless that would mean another city or several.
 
     Raises:
-        InputError: No city has that name, or several do and none is by far the largest.
+        InputError: No city has that name, several do and none is by far the largest, or it is the
+            name of a country or a state.
 
     Example:
         >>> from traces import find_city
@@ -49,11 +63,58 @@ def find_city(text: str) -> Place:
         >>> lagos.name, round(lagos.lat_deg), round(lagos.lon_deg)
         ('Lagos', 6, 3)
     """
+    return _found(text)[0]
+
+
+def describe_city(text: str) -> str:
+    """What a name is taken for, as in `München is Munich, DE (48.1, 11.6)`."""
+    place, country = _found(text)
+    name = f"{place.name.partition(',')[0]}, {country}" if country else place.name
+    return f"{plain_name(text)} is {name} ({place.lat_deg:.1f}, {place.lon_deg:.1f})"
+
+
+def towns_note(descriptions: Iterable[str]) -> str:
+    """Those whose name has changed come first."""
+    listed = sorted(
+        descriptions, key=lambda text: fold(text.split(" is ")[0]) in fold(text.split(" is ")[1])
+    )
+    more = f"; and {len(listed) - _MAX_NAMED:,} more" * (len(listed) > _MAX_NAMED)
+    return f"Cities looked up in GeoNames: {'; '.join(listed[:_MAX_NAMED])}{more}."
+
+
+def _refuse_a_region(name: str, namesakes: list[_Town]) -> None:
+    """Unless a town of that very name is in it, as Singapore is, or is very large."""
+    key, (countries, states) = fold(name), _regions()
+    country = next(
+        (code for code, own in countries.items() if key in map(fold, [code, *own])), None
+    )
+    state = next((code for code, own in states.items() if key == fold(own)), None)
+    if not (country or state or key in map(fold, _OTHER_REGIONS.split(","))):
+        return
+    named = [town for town in namesakes if fold(town.place.name) == key]
+    if named and (named[0].country == country or named[0].size >= _LARGE_CITY):
+        return
+    inside = [t for t in _towns() if t.country == country or (t.country, t.region) == ("US", state)]
+    advice = "name a town in it"
+    if inside:
+        town = max(inside, key=lambda town: town.size)
+        advice += f', such as "{_label(town, [town])}"'
+    if named:
+        advice += f', or write "{_label(named[0], namesakes)}" for the town of that name'
+    what = "a country" if country else "a state" if state else "a region"
+    raise RegionError(f"{quoted(name)} is {what}, not a town; {advice}, or give lat and lon")
+
+
+@lru_cache(maxsize=4096)
+def _found(text: str) -> tuple[Place, str]:
+    """With its country, unless it is a bundled city."""
     name, *qualifiers = [part.strip() for part in text[:200].split(",") if part.strip()] or [""]
     bundled = _top50().get(fold(name))
     if bundled and not qualifiers:
-        return bundled
+        return bundled, ""
     namesakes = _namesakes(name)
+    if not qualifiers or not namesakes:
+        _refuse_a_region(name, namesakes)
     if not namesakes:
         key = fold(name)
         known = [other for other in _by_name() if other[:1] == key[:1]]
@@ -68,10 +129,10 @@ def find_city(text: str) -> Place:
     if not (town := _dominant(fitting, name)):
         raise AmbiguousError(f"{quoted(text)} is ambiguous; write one of {_choices(fitting)}")
     if bundled and (bundled.lat_deg, bundled.lon_deg) == (town.place.lat_deg, town.place.lon_deg):
-        return bundled
+        return bundled, ""
     if not bundled and town is _dominant(namesakes, name):
-        return town.place
-    return replace(town.place, name=_label(town, namesakes))
+        return town.place, town.country
+    return replace(town.place, name=_label(town, namesakes)), town.country
 
 
 def _namesakes(name: str) -> list[_Town]:

@@ -1,24 +1,27 @@
-"""Lists of sites: tables, JSON, GeoJSON and bare city names."""
+"""Lists of sites: tables, JSON, GeoJSON, KML and bare city names."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from traces.errors import InputError, StrPath, quoted
-from traces.sites.gazetteer import find_city
+from traces.errors import InputError, StrPath, has_address, quoted
+from traces.sites.gazetteer import RegionError, describe_city, find_city, towns_note
+from traces.sites.misplaced import misplaced
 from traces.sites.places import Place
 from traces.text.decoding import InputFile
 from traces.text.dialect import WHITESPACE
 from traces.text.formats import format_of, open_table
 from traces.text.names import plain_name, unique_names
 from traces.text.numbers import AmbiguousError, is_number, tidy, to_float
-from traces.text.tables import Table, is_blank
+from traces.text.tables import Columns, Table, is_blank
 from traces.text.tally import Tally, TallyBuilder
 
 MAX_SITES = 200_000
-_MAX_UNKNOWN_CITIES = 20  # with none found, the file is something else
+_MAX_UNKNOWN_CITIES = 10  # more than those found; the file is then something else
 _UNKNOWN_CITY = "no coordinates, and not a known city"
 _ROLES = ("name", "lat", "lon", "population", "state", "country")
+_EXAMPLE = _ROLES[:3]
+_LOGGED = re.compile(r"\d\d:\d\d:\d\d(?![\d.]*\W*[NSEW]$)|^/|://|^1\d{9}")
 _PART = r"(\d{1,3}(?:\.\d{1,20})?)"
 _ANGLE = re.compile(
     rf"([NSEW+-]?) ?{_PART}(?: ?[°:] ?| )?(?:(?<![\d.]){_PART} ?['′’:]? ?)?"
@@ -67,6 +70,10 @@ def parse_degrees(text: str, axis: str) -> float:
     return degrees - 360 if degrees > 180 else degrees
 
 
+def _city_text(fields: Mapping[str, str]) -> str:
+    return ", ".join(filter(None, [plain_name(fields["name"]), *map(fields.get, _ROLES[4:])]))
+
+
 def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
     name = plain_name(fields.get("name", ""))
     lat, lon = fields.get("lat", ""), fields.get("lon", "")
@@ -74,8 +81,8 @@ def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
         place = Place(name, parse_degrees(lat, "lat"), parse_degrees(lon, "lon"))
     else:
         try:
-            place = find_city(", ".join(filter(None, [name, *map(fields.get, _ROLES[4:])])))
-        except AmbiguousError:
+            place = find_city(_city_text(fields))
+        except (AmbiguousError, RegionError):
             raise
         except InputError as error:
             raise _SiteError(_UNKNOWN_CITY, error) from None
@@ -91,11 +98,12 @@ def _place(fields: Mapping[str, str], number: Callable[[str], float]) -> Place:
     return replace(place, population=population)
 
 
-def read_sites(path: StrPath) -> Sites:
-    r"""Read a list of sites from CSV, JSON or GeoJSON, or from city names alone.
+def read_sites(path: StrPath, *, columns: Columns | None = None) -> Sites:
+    r"""Read a list of sites from CSV, JSON, GeoJSON or KML, or from city names alone.
 
     Args:
         path: The file. A site without coordinates is looked up with `find_city`.
+        columns: The heading or number of `name`, `lat`, `lon`, `population`, `state` or `country`.
 
     Returns:
         The usable sites. Those that share a name are numbered, as in `Name (2)`.
@@ -111,39 +119,48 @@ def read_sites(path: StrPath) -> Sites:
         (Place(name='Quito', lat_deg=-0.2, lon_deg=-78.5, population=None),)
     """
     file = InputFile(path)
-    return sites_in(open_table(file, format_of(file), "a list of sites"))
+    return sites_in(open_table(file, format_of(file), "sites"), columns)
 
 
-def sites_in(table: Table) -> Sites:
+def sites_in(table: Table, columns: Columns | None = None) -> Sites:
     tally = table.new_tally("sites")
+    table.take_columns(columns, _ROLES)
     fields_of, population = _field_reader(table, tally), table.find("population") or 0
     places: dict[Place, None] = {}
     problems: list[InputError] = []
+    towns, located, unknown = [], [], 0
     for line, cells in table.rows(tally):
         try:
             fields = fields_of(cells)
             if fields.get("name", "").casefold() in ("total", "totals", "grand total", "sum"):
-                raise _SiteError("a row of totals", "a row of totals is not a site")
+                tally.leave_out("a row of totals", line)
+                continue
             place = _place(fields, lambda cell: table.number(cell, population, whole=True))
-        except AmbiguousError as error:
+        except (AmbiguousError, RegionError) as error:
             raise tally.error(error, line) from None
         except _SiteError as error:
             tally.skip(error.reason, line)
-            if not places:
-                problems.append(tally.error(error, line))
-                if error.reason == _UNKNOWN_CITY and len(problems) > _MAX_UNKNOWN_CITIES:
-                    break
+            problems += [tally.error(error, line)] * (not problems)
+            unknown += error.reason == _UNKNOWN_CITY
+            if unknown > len(places) + _MAX_UNKNOWN_CITIES:  # Each search is slow.
+                break
             continue
-        if not fields.get("lat"):
-            tally.remark("Cities looked up in GeoNames", line)
+        if fields.get("lat"):
+            located.append(place)
+        else:
+            towns.append(describe_city(_city_text(fields)))
         if place in places:
-            tally.skip("a repeat of an earlier site", line)
+            tally.leave_out("a repeat of an earlier site", line)
         places[place] = None
         if len(places) > MAX_SITES:
             raise tally.error(f"there are more than {MAX_SITES:,} sites", line)
     table.file.require_known_encoding()
     if not places:
         raise problems[0] if problems else tally.nothing_usable("there is no site in the file")
+    if towns:
+        tally.note(towns_note(towns))
+    if doubt := misplaced(located):
+        tally.doubt(doubt)
     given = [place.name or f"site-{i}" for i, place in enumerate(places, start=1)]
     names = unique_names(given)
     if renamed := sum(old != new for old, new in zip(given, names, strict=True)):
@@ -156,22 +173,47 @@ def _field_reader(table: Table, tally: TallyBuilder) -> Callable[[list[str]], di
     columns = {role: i for role in _ROLES if (i := table.find(role)) is not None}
     if ("lat" in columns) != ("lon" in columns):
         missing = "longitude" if "lat" in columns else "latitude"
-        raise table.file.error(f"no column holds the {missing}; {table.describe_columns()}")
+        raise table.refusal(f"no column holds the {missing}", _EXAMPLE)
+    people = columns.get("population")
+    if people is not None and "population" not in table.given and _is_text(table, people):
+        del columns["population"]  # Such as a point of presence.
     if "name" not in columns and (named := table.find("id")) is not None:
         columns["name"] = named
     if columns.keys() & {"lat", "name"}:
         spare = (i for i in range(table.width) if i not in columns.values())
-        words = (i for i in spare if table.delimiter and not table.is_numeric(i))
+        words = (
+            i for i in spare if table.delimiter and _is_text(table, i) and not _is_logged(table, i)
+        )
         if "name" not in columns and (named := next(words, None)) is not None:
             columns["name"] = named
+        table.note_columns(tally, columns)
         return lambda cells: {role: cells[i] for role, i in columns.items()}
     if table.header and table.width > 1:
-        raise table.file.error(
-            f"sites need columns such as name, lat and lon; {table.describe_columns()}"
-        )
-    if any(is_number(cell) for cells in table.sample[:20] for cell in cells):
+        raise table.refusal("sites need columns such as name, lat and lon", _EXAMPLE)
+    if is_a_log(table):
+        raise table.refusal("this looks like a log, with times or addresses, not sites", _EXAMPLE)
+    if most := max((sum(map(is_number, cells)) for cells in table.sample[:20]), default=0):
         tally.note("There is no header, so latitude was taken to come before longitude.")
+    if most > 2:
+        tally.note(
+            "A row's other numbers, such as a population, were not used. To use one, give its "
+            "place, as in columns: {name: 1, lat: 2, lon: 3, population: 4}."
+        )
     return lambda cells: _unlabelled(cells, spaced=table.delimiter == WHITESPACE)
+
+
+def _is_text(table: Table, column: int) -> bool:
+    return bool(table.values(column)) and not table.is_numeric(column)
+
+
+def _is_logged(table: Table, column: int) -> bool:
+    cells = table.values(column)[:20]
+    return 2 * sum(bool(has_address(cell) or _LOGGED.search(cell)) for cell in cells) > len(cells)
+
+
+def is_a_log(table: Table) -> bool:
+    """Whether a table without a header has a column of times, addresses or paths."""
+    return any(_is_logged(table, column) for column in range(min(table.width, 40)))
 
 
 def _unlabelled(cells: Sequence[str], spaced: bool) -> dict[str, str]:

@@ -23,6 +23,9 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_COMPACT = re.compile(
+    r"(199\d|20\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d\d)(?:[.,]?(\d{1,9}))?)?", re.ASCII
+)
 _DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})")
 _MAX_CHARACTERS = 64
 EARLIEST_UNIX_S = 1e8  # 1973: a smaller number is an offset or a year, not a date
@@ -31,6 +34,18 @@ EARLIEST_UNIX_S = 1e8  # 1973: a smaller number is an offset or a year, not a da
 def unix_scale(number: float) -> float:
     """Seconds per tick of a Unix time, whose size tells s from ms, µs and ns."""
     return next((10.0**-power for power in (9, 6, 3) if number >= 10.0 ** (power + 8)), 1.0)
+
+
+def compact_time(text: str) -> datetime | None:
+    """YYYYMMDDhhmm, with or without seconds and their fraction. As Unix time it would be absurd."""
+    if not (match := _COMPACT.fullmatch(text)):
+        return None
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    try:
+        whole = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+    except ValueError:
+        return None
+    return whole + timedelta(seconds=float(f"0.{match[7] or 0}"))
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:
@@ -74,6 +89,8 @@ def _moment(value: object, day_first: bool | None) -> datetime:
         return datetime(value.year, value.month, value.day)
     if not isinstance(value, str | int | float) or len(text := tidy(str(value))) > _MAX_CHARACTERS:
         raise ValueError
+    if compact := compact_time(text):
+        return compact
     if is_number(text) and (number := to_float(text, ".")) >= EARLIEST_UNIX_S:
         return datetime.fromtimestamp(number * unix_scale(number), UTC)
     with suppress(ValueError):

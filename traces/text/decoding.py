@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,6 +16,11 @@ from pathlib import Path
 from traces.errors import InputError, StrPath, error_at
 from traces.text.watching import opened
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 CHUNK_BYTES = 1 << 20
 HEAD_BYTES = 1 << 16
 MAX_LINE_CHARACTERS = 1 << 20
@@ -22,12 +28,13 @@ MAX_LINE_CHARACTERS = 1 << 20
 _DECOMPRESSORS: dict[bytes, Callable[[io.BufferedIOBase], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     b"\xfd7zXZ\x00": lambda file: lzma.LZMAFile(file),  # type: ignore[arg-type]  # noqa: SIM115
+    # Parallel compressors begin with a frame that is to be skipped.
+    **dict.fromkeys((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), lambda file: zstd.ZstdFile(file)),
     **{b"BZh%d" % level: lambda file: bz2.BZ2File(file) for level in range(1, 10)},
 }
 _UNREAD = {
-    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
+    b"PK\x03\x04": "a ZIP archive, a KMZ or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip, xz or bzip2",
     b"%PDF-": "a PDF, not a data file",
     b"{\\rtf": "rich text; save it as plain text",
 }
@@ -74,7 +81,7 @@ class InputFile:
                     if magic.startswith(mark):
                         stream = stack.enter_context(decompress(stream))
                 yield stream
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
             cause = (
                 getattr(error, "strerror", None) or "the compressed data is damaged or cut short"
             )
@@ -172,7 +179,7 @@ class InputFile:
 
 
 def read_text(path: StrPath, max_bytes: int) -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, plain or as gzip, xz or bzip2.
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, plain or compressed.
 
     Args:
         path: The file. Its content tells its encoding and compression.

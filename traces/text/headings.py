@@ -17,18 +17,32 @@ _SPELLINGS = {
     "country": "country countrycode iso2 iso3 cc",
     "state": "state stateid statecode",
     "population": "population pop popmax inhabitants einwohner poblacion populacao 人口 weight",
-    "time": "timestamp time datetime timestampstart starttime ts relativeunix unix unixtime epoch "
-    "timeiso8601 timelocal date start t elapsed offset seconds second sec zeit",
+    "time": "timestamp time datetime datetimestamp timestampstart starttime edgestarttimestamp ts "
+    "relativeunix unix unixtime epoch clocktime timeiso8601 timelocal date start t elapsed offset "
+    "seconds second sec zeit",
     "date": "date day datum",
-    "content": "content contentid contentname object objectid objid hashedpathquery "
-    "hashedhostpathquery url uri requesturi path resource file filename asset video videoid item",
+    "duration": "duration",
+    "content": "content contentid contentname object objectid objid obj objectkey objectname "
+    "cachekey hashedpathquery hashedhostpathquery url uri requesturi requesturl clientrequesturi "
+    "csuri csuristem path requestpath clientrequestpath urlpath resource file filename asset video "
+    "videoid item lbn",
+    "request": "request requestline",
+    "query": "csuriquery query querystring args",
+    "host": "xhostheader vhost httphost clientrequesthost requesthost cshost servername domain "
+    "authority host hostname",
+    "method": "method requestmethod httpmethod clientrequestmethod csmethod verb",
+    "status": "status statuscode httpstatus scstatus edgeresponsestatus downstreamstatus",
     "id": "id key",
     "place": "place city location site town region",
-    "client": "client clientip clientid clientaddress ip ipaddress remoteaddr cip srcip src "
-    "user userid",
-    "size": "size responsesize objectsize contentsize filesize bytes bodybytessent bytessent "
+    "client": "client clientip clientid clientaddress clienthost ip ipaddress remoteaddr remoteip "
+    "cip srcip src user userid",
+    "size": "size responsesize objectsize objsize contentsize filesize valuesize bytes "
+    "bodybytessent bytessent scbytes edgeresponsebytes responsebytes downstreamcontentsize "
     "contentlength length",
     "count": "count requests requestcount hits views n",
+    "hop": "hop hopnumber hopno hopnum hopindex",
+    "loss": "loss packetloss pingloss poppingdroprate droprate lossrate losspct losspercent",
+    "sent": "snt sent packetssent packetssend",
     "mean_motion": "meanmotion",
 }
 _RANKS = {role: {word: i for i, word in enumerate(s.split())} for role, s in _SPELLINGS.items()}
@@ -74,6 +88,10 @@ def find_role(headings: Sequence[str], role: str) -> int | None:
         telling = {word for word in ranks if len(word) > 1} - {"long", "lange"}
         return next((i for i, h in enumerate(headings) if telling.intersection(words(h))), None)
     return min(fits, key=lambda fit: (fit[1], fit[0], fit[2]))[2] if fits else None
+
+
+def is_spelling(heading: str, role: str) -> bool:
+    return find_role([heading], role) is not None
 
 
 def is_known(heading: str) -> bool:

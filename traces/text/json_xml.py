@@ -62,6 +62,21 @@ def dig_list(value: Any, *keys: str) -> list[Any]:
     return found if isinstance(found, list) else []
 
 
+def path_records(values: list[Any], paths: Mapping[str, tuple[str, ...]]) -> list[dict[str, str]]:
+    """A record for each value that has more than one of those paths."""
+    found = ({name: dig(value, *path) for name, path in paths.items()} for value in values)
+    return [
+        {name: "" if item is None else _text(item) for name, item in own.items()}
+        for own in found
+        if sum(item is not None for item in own.values()) > 1
+    ]
+
+
+def listed(values: list[Any]) -> list[Any]:
+    """The values, with each list's items in its place."""
+    return [item for value in values for item in (value if isinstance(value, list) else [value])]
+
+
 def json_records(file: InputFile) -> list[dict[str, str]]:
     """The records of a list, an object keyed by id, JSON Lines or GeoJSON."""
     values = json_values(file)
@@ -87,7 +102,7 @@ def _is_list_of_records(value: object) -> bool:
 def _is_record(value: dict[str, Any]) -> bool:
     keys = list(flatten(value, depth=0))
     return "geometry" in value or any(
-        find_role(keys, role) is not None for role in ("lat", "mean_motion", "content")
+        find_role(keys, role) is not None for role in ("lat", "mean_motion", "content", "request")
     )
 
 
@@ -128,8 +143,8 @@ def _text(value: object) -> str:
     return str(value).strip().encode("utf-8", "replace").decode()
 
 
-def xml_records(file: InputFile, tag: str) -> list[dict[str, str]]:
-    """The leaves under each element of this name, in any namespace."""
+def _xml_root(file: InputFile) -> ElementTree.Element:
+    """With no namespace on any tag."""
     text = file.text(MAX_DOCUMENT_BYTES)
     if "<!ENTITY" in text:
         raise file.error("XML that declares entities is not read")
@@ -138,10 +153,45 @@ def xml_records(file: InputFile, tag: str) -> list[dict[str, str]]:
     except ElementTree.ParseError as error:
         line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
         raise file.error(f"this is not valid XML: {str(error).split(':')[0]}", line) from None
-    records: list[dict[str, str]] = []
     for element in root.iter():
-        name = element.tag.rpartition("}")[2]
-        if name.lower() == tag:
+        element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def kml_records(file: InputFile) -> list[dict[str, str]]:
+    """Each placemark's name, point and extended data."""
+    records = []
+    for mark in _xml_root(file).iter("Placemark"):
+        data = (*mark.iter("Data"), *mark.iter("SimpleData"))
+        record = {
+            item.get("name", ""): _text(item.findtext("value", item.text or "")) for item in data
+        }
+        point = [part.strip() for part in mark.findtext(".//Point/coordinates", "").split(",")]
+        lon, lat = point[:2] if len(point) >= 2 else ("", "not a point")
+        name = _text(mark.findtext("name", "")) or record.get("name", "")
+        records.append(record | {"name": name, "lat": lat, "lon": lon})
+    return records
+
+
+def kvn_records(file: InputFile) -> list[dict[str, str]]:
+    """CCSDS's `KEY = value [unit]` lines. A key that comes again starts the next record."""
+    records: list[dict[str, str]] = [{}]
+    for _, line in file.lines():
+        key, is_pair, value = (part.strip() for part in line.partition("="))
+        if is_pair and re.fullmatch(r"\w+", key):
+            if key.upper() in records[-1]:
+                records.append({})
+            records[-1][key.upper()] = (
+                re.sub(r" *\[[^\]]*\]$", "", value) if "NAME" not in key.upper() else value
+            )
+    return records
+
+
+def xml_records(file: InputFile, tag: str) -> list[dict[str, str]]:
+    """The leaves under each element of this name, in any namespace."""
+    records: list[dict[str, str]] = []
+    for element in _xml_root(file).iter():
+        if (name := element.tag).lower() == tag:
             records.append({})
         elif records and not len(element):
             records[-1][name] = (element.text or "").strip()

@@ -19,6 +19,7 @@ class Tally:
         notes: Sentences on how the file was read, such as what was assumed.
         format: How the file was written, such as "ping" or "tle".
         first_seen: Where each reason first applied, such as "line 7".
+        doubts: Sentences on what was kept, but looks wrong.
     """
 
     kind: str
@@ -28,17 +29,19 @@ class Tally:
     notes: tuple[str, ...] = ()
     format: str = ""
     first_seen: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     def warnings(self, path: StrPath) -> list[str]:
-        """Word a warning for each reason why records were set aside.
+        """Word a warning for each reason why records were set aside, and for each doubt.
 
         Args:
             path: The file's name, with which each warning starts.
 
         Returns:
-            One sentence for each reason.
+            One sentence for each.
         """
-        return [f"{path}: {self.describe(reason)}." for reason in self.reasons]
+        sentences = (f"{self.describe(reason)}." for reason in self.reasons)
+        return [f"{path}: {sentence}" for sentence in (*sentences, *self.doubts)]
 
     def describe(self, reason: str) -> str:
         """Say how many records were set aside for one reason, and where the first was.
@@ -81,9 +84,16 @@ class TallyBuilder:
         self._first: dict[str, int] = {}
         self._remarks: dict[str, tuple[int, int]] = {}
         self._notes: dict[str, None] = {}
+        self._doubts: list[str] = []
+        self.damaged = 0
 
     def skip(self, reason: str, line: int | None, count: int = 1) -> None:
-        """Set records aside."""
+        """Set damaged records aside. If they are most of the file, it was misread."""
+        self.damaged += count
+        self.leave_out(reason, line, count)
+
+    def leave_out(self, reason: str, line: int | None, count: int = 1) -> None:
+        """Set aside records that are sound, but not wanted."""
         if count:
             self._reasons[reason] += count
             if line:
@@ -101,6 +111,9 @@ class TallyBuilder:
     def note(self, sentence: str) -> None:
         self._notes[sentence] = None
 
+    def doubt(self, sentence: str) -> None:
+        self._doubts.append(sentence)
+
     def error(self, cause: object, line: int) -> InputError:
         return error_at(f"{self.file.path}, {self.position} {line}", None, cause)
 
@@ -108,13 +121,14 @@ class TallyBuilder:
         return NothingUsableError(self.file.path, cause, self.build(0), lost)
 
     def build(self, count: int) -> Tally:
+        """Raises InputError if more was damaged than was sound."""
         notes = list(self._notes) + [
             f"{what}: {times:,} (first at {self.position} {first})."
             for what, (times, first) in self._remarks.items()
         ]
         if line := self.file.legacy_line:
             notes.append(f"Text that is not UTF-8 was read as Windows-1252 (first at line {line}).")
-        return Tally(
+        tally = Tally(
             self.kind,
             count,
             self._reasons.total(),
@@ -122,4 +136,9 @@ class TallyBuilder:
             tuple(notes),
             self.format,
             {reason: f"{self.position} {line}" for reason, line in self._first.items()},
+            tuple(self._doubts),
         )
+        if count and self.damaged > count + tally.skipped - self.damaged:
+            details = "; ".join(map(tally.describe, tally.reasons))
+            raise self.file.error(f"most of the file cannot be read as {self.kind}: {details}")
+        return tally

@@ -3,22 +3,23 @@
 import asyncio
 from functools import partial
 
+import h11
 from dnslib import DNSRecord
 
 from services.cdn.catalog import Catalog
 from services.dns.messages import EDNS_BYTES, host_name, subnet_address
 from services.dns.server import first_message
 from services.paths.model import Requester
-from services.shaper.stream.http_routing import Destination, HttpRouter, http_error
-from services.shaper.stream.relay import Relay, Replies, Upstream
+from services.shaper.stream.http_routing import Destination, HttpRouter
+from services.shaper.stream.http_session import HttpSession, Routed
+from services.shaper.stream.relay import Relay, Replies
 from services.shaper.stream.service import StreamShaper
 from services.status import RequestFailed, Status
-from services.wire.addresses import user_at
+from services.wire.addresses import server_at, user_at
 from services.wire.datagrams import Address, open_datagrams
 from services.wire.header import ProxyHeader, TimeSlice
 from services.wire.listener import BACKLOG, ProtocolSwitch, port_of
 
-_NO_PATH = http_error("503 Service Unavailable", "This city can reach no server at the moment.")
 _FREE_PORT_TRIES = 5
 
 
@@ -26,13 +27,14 @@ class Frontend:
     def __init__(self, shaper: StreamShaper, catalog: Catalog, time_slice: TimeSlice) -> None:
         """`time_slice.strategy` is the method for those who name none."""
         self._shaper, self._time_slice = shaper, time_slice
-        self._router = HttpRouter(shaper.deployment, catalog, time_slice.strategy)
+        self._catalog = catalog
         self._resolved: dict[Destination, tuple[str, float]] = {}
 
     async def open_http(self, host: str, port: int) -> int:
-        loop = asyncio.get_running_loop()
-        switch = partial(ProtocolSwitch, self._accept_http)
-        self._http = await loop.create_server(switch, host, port, backlog=BACKLOG)
+        self._router = HttpRouter(
+            self._shaper.deployment, self._catalog, self._time_slice.strategy, host
+        )
+        self._http = await asyncio.start_server(self._accept_http, host, port, backlog=BACKLOG)
         return port_of(self._http)
 
     async def open_dns(self, host: str, port: int, tries: int = _FREE_PORT_TRIES) -> int:
@@ -74,18 +76,24 @@ class Frontend:
         dial = partial(self._shaper.dial, self._dns_header(query, peer))
         return Relay(self._shaper.timeline, dial, Replies()).client, received
 
-    def _accept_http(self, received: bytes, peer: Address) -> tuple[asyncio.Protocol, bytes] | None:
-        if (destination := self._router.destination_of(received)) is None:
-            return None
-        relay = Relay(
-            self._shaper.timeline, partial(self._dial, destination), Replies(b"", _NO_PATH)
-        )
-        return relay.client, received
+    async def _accept_http(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        own_address = (writer.get_extra_info("sockname") or [""])[0]
+        await HttpSession((reader, writer), partial(self._route, own_address)).run()
 
-    async def _dial(self, destination: Destination) -> Upstream:
+    async def _route(self, own_address: str, request: h11.Request) -> Routed:
+        """From here on it is like any of our own clients' requests."""
+        deployment, (destination, target) = (
+            self._shaper.deployment,
+            self._router.route(request, own_address),
+        )
         header = self._header(destination.user, destination.strategy)
         address = destination.address or await self._resolve(destination, header)
-        return await self._shaper.dial(header._replace(target=address))
+        server = server_at(address, deployment.node_count)
+        assert server is not None
+        connect = partial(self._shaper.wiring.connect, deployment, header, server)
+        return Routed((header, server), connect, target)
 
     async def _resolve(self, destination: Destination, header: ProxyHeader) -> str:
         """As the terminal's own stub resolver would: over the network, then cached for the TTL."""

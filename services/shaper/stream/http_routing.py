@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import socket
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -12,7 +13,9 @@ from services.dns.messages import ZONE
 from services.dns.zone import content_and_strategy
 from services.wire.addresses import host_labels, server_at
 from services.wire.deployment import Deployment
-from services.wire.listener import Refused
+
+# These send a proxy's user name unasked, so from them no name means no choice of city.
+_FORTHCOMING = b"curl/", b"python", b"wget/", b"go-http-client/"
 
 
 class Destination(NamedTuple):
@@ -22,55 +25,49 @@ class Destination(NamedTuple):
     address: str  # The server that it asked for; empty if DNS is to say.
 
 
-def http_error(status: str, reason: str) -> bytes:
-    body = reason.encode() + b"\n"
-    head = f"HTTP/1.1 {status}\r\nContent-Type: text/plain; charset=utf-8\r\nConnection: close\r\n"
-    return f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
+class HttpRefusal(Exception):
+    def __init__(self, status: int, reason: str, *headers: tuple[str, str]) -> None:
+        super().__init__(reason)
+        self.status, self.headers = status, headers
 
 
 class HttpRouter:
     """`[METHOD.]CITY.localhost` as the host, or `[METHOD.]CITY` as the proxy's user name."""
 
-    def __init__(self, deployment: Deployment, catalog: Catalog, default_strategy: int) -> None:
-        self._node_count, self._catalog, self._default = (
-            deployment.node_count,
-            catalog,
-            default_strategy,
-        )
+    def __init__(self, deployment: Deployment, catalog: Catalog, default: int, host: str) -> None:
+        """`default` is the strategy for those who name none, and `host` where they connect."""
+        self._node_count, self._catalog, self._default = deployment.node_count, catalog, default
         self._users = host_labels(deployment.names[deployment.node_count :])
         self._strategies = host_labels(deployment.strategies)
+        self._own_names = {"localhost", "127.0.0.1", host.lower(), socket.gethostname().lower()}
 
-    def destination_of(self, received: bytes) -> Destination | None:
-        """None until the request's head is whole. Raises Refused."""
-        parser = h11.Connection(h11.SERVER)
-        parser.receive_data(received)
+    def route(self, request: h11.Request, own_address: str) -> tuple[Destination, str]:
+        """Where it goes, and its path with the query. Raises HttpRefusal."""
+        headers, is_proxied = dict(request.headers), not request.target.startswith(b"/")
         try:
-            request = parser.next_event()
-            if not isinstance(request, h11.Request):
-                return None
-            headers, target = dict(request.headers), request.target.decode("ascii")
-            if target.startswith("/"):
-                target = f"http://{headers.get(b'host', b'localhost').decode('ascii')}{target}"
-            url = urlsplit(target)
-        except (h11.RemoteProtocolError, ValueError):
-            raise Refused(http_error("400 Bad Request", "This is not valid HTTP.")) from None
+            site = b"" if is_proxied else b"http://" + headers.get(b"host", b"localhost")
+            url = urlsplit((site + request.target).decode("ascii"))
+        except ValueError:
+            raise HttpRefusal(400, "This is not a valid address.") from None
         host = (url.hostname or "").removesuffix(".") if url.scheme == "http" else ""
-        item = self._catalog.find(unquote(url.path))
-        content = 0 if item is None else item.content
+        item, target = self._catalog.find(unquote(url.path)), url.path or "/"
+        content, target = item.content if item else 0, target + f"?{url.query}" * bool(url.query)
         if host.endswith(".localhost"):
-            return Destination(*self._who(host.removesuffix(".localhost")), content, "")
+            return Destination(*self._who(host.removesuffix(".localhost")), content, ""), target
         user, strategy = self._who(_proxy_user(headers.get(b"proxy-authorization", b"")))
-        if host in ("localhost", "127.0.0.1"):
-            return Destination(user, strategy, content, "")
-        if server_at(host, self._node_count) is not None:
-            return Destination(user, strategy, content, host)
-        if host.endswith(f".{ZONE}"):
-            named = content_and_strategy(
-                host.removesuffix(f".{ZONE}").split("."), self._strategies, strategy
-            )
-            if named is not None:
-                return Destination(user, named[1], content, "")
-        raise Refused(http_error("403 Forbidden", "This server only leads to the emulated CDN."))
+        labels, address = host.removesuffix(f".{ZONE}").split("."), ""
+        named = content_and_strategy(labels, self._strategies, strategy)
+        if server_at(host, self._node_count) is not None and host != own_address:
+            address = host
+        elif named and host.endswith(f".{ZONE}"):
+            strategy = named[1]
+        elif host not in (*self._own_names, own_address):
+            raise HttpRefusal(403, "This server only leads to the emulated CDN.")
+        if is_proxied and len(self._users) > 1 and _waits_to_be_asked(headers):
+            reason = "Give a city as the proxy's user name, with any password."
+            challenge = "Proxy-Authenticate", 'Basic realm="orbitcdn: a city, and any password"'
+            raise HttpRefusal(407, f"{reason}\nCities: {', '.join(self._users)}.", challenge)
+        return Destination(user, strategy, content, address), target
 
     def _who(self, name: str) -> tuple[int, int]:
         if not name:
@@ -78,8 +75,16 @@ class HttpRouter:
         method, _, city = name.rpartition(".")
         if city not in self._users or (method and method not in self._strategies):
             choices = f"Cities: {', '.join(self._users)}.\nMethods: {', '.join(self._strategies)}."
-            raise Refused(http_error("404 Not Found", f"No such city or method.\n{choices}"))
+            raise HttpRefusal(404, f"No such city or method.\n{choices}")
         return self._users.index(city), self._strategies.index(method) if method else self._default
+
+
+def _waits_to_be_asked(headers: dict[bytes, bytes]) -> bool:
+    """As ffmpeg and browsers do, before they send the user name that they were given."""
+    agent = headers.get(b"user-agent", b"").lower()
+    return (
+        bool(agent) and b"proxy-authorization" not in headers and not agent.startswith(_FORTHCOMING)
+    )
 
 
 def _proxy_user(authorization: bytes) -> str:

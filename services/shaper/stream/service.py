@@ -19,7 +19,7 @@ from services.wire.proxied import ProxiedWiring
 
 class StreamShaper(Shaper):
     async def start(self, wiring: ProxiedWiring) -> Endpoint:
-        self.timeline, self._wiring, self._secret = Timeline(), wiring, wiring.secret
+        self.timeline, self.wiring, self._secret = Timeline(), wiring, wiring.secret
         self._tasks: set[asyncio.Task[None]] = set()
         self._udp = await open_datagrams_with_headers(self._datagram, wiring.host, wiring.secret)
         return Endpoint(wiring.host, await wiring.listen(self._accept), udp_port(self._udp))
@@ -56,7 +56,7 @@ class StreamShaper(Shaper):
         sent_s = time_slice.clock_s() if header.sent_s is None else header.sent_s
         try:
             await clock.wait_until(sent_s + query_delay_s(fabric, path, sent_s))
-            reply = await self._wiring.ask(self.deployment.dns, header, query)
+            reply = await self.wiring.ask(self.deployment.dns, header, query)
             sent_s = time_slice.clock_s()
             await clock.wait_until(sent_s + path.one_way_s(sent_s))
         except RequestFailed:

@@ -22,7 +22,7 @@ async def open_link(
 ) -> asyncio.Server:
     """Start listening. The model's time 0 is now."""
     warm_up(model)
-    timeline = Timeline()
+    timeline = Timeline(few_relays=2)
     clock = SliceClock(timeline, -time.monotonic())
     fabric = Fabric(model, OneBounce(), transport, clock, Traffic())
 

@@ -17,7 +17,9 @@ Callback = Callable[[object], None]
 
 
 class Timeline:
-    def __init__(self) -> None:
+    def __init__(self, few_relays: int = 0) -> None:
+        """With no more than `few_relays` open, it spends processor time to be on time."""
+        self._few_relays = few_relays
         self.now = time.monotonic()
         self.lateness = Lateness()
         self.open_relays = 0
@@ -55,8 +57,9 @@ class Timeline:
         if self._timer is not None:
             self._timer.cancel()
         self._armed_s = self._events[0][0]
-        # Loops time in whole milliseconds; anything less would make uvloop spin.
-        delay_s = math.ceil((self._armed_s - time.monotonic()) * 1e3) / 1e3
+        # Loops time in whole milliseconds. Waking early makes one spin through the rest.
+        whole = math.floor if 0 < self.open_relays <= self._few_relays else math.ceil
+        delay_s = whole((self._armed_s - time.monotonic()) * 1e3) / 1e3
         self._timer = self._loop.call_later(max(delay_s, 0.0), self._fire)
 
     def _fire(self) -> None:

@@ -65,7 +65,7 @@ def test_client_subnet_overrides_the_source_and_is_echoed_with_its_scope():
 @pytest.mark.parametrize("subnet", [("192.0.2.0", 24), ("2001:db8::", 48), ("0.0.0.0", 0)])
 def test_a_subnet_that_is_no_users_leaves_the_source_to_decide(subnet):
     reply = ask(user=1, options=[dns.edns.ECSOption(*subnet)])
-    assert (address(reply), reply.options[0].scopelen) == ("127.1.0.8", 0)
+    assert (address(reply), reply.options[0].scopelen) == ("127.1.0.8", subnet[1])
 
 
 @pytest.mark.parametrize(
@@ -154,6 +154,14 @@ def test_a_name_that_points_at_itself_is_a_format_error():
     wire = b"\0\7\0\0\0\1\0\0\0\0\0\0" + b"\xc0\x0c\0\1\0\1"
     reply = make_zone().respond(wire, QueryContext(0, 0, 0.0))
     assert dns.message.from_wire(reply).rcode() == dns.rcode.FORMERR
+
+
+def test_a_format_error_keeps_the_opcode_and_answers_an_opt_record_with_one():
+    mangled = dns.edns.GenericOption(8, b"\0\1\x18\0\1")  # A /24 with one byte.
+    query = dns.message.make_query("www.cdn.test", "A", options=[mangled])
+    query.set_opcode(dns.opcode.STATUS)
+    reply = dns.message.from_wire(make_zone().respond(query.to_wire(), QueryContext(0, 0, 0.0)))
+    assert (reply.rcode(), reply.opcode(), reply.edns) == (dns.rcode.FORMERR, dns.opcode.STATUS, 0)
 
 
 def test_a_user_may_be_spread_over_more_holders_than_one_string_holds():

@@ -1,0 +1,120 @@
+"""Which kind of data a table holds, where the user has not said."""
+
+import re
+from itertools import pairwise
+from statistics import median
+
+from traces.errors import InputError
+from traces.links.measurements import Choice
+from traces.links.table_column import candidates, scale_of
+from traces.sites.site_lists import is_a_log
+from traces.text.formats import MEASURES
+from traces.text.headings import DOWNLOAD_WORDS, rate_unit_bps, words
+from traces.text.numbers import is_number, to_float
+from traces.text.tables import Table
+from traces.text.units import split_quantity
+
+_TIME_OR_QUANTITY = re.compile(r"[\d.,]{1,30}(?:[-/: ]\d| ?[A-Za-zµ/]{1,8}$)")
+_FRACTION = re.compile(r"[-+]?\d{1,3}[.,]\d+")
+_WHOLE = re.compile(r"-?[0-9]{1,20}")
+_TELLING_ROLES = {"content": "requests", "request": "requests", "name": "sites", "lat": "sites"}
+
+
+def kind_of_table(table: Table, choice: Choice, size_unit: str | None) -> str:
+    """Raises InputError if nothing says."""
+    if choice.unit is not None:
+        return "bandwidth" if scale_of(choice.unit, "bandwidth") else "latency"
+    if choice.column is not None:
+        return _kind_of_column(table, table.column_named(choice.column))
+    for role, kind in (_TELLING_ROLES | {kind: kind for kind in MEASURES}).items():
+        if role in (choice.columns or ()):
+            return kind
+    if size_unit:
+        return "requests"
+    return table.kind or (_by_headings(table) if table.header else _by_values(table))
+
+
+def _unknown(table: Table) -> InputError:
+    return table.file.error(
+        f"nothing says what this table holds; {table.describe_columns()}. Say which is which, as "
+        "in --columns '{time: 1, content: 2, size: 3}' or '{name: 1, lat: 2, lon: 3}', or for a "
+        "measurement --column 2 --unit ms. A scenario takes the same keys"
+    )
+
+
+def _by_headings(table: Table) -> str:
+    def has(*roles: str) -> bool:
+        return all(table.find(role) is not None for role in roles)
+
+    found = {kind: columns for kind in MEASURES if (columns := candidates(table, kind))}
+    # A speed test's only latency may be that under load, which is not what it is about.
+    if len(found) == 2 and DOWNLOAD_WORDS.intersection(words(table.header[found["latency"][0]])):
+        del found["latency"]
+    if has("mean_motion"):
+        return "orbits"
+    if has("time", "content") or has("time", "request"):
+        return "requests"
+    if found and (has("time") or not (has("lat") or has("name"))):
+        return next(iter(found))
+    if has("time", "id") and not has("lat"):
+        return "requests"
+    if has("lat") or has("lon") or (has("name") and not has("time")):
+        return "sites"
+    raise _unknown(table)
+
+
+def _kind_of_column(table: Table, column: int) -> str:
+    heading = table.header[column] if table.header else ""
+    unit = split_quantity("".join(table.values(column)[:1]))[1]
+    alone = Table(table.file, [heading], 1)
+    rate = rate_unit_bps(heading) or scale_of(unit, "bandwidth") or candidates(alone, "bandwidth")
+    return "bandwidth" if rate else "latency"
+
+
+def _by_values(table: Table) -> str:
+    filled = [column for column in range(table.width) if table.values(column)]
+    if not filled:
+        raise table.file.error("the file holds no data")
+    if worded := [column for column in filled if _is_worded(table.values(column))]:
+        is_fractional = any(map(_FRACTION.fullmatch, table.sample[len(table.sample) // 2][1:]))
+        if worded[0] and len(filled) >= 3 and not is_fractional:
+            return "requests"
+        if is_a_log(table):
+            raise _unknown(table)
+        return "sites"
+    if len(filled) >= 3 and _has_ids_and_sizes(table):
+        return "requests"
+    if filled == [0, 1] and _are_positions(table):
+        return "sites"
+    return _kind_of_column(table, filled[-1])
+
+
+def _is_worded(cells: list[str]) -> bool:
+    """Whether most cells are neither numbers, quantities nor times."""
+    return 2 * sum(is_number(c) or bool(_TIME_OR_QUANTITY.match(c)) for c in cells) <= len(cells)
+
+
+def _has_ids_and_sizes(table: Table) -> bool:
+    """Whether rows are `time id size`, not `time sequence ms`: ids jump, or sizes are large."""
+    rows = [cells for cells in table.sample if _WHOLE.fullmatch(cells[2]) and ":" not in cells[1]]
+    if len(rows) <= 0.6 * len(table.sample):
+        return False
+    ids = [int(cells[1]) if _WHOLE.fullmatch(cells[1]) else -1 for cells in rows]
+    rising = sum(later > earlier for earlier, later in pairwise(ids))
+    return rising < 0.9 * (len(rows) - 1) or median(int(cells[2]) for cells in rows) > 1000
+
+
+def _are_positions(table: Table) -> bool:
+    """Whether two columns are degrees, of which the first does not climb as a clock would."""
+    rows = [cells[:2] for cells in table.sample if all(map(_FRACTION.fullmatch, cells[:2]))]
+    if len(rows) <= 0.6 * len(table.sample):
+        return False
+    lats, lons = zip(
+        *([to_float(cell.replace(",", ".")) for cell in row] for row in rows), strict=True
+    )
+    is_clock = (
+        min(lats) >= 0
+        and min(lons) >= -1
+        and sum(b < a for a, b in pairwise(lats)) <= len(lats) // 20
+    )
+    return max(map(abs, lats)) <= 90 and max(map(abs, lons)) <= 360 and not is_clock

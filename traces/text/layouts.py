@@ -1,0 +1,147 @@
+"""The tools whose output is a table, described as data. Each is known by its own signature."""
+
+import re
+from typing import NamedTuple
+
+
+class LineLayout(NamedTuple):
+    """A pattern for each row's line, whose groups are named as headings."""
+
+    kind: str
+    pattern: re.Pattern[str]
+    has_chatter: bool = False  # Whether other lines are to be expected.
+    note: str = ""
+
+
+def _line(kind: str, pattern: str, has_chatter: bool = False, note: str = "") -> LineLayout:
+    return LineLayout(kind, re.compile(pattern, re.IGNORECASE), has_chatter, note)
+
+
+_QUOTED_REQUEST = r'"(?P<request>(?:[^"\\]|\\.)*+)"'
+_STATUS, _SIZE = r"(?P<status>\d{3}|-)", r"(?P<size>\d{1,15}|-)"
+_AVERAGE = r"[\d.,]+\s+(?P<rtt_avg_ms>[\d.,]+)"
+LINES = {
+    "squid": _line(
+        "requests",
+        r"(?P<time>\d{9,10}[.,]\d+)\s+-?\d+\s+(?P<client>\S+)\s+[A-Z_]+/(?P<status>\d{3})\s+"
+        rf"{_SIZE}\s+(?P<method>\S+)\s+(?P<url>\S+)",
+    ),
+    # AWS's application load balancers begin with the protocol, and its classic ones do not.
+    "load-balancer": _line(
+        "requests",
+        r"(?:[a-z\d]{2,5}\s+)?(?P<time>\d{4}-\d\d-\d\dT\S+)\s+\S+\s+(?P<client>\S+):\d+\s+\S+"
+        rf"(?:\s+-?[\d.]+){{3}}\s+{_STATUS}\s+\S+\s+\d+\s+{_SIZE}\s+{_QUOTED_REQUEST}",
+    ),
+    # After the bytes that were sent comes the whole object's size.
+    "s3": _line(
+        "requests",
+        r"\S+\s+(?P<vhost>\S+)\s+\[(?P<time>\d[^\]]{15,34})\]\s+(?P<client>\S+)\s+\S+\s+\S+\s+"
+        rf"[A-Z\d]+\.\S+\s+\S+\s+{_QUOTED_REQUEST}\s+{_STATUS}\s+\S+\s+\S+\s+{_SIZE}",
+    ),
+    "spacegen": _line(
+        "requests",
+        r"(?P<time>\d+):(?P<object>0|[1-9]\d*|\d{3,}):(?P<size_kB>\d+)$",
+        note="These are SpaceGEN's columns, with its sizes in kB.",
+    ),
+    "mtr": _line(
+        "latency",
+        r"(?P<hop>\d{1,3})\.(?:\s*\|--)?\s+(?:AS\S+\s+)?(?P<address>\S+(?: \(\S+\))?)\s+"
+        rf"(?P<loss_percent>[\d.,]+)%?\s+(?P<sent>\d+)\s+{_AVERAGE}(?:\s+[\d.,]+){{3}}$",
+        has_chatter=True,
+    ),
+}
+
+
+class CellLayout(NamedTuple):
+    """A table without a header, known by the shape of its cells."""
+
+    kind: str
+    cells: dict[str, str]  # A pattern for each of its first columns, by heading.
+    width: range
+
+
+_NUMBER, _WHOLE, _ANY = r"-?[\d.,]*(e-?\d+)?", r"\d+", ".*"
+CELLS = {
+    "twitter-cache": CellLayout(
+        "requests",
+        {"time": _WHOLE, "object": ".+", "key size": _WHOLE, "value size": _WHOLE, "client": _ANY}
+        | {"method": "gets?|set|add|replace|cas|append|prepend|delete|incr|decr", "ttl": _WHOLE},
+        range(7, 9),
+    ),
+    "starfront": CellLayout(
+        "requests",
+        {"row": _WHOLE, "time": r"\d{10}", "object": "0x[\\da-f]+", "size": _WHOLE, "5": _WHOLE},
+        range(5, 7),
+    ),
+    "starlink-grpc-tools": CellLayout(
+        "latency",
+        {"datetimestamp_utc": r"\d.*:\d\d", "id": r"ut[\da-f]{8}-[\da-f-]+|"}
+        | dict.fromkeys(("hardware_version", "software_version"), _ANY)
+        | {"state": "[a-z_]{4,}", "uptime": _NUMBER, "snr": _NUMBER}
+        | dict.fromkeys(("seconds_to_first_nonempty_slot", "pop_ping_drop_rate"), _NUMBER)
+        | dict.fromkeys(("downlink_throughput_bps", "uplink_throughput_bps"), _NUMBER)
+        | {"pop_ping_latency_ms": _NUMBER},
+        range(12, 500),
+    ),
+    "iperf2": CellLayout(
+        "bandwidth",
+        {
+            "time": r"\d{14}[.,]?\d*",
+            "from": _ANY,
+            "from port": _WHOLE,
+            "to": _ANY,
+            "to port": _WHOLE,
+        }
+        | {"stream": r"-?\d+", "interval": r"[\d.,]+-[\d.,]+", "bytes": _WHOLE, "bps": _WHOLE},
+        range(9, 20),
+    ),
+}
+
+
+class HeadedLayout(NamedTuple):
+    """A table that is known by some of its headings, folded. The others' names say too little."""
+
+    kind: str
+    signature: frozenset[str]
+    renamed: dict[str, str]
+
+
+def _headed(kind: str, signature: str, **renamed: str) -> HeadedLayout:
+    return HeadedLayout(kind, frozenset(signature.split()), renamed)
+
+
+_MTR = {"avg": "rtt_avg_ms", "loss": "loss_percent"}
+HEADED = [
+    ("starlink-grpc-tools", _headed("latency", "poppinglatencyms")),
+    ("mtr", _headed("latency", "hop loss snt avg wrst", **_MTR)),
+    ("mtr", _headed("latency", "count loss snt avg wrst", count="hop", **_MTR)),
+    ("sabre", _headed("bandwidth", "durationms bandwidthkbps")),
+    (
+        "speedtest-cli",
+        _headed(
+            "latency",
+            "sponsor ping download upload",
+            ping="ping_ms",
+            download="download_bps",
+            upload="upload_bps",
+        ),
+    ),
+    (
+        "ookla",
+        _headed(
+            "latency",
+            "servername download downloadbytes uploadbytes",
+            idlelatency="ping_avg_ms",
+            latency="ping_avg_ms",
+            download="download (bytes/s)",
+            upload="upload (bytes/s)",
+        ),
+    ),
+]
+# Ookla's JSON uses the same keys at several depths, so each column is given by its path.
+OOKLA_PATHS = {
+    "timestamp": ("timestamp",),
+    "ping_ms": ("ping", "latency"),
+    "download (bytes/s)": ("download", "bandwidth"),
+    "upload (bytes/s)": ("upload", "bandwidth"),
+}
