@@ -51,7 +51,10 @@ def study_table(folder: Path, wanted: str) -> str:
         figure = Figure.model_validate({"title": "table"} | given)
     ((_, table),) = figure_tables(sweeps, figure)
     labels = sum(cell.order is None and not cell.tone for cell in table.rows[0])
-    headings = [text[:1].upper() + text[1:] for text in table.headings]
+    headings = [
+        f"`{text}`" if figure.columns == "method" and n >= labels else text[:1].upper() + text[1:]
+        for n, text in enumerate(table.headings)
+    ]
     return _markdown(headings, [list(map(_text, row)) for row in table.rows], labels)
 
 

@@ -106,7 +106,8 @@ def _has_ids_and_sizes(table: Table) -> bool:
 
 def _are_positions(table: Table) -> bool:
     """Whether two columns are degrees, of which the first does not climb as a clock would."""
-    rows = [cells[:2] for cells in table.sample if all(map(_FRACTION.fullmatch, cells[:2]))]
+    pairs = (cells[:2] for cells in table.sample if not any(cells[2:]))
+    rows = [cells for cells in pairs if all(map(_FRACTION.fullmatch, cells))]
     if len(rows) <= 0.6 * len(table.sample):
         return False
     lats, lons = zip(

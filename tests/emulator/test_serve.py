@@ -181,7 +181,7 @@ def test_every_printed_command_works_for_video_on_another_address(tmp_path):
     scenario = write(tmp_path, SMALL_SHELL, workload=workload, links=quick)
     flags = "--host", "127.0.0.2", "--city", "Tokyo", "--methods", "none"
     with started("serve", scenario, *flags) as (_, ready):
-        played = paste(ready["commands"]["ffmpeg"] + " -v warning -progress pipe:1")
+        played = paste(ready["commands"]["ffmpeg"] + " -hide_banner -v warning -progress pipe:1")
         assert "frame=60\n" in played.stdout and not played.stderr
         assert "X-Served-To: Tokyo" in paste(ready["commands"]["curl"]).stdout
         assert "200 OK" in paste(f"curl -sI {ready['url']}").stdout

@@ -234,3 +234,15 @@ def test_a_run_says_what_it_took_for_what(write, tmp_path):
     notes, warnings = " ".join(summary["notes"]), " ".join(summary["warnings"])
     assert "München is Munich, DE" in notes and "'url' as content. Not used: 'note'" in notes
     assert "play as 16,384 bytes" in warnings and re.search("Geneva.*swapped", warnings)
+
+
+def test_what_a_spreadsheet_did_to_numbers(write):
+    with pytest.raises(InputError, match="a spreadsheet took for a number"):
+        read_requests(write("timestamp,url\n2.02503041E+13,/a\n2.02503042E+13,/b\n"))
+    with pytest.raises(InputError, match="which column holds a request's content"):
+        read_requests(write("id,time,size\n1.0,0,5\n2.0,1,5\n3.0,2,5\n"))
+
+
+def test_ookla_with_its_keys_in_another_order(write):
+    text = '{"download": {"latency": {"iqm": 99}, "bandwidth": 5000000}, "ping": {"latency": 27}}'
+    assert list(read_bandwidth(write(text)).values) == [40]

@@ -14,6 +14,7 @@ ROLES = (
     *("host", "query", "request", "method", "status"),
 )
 _EXAMPLE = "time", "content", "size"
+_WHOLE = re.compile(r"([0-9]{1,29})(?:[.,]0+)?")
 _REQUEST_LINE = re.compile(r"[A-Za-z]{3,9} \S")
 
 
@@ -46,9 +47,7 @@ def _id_of_an_object(table: Table) -> int | None:
     """A column called `id` or `key`, unless it only tells the rows apart."""
     for column in (i for i, heading in enumerate(table.header) if is_spelling(heading, "id")):
         cells = table.values(column)
-        numbers = [
-            int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 30
-        ]
+        numbers = [int(whole[1]) for cell in cells if (whole := _WHOLE.fullmatch(cell))]
         is_counter = len(numbers) > 2 and all(b == a + 1 for a, b in pairwise(numbers))
         if not is_counter and (len(set(cells)) < len(cells) or len(cells) < 1000):
             return column

@@ -44,7 +44,7 @@ _SIGNATURES = {
         "irtt": r'"round_trips"\s*:|"irtt"\s*:\s*"',
         "iperf3-json": r'"(?:test_start|intervals)"\s*:\s*[\[{]|"event"\s*:\s*"interval"',
         "ripe-atlas": r'"(?:msm_id|prb_id)"\s*:\s*\d',
-        "ookla": r'"(?:download|upload)"\s*:\s*\{\s*"bandwidth"\s*:',
+        "ookla": r'"(?:download|upload)"\s*:\s*\{(?:[^{}]|\{[^{}]{0,400}\}){0,400}?"bandwidth"\s*:',
         "sabre-movie": r'"(?:segment_sizes_bits|bitrates_kbps)"\s*:',
         "json-lines": r'\A(?:[^{\[\n]{0,200}\n){0,5}+[ \t]*\{\s*".*\}\s*\n\s*\{',
         "json": r'\A(?:\s*+(?://|/\*|#|```).*+)*+\s*(?:\{|\[\s*[\[{"\]])',

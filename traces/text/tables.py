@@ -168,6 +168,12 @@ class Table:
                     f"{quoted(cells[0])} could be seconds or a spreadsheet's day number; "
                     "format the column as dates, or call it time_s"
                 )
+        numbers = (self.number(cell, column) for cell in cells)
+        if cells and all(1e13 < n < 1e14 and compact_time(f"{n:.0f}") for n in numbers):
+            raise self.file.error(
+                f"{quoted(cells[0])} is a date that a spreadsheet took for a number; "
+                "format the column as text, with all 14 digits"
+            )
         return unix_scale(sizes[len(sizes) // 2]) if sizes else 1.0
 
     def _compact_padding(self, column: int) -> str | None:

@@ -167,7 +167,7 @@ async def test_a_servers_reset_does_not_pass_for_the_end_of_a_body():
 
 async def test_a_relay_ends_when_both_sides_reset_with_bytes_under_way(monkeypatch):
     timeline = Timeline()
-    monkeypatch.setattr("services.shaper.stream.single_link.Timeline", lambda: timeline)
+    monkeypatch.setattr("services.shaper.stream.single_link.Timeline", lambda **_: timeline)
 
     async def answer_and_reset(reader, writer):
         await reader.read(1)
