@@ -15,6 +15,7 @@ from emulator.scenario.schema import LiveSettings
 
 NOTICE_S = 0.1  # A worker hears of a job this long before it starts.
 _ROOM_BPS = {"stream": 700e6, "packet": 400e6}
+_PACE_SHARE = {"stream": 1.0, "packet": 0.5}  # Packets take about twice the processor time.
 _ROOM_JOBS = 1000
 _LOOKED_AHEAD = 100
 
@@ -22,7 +23,7 @@ _LOOKED_AHEAD = 100
 class Admission:
     def __init__(self, periods: Sequence[Sequence[BusyPeriod]], live: LiveSettings) -> None:
         self.waiting = [deque(own) for own in periods]  # By strategy.
-        self._pace, self._numbers = live.starts_per_second, count()
+        self._pace, self._numbers = live.starts_per_second * _PACE_SHARE[live.shaper], count()
         self._room_bps = _ROOM_BPS[live.shaper]
         self._running: dict[int, BusyPeriod] = {}
         self._copying: set[int] = set()  # Strategies.

@@ -14,6 +14,8 @@ from services.transport.bundles import Capacity
 from services.transport.segments import PACKET_BYTES
 
 _LONGEST_WAIT_S = 5.0  # In a queue that has no limit of its own.
+# Linux's txqueuelen. With no limit, busy flows would hold up each new one for seconds.
+_SERVER_QUEUE = Queue(packets=1000)
 
 
 def _rate_at(law: Rate, pause_s: float, at_s: float) -> tuple[float, float]:
@@ -55,7 +57,7 @@ class Queues:
         if (number := self._numbers.get(capacity)) is None:
             kind = capacity.law.kind
             own = None if kind is None else self._model.classes[kind]
-            limit, pause_s = (own.queue, own.pause_s) if own else (Queue(), 0.0)
+            limit, pause_s = (own.queue, own.pause_s) if own else (_SERVER_QUEUE, 0.0)
             size = int(limit.packets) if limit.packets < inf else 0
             law = capacity.law, pause_s, offset_s
             number = self._numbers[capacity] = self._vacant(size, law)
