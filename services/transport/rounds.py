@@ -42,6 +42,7 @@ from services.transport.segments import (
 )
 
 _DUPLICATES = 3  # This many later segments show that one is lost.
+_BULK_BYTES, _BULK_SHARE = 10e6, 1 / 8  # A piece may be that share of what is left beyond those.
 CONNECTION = record(
     path=LOSSES,
     **congestion.FIELDS,
@@ -260,11 +261,12 @@ def plan_piece(
 ) -> None:
     """Work out the sending of up to `most` of the queued bytes, at a rate in bytes a second.
 
-    It takes one round, and more if they begin while the delay holds and before `until_s`.
+    It takes one round, and more if they begin while the delay holds and before `until_s`. A bulk
+    transfer that loss holds below the rate keeps one delay for longer, to save thousands of pieces.
     """
     follow_route(classes, tcp.path)
     packet_s, rtt_s = PACKET_BYTES / rate, max(rtt_s, 1e-6)
-    until_s = min(until_s, now_s + TICK_S - (now_s + tcp.path.phase_s) % TICK_S)
+    tick_end_s = now_s + TICK_S - (now_s + tcp.path.phase_s) % TICK_S
     most = queued if most >= queued else max(most // SEGMENT_BYTES, 1) * SEGMENT_BYTES
     tcp.piece, tcp.wire_bytes, tcp.first_s, tcp.ready_s = 0, 0.0, np.inf, now_s
     while True:
@@ -282,7 +284,10 @@ def plan_piece(
         tcp.arrival_s, tcp.is_idle = max(tcp.arrival_s, arrival_s), not left
         is_full = tcp.sent >= tcp.flight
         tcp.ready_s = _next_round_s(tcp, rtt_s, packet_s) if is_full else tcp.free_s - unused_s
-        has_ended = tcp.piece >= min(most, queued) or (tcp.piece and tcp.ready_s >= until_s)
+        is_held = tcp.peak > 0 and tcp.flight * packet_s < rtt_s
+        goes_on = is_held and tcp.piece < _BULK_SHARE * (queued - _BULK_BYTES)
+        end_s = until_s if goes_on else min(until_s, tick_end_s)
+        has_ended = tcp.piece >= min(most, queued) or (tcp.piece and tcp.ready_s >= end_s)
         if has_ended or tcp.arrival_s == np.inf:
             tcp.wire_bytes += tcp.piece * PACKET_BYTES / SEGMENT_BYTES
             return

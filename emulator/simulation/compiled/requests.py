@@ -100,6 +100,7 @@ def play(
         _drop_what_is_over(run)
         if due_s == clock.now_s:
             number = agenda.heap[0].job
+            cursor.events -= _is_review(agenda.jobs[number])
         elif start_s == clock.now_s:
             number = new_job(agenda, DOWNLOAD)
             set_download(model, demand, agenda.jobs[number], cursor.row)
@@ -111,6 +112,12 @@ def play(
             if agenda.jobs[number].place == NONE:
                 schedule(agenda, number, clock.now_s)
             return ASKING
+
+
+@inlined
+def _is_review(job: Any) -> int:
+    """1 if only its rate is due to change. The event engine does that once for a whole pool."""
+    return wide(job.stage == stages.SENDING and job.review_s < job.sent_s)
 
 
 @inlined
