@@ -15,7 +15,7 @@ from emulator.scenario.schema import LiveSettings
 
 NOTICE_S = 0.1  # A worker hears of a job this long before it starts.
 _ROOM_BPS = {"stream": 700e6, "packet": 400e6}
-_PACE_SHARE = {"stream": 1.0, "packet": 0.5}  # Packets take about twice the processor time.
+_PACE_SHARE = {"stream": 1.0, "packet": 0.6}  # Packets take more of the processor.
 _ROOM_JOBS = 1000
 _LOOKED_AHEAD = 100
 

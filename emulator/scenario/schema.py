@@ -143,7 +143,7 @@ class LiveSettings(Section):
     sample: Count = 1200
     """Web downloads for each method, and a few more if it takes that to cover every site."""
     starts_per_second: Annotated[Number, Field(gt=0)] = 200
-    """The pace at which separate downloads are started; half of it on packets. Lower it on a busy
+    """The pace at which separate downloads are started; 60% of it on packets. Lower it on a busy
     machine."""
     replica_processes: Processes = 2
     """For a local run. Under Compose, use `--scale`."""

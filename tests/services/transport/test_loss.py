@@ -72,6 +72,13 @@ def test_a_long_cubic_transfer_has_about_the_rate_of_mathis(share):
     assert window == pytest.approx(1.22 / math.sqrt(share), rel=0.3)
 
 
+def test_a_bulk_transfer_takes_far_fewer_pieces_than_seconds_at_the_same_rate():
+    download = Download(links := fabric(impaired(loss=Loss(0.01))), 200_000_000)
+    links.clock.run()
+    assert download.ended_s == pytest.approx(200e6 / SEGMENT * RTT_S / 12.2, rel=0.3)
+    assert len(download.arrivals) < download.ended_s / 5
+
+
 def test_bbr_hardly_slows_and_bursts_hurt_cubic_less_than_single_losses():
     def median_s(*arguments, **changes):
         return np.median(times_s(impaired(*arguments, **changes), 20_000_000, 15))
