@@ -1,5 +1,6 @@
 """The sections of a run's report, in reading order."""
 
+from dataclasses import replace
 from functools import partial
 
 from emulator.progress import Progress, minor, silent
@@ -13,6 +14,7 @@ from emulator.report.sections.costs import cost_section, replicas_section
 from emulator.report.sections.downloads import downloads_section
 from emulator.report.sections.faults import faults_section
 from emulator.report.sections.live import live_section
+from emulator.report.sections.methods import methods_section
 from emulator.report.sections.sensitivity import sensitivity_section
 from emulator.report.sections.servers import servers_section
 from emulator.report.sections.storage import storage_section
@@ -20,6 +22,7 @@ from emulator.report.sections.video import video_section
 from emulator.report.sections.worldmap import map_section
 from emulator.results.ranking import rank
 
+_DETAIL = {"servers", "live", "cities", "replicas", "model"}
 _MODES = {"plan": "Plan only", "sim": "Simulated", "live": "Live"}
 
 
@@ -38,6 +41,7 @@ def run_page(played: RunView, progress: Progress = silent) -> Page:
     ]
     makers = [
         partial(answer_section, run, ranking),
+        partial(methods_section, run),
         partial(sensitivity_section, run),
         partial(storage_section, played),
         partial(video_section, run, ranking),
@@ -54,6 +58,7 @@ def run_page(played: RunView, progress: Progress = silent) -> Page:
     sections = []
     with progress(minor("drawing the report"), len(makers)) as advance:
         for make in makers:
-            sections.append(make())
+            section = make()
+            sections.append(replace(section, is_detail=section.anchor in _DETAIL))
             advance(1)
     return Page(summary.scenario, summary.description or "", tags, sections)

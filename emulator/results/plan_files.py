@@ -11,7 +11,7 @@ from emulator.inputs.light_route import attached_satellites
 from emulator.progress import Advance
 from emulator.results.schema import RUN_FORMAT
 from emulator.strategies.planning import Plan
-from placement.network import NodeKind
+from placement.network import NodeKind, Outage
 from services.cdn.scheduled import ScheduledStrategy
 
 _MAX_POSITIONS = 1_000_000
@@ -56,6 +56,10 @@ def sky_text(inputs: Inputs, slots: range, advance: Advance) -> Iterator[str]:
         rounded = network.lat_lon_deg(slot * time.slot_s).round(2).tolist()
         return [None if math.isnan(place[0]) else place for place in rounded]
 
+    def slots_down(outage: Outage) -> list[int]:
+        starts_s = ((slot, slot * time.slot_s) for slot in slots)
+        return [n for n, s in starts_s if outage.start_s < s + time.slot_s and s < outage.end_s]
+
     rest = {
         "format": RUN_FORMAT,
         "slot_s": time.slot_s,
@@ -69,6 +73,10 @@ def sky_text(inputs: Inputs, slots: range, advance: Advance) -> Iterator[str]:
         "slots": list(slots),
         "user_demand": inputs.demand.sum(axis=(0, 1)).round(3).tolist(),
         "attached": attached_satellites(inputs, slots),
+        "outages": [
+            {"nodes": sorted(map(int, outage.nodes)), "slots": slots_down(outage)}
+            for outage in inputs.outages
+        ],
     }
     yield text(rest)[:-1] + ',"satellites_lat_lon":['
     for slot in slots:

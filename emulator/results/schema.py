@@ -324,6 +324,11 @@ class Summary(Record):
         return self.but(methods=methods)
 
 
+class NodesDown(Record):
+    nodes: list[NonNegativeInt]
+    slots: list[NonNegativeInt]  # For all or part of each.
+
+
 class Sky(Record):
     """Nodes are numbered satellites first and users last."""
 
@@ -337,6 +342,7 @@ class Sky(Record):
     satellites_lat_lon: list[list[LatLon | None]]
     user_demand: list[Annotated[float, Field(ge=0)]]
     attached: list[list[int]] | None = None  # [slot][user], where users have one satellite.
+    outages: list[NodesDown] = []
 
     @property
     def first_user(self) -> int:
@@ -354,6 +360,7 @@ class Sky(Record):
             or len(self.attached or self.slots) != len(self.slots)
             or any(len(row) != len(self.user_demand) for row in self.attached or ())
             or any(max(row) >= satellites for row in self.attached or ())
+            or any(node >= len(self.names) for down in self.outages for node in down.nodes)
         ):
             raise ValueError("its lists do not have matching lengths")
         return self

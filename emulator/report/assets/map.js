@@ -61,6 +61,7 @@
     circle: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
     square: (r) => `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`,
     diamond: (r) => `m0 ${-r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`,
+    cross: (r) => `m${-r} ${-r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`,
     triangle: (r) => `m0 ${-r}l${r} ${1.7 * r}h${-2 * r}z`,
   };
 
@@ -126,6 +127,10 @@
       addMark(layers, node, kind, site(node) ? "square" : "circle", 6.5);
     }
     for (const node of sitesOf("origin")) addMark(layers, node, "origin", "diamond", 7, ", an origin");
+    const slot = data.slots[slider.valueAsNumber];
+    const down = new Set(data.outages.flatMap(([nodes, slots]) => (slots.includes(slot) ? nodes : [])));
+    for (const node of down) addMark(layers, node, "failed", "cross", 3.5, ", down");
+    byId("failed").hidden = !data.outages.length;
     const roomy = users.length <= NAMES_AT_WORLD_ZOOM * view.zoom;
     const named = [...sitesOf("origin"), ...(roomy ? users.map((user) => firstUser + user) : [])];
     addLabels(layers, [

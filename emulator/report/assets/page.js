@@ -30,7 +30,7 @@
     }
     return Plotly.newPlot(element, data, { template: { layout: shared }, ...layout }, {
       responsive: true, displaylogo: false, displayModeBar: touch ? false : "hover",
-      modeBarButtons: [["toImage", "resetScale2d"]], toImageButtonOptions: { format: "svg" },
+      modeBarButtons: [["resetScale2d"]],
     });
   }
 
@@ -38,7 +38,7 @@
   async function drawVisible(root) {
     document.body.dataset.drawn = "false";
     for (const element of root.querySelectorAll(".chart")) {
-      if (element.offsetParent === null) continue;
+      if (element.offsetParent === null || element.closest("details:not([open])")) continue;
       if (element.data) Plotly.Plots.resize(element);
       else await draw(element);
       await new Promise((resume) => setTimeout(resume));
@@ -73,5 +73,12 @@
       drawVisible(picker);
     });
   }
+  const folds = [...document.querySelectorAll(".fold")];
+  const unfold = (anchor) => folds.filter((fold) => `#${fold.parentNode.id}` === anchor)
+    .forEach((fold) => { fold.open = true; });
+  for (const fold of folds) fold.addEventListener("toggle", () => drawVisible(fold));
+  for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => unfold(link.hash));
+  addEventListener("beforeprint", () => folds.forEach((fold) => { fold.open = true; }));
+  unfold(location.hash);
   drawVisible(document);
 })();

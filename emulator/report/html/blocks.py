@@ -89,6 +89,7 @@ class Section:
     anchor: str
     title: str
     blocks: Sequence[Block]  # A section without any is left out.
+    is_detail: bool = False  # It is then folded away.
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ def map_section(run: RunView) -> Section:
         ],
         "demand": sky.user_demand,
         "attached": sky.attached and sky.attached[:: scope.stride],
+        "outages": [[down.nodes, down.slots] for down in sky.outages],
         "contents": run.plans[strategies[0].name].contents,
         "methods": [
             {
@@ -55,6 +56,8 @@ def map_section(run: RunView) -> Section:
     if sky.attached:
         whose = "its first terminal's" if setting.attach == "random" else "its"
         note += f" It passes through {whose} satellite, which is ringed."
+    if sky.outages:
+        note += " A cross marks a node that is down for all or part of the slot."
     if len(slots) < setting.slots:
         note += f" To keep the page small, the map has {len(slots):,} of {setting.slots:,} slots."
     if scope.contents < setting.planned_contents:
@@ -74,6 +77,7 @@ def _packed_positions(sky: Sky, stride: int) -> str:
 def _named_satellites(run: RunView, sky: Sky) -> dict[int, tuple[str, str]]:
     """The name and the label of each satellite that takes part."""
     used = {node for row in sky.attached or () for node in row}
+    used.update(node for down in sky.outages for node in down.nodes)
     for frame in (f for plan in run.plans.values() for frames in plan.frames for f in frames):
         used.update(frame.holders, frame.served_by, *frame.copies)
     return {

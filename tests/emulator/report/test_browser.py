@@ -1,6 +1,7 @@
 """The page in headless Chromium, with the network off."""
 
 import contextlib
+import csv
 import json
 import os
 import re
@@ -26,7 +27,7 @@ def browser():
 
 
 @contextlib.contextmanager
-def opened(browser, folder, width_px):
+def opened(browser, folder, width_px, unfolded=True):
     """Gives the page, and a list that collects its errors and its requests for anything else."""
     address, complaints = write_report(folder).as_uri(), []
     with browser.new_context(offline=True, viewport={"width": width_px, "height": 900}) as context:
@@ -36,6 +37,12 @@ def opened(browser, folder, width_px):
         page.on("request", lambda r: r.url != address and complaints.append(r.url))
         page.goto(address)
         page.wait_for_selector("body[data-drawn=true]")
+        for link in page.locator("nav a").all() * unfolded:
+            link.click()
+        page.wait_for_function(
+            "() => [...document.querySelectorAll('.fold[open] .chart')]"
+            ".every(chart => chart.closest('[hidden]') || chart._fullData)"
+        )
         yield page, complaints
 
 
@@ -184,3 +191,51 @@ def test_a_video_report_on_a_phone(browser, video_run):
         assert all("→" in hover and "<" not in hover for hover in hovers)
         assert timeline.locator(".y2title").text_content() == "Buffer (s)"
         assert complaints == []
+
+
+def saved(page, title, kind):
+    with page.expect_download() as started:
+        page.locator("figure", has=page.locator(f"[aria-label='{title}']")).get_by_text(
+            kind, exact=True
+        ).click()
+    return started.value.path().read_text()
+
+
+def test_a_chart_is_saved_as_svg_and_its_points_as_csv(page, folder):
+    assert saved(page, "Download time", "SVG").startswith("<svg")
+    heading, *points = csv.reader(saved(page, "Download time", "CSV").splitlines())
+    assert heading[0] == "Series" and "ms" in heading[1]
+    assert "'" + METHOD in {name for name, *_ in points}
+    with (folder / "requests.csv").open(encoding="utf-8") as file:
+        times_ms = [float(r["total_ms"]) for r in csv.DictReader(file) if r["method"] == "none"]
+    last = [point for point in points if point[0] == "none"][-1]
+    assert list(map(float, last[1:])) == pytest.approx([max(times_ms), 1], rel=1e-4)
+    bars = list(csv.DictReader(saved(page, "Where the time goes", "CSV").splitlines()))
+    parts_ms = [float(bar["Mean time (ms)"]) for bar in bars if bar["Name"] == "none"]
+    assert sum(parts_ms) == pytest.approx(sum(times_ms) / len(times_ms), rel=1e-3)
+
+
+def test_detail_is_folded_until_it_is_asked_for(browser, folder):
+    with opened(browser, folder, 390, unfolded=False) as (page, complaints):
+        assert "No copies" in page.inner_text("#methods")
+        assert not page.locator("#cities table").first.is_visible()
+        page.click("#cities summary")
+        assert page.locator("#cities table").first.is_visible() and not complaints
+
+
+def test_the_map_marks_the_nodes_that_are_down_in_a_slot(browser, make_run):
+    fault = {"satellite": "starlink-phase1/0/3", "start": "6min", "duration": "1min"}
+    scenario = {
+        "time": {"duration": "15min"},
+        "constellations": ["starlink-phase1"],
+        "origins": ["Paris"],
+        "users": ["Lagos"],
+        "placement": {"methods": ["none"], "bound": False},
+        "faults": [fault],
+    }
+    with opened(browser, make_run(scenario), 1200) as (page, complaints):
+        marked = []
+        for slot in "012":
+            page.fill("#map-slot", slot)
+            marked.append(page.locator("#map-layers .failed").all_text_contents())
+    assert marked == [[], ["starlink-phase1/0/3, down"], []] and not complaints

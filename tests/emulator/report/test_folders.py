@@ -95,7 +95,7 @@ def test_a_plan_with_one_method_one_slot_and_a_moving_sky(make_run):
     changes = {"time": {"duration": "5min", "step": "1min"}, "faults": []}
     changes["placement"] = {"methods": ["none"], "bound": False}
     text = sections(make_run(WEB | changes, "plan"))
-    assert list(text) == ["answer", "cost", "map", "cities", "replicas", "model"]
+    assert list(text) == ["answer", "methods", "cost", "map", "cities", "replicas", "model"]
     assert "none is the only method" in text["answer"]
     assert "flatters" not in text["answer"] + text["model"]
 
