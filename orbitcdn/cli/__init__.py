@@ -5,37 +5,67 @@ import os
 import signal
 import stat
 import sys
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from emulator.errors import CommandEnded, RunFailed
 from orbitcdn.cli import files, network, runs, sweeps
 
+_GROUPS: dict[str, dict[Callable[..., None], str]] = {  # With an example of each.
+    "Start here": {
+        files.init: "mine.yaml",
+        runs.run: "starter --mode sim",
+        files.report: "results/starter",
+    },
+    "Compare and decide": {
+        sweeps.frontier: "starter --target p95=650ms",
+        sweeps.sweep: "starter --vary clients.attach=any,nearest",
+        sweeps.study: "scenarios/catalog.yml",
+    },
+    "Plan only": {
+        runs.plan: "starter --methods mtls --export problem.npz",
+        runs.solve: "problem.npz --method mtls --bound",
+        network.route: "starter Lagos Tokyo",
+    },
+    "Use your own files": {
+        files.inspect: "access.log",
+        network.probe: "https://example.com/large-file",
+    },
+    "Use your own programs": {
+        network.shell: "starter --city Lagos -- curl http://www.cdn.test/",
+        network.serve: "starter --city Lagos",
+        network.link: "--listen 9000 --to 127.0.0.1:8000 --rtt 60ms",
+    },
+}
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, commands in _GROUPS.items():
+            names = [command.__name__ for command in commands]
+            with formatter.section(title):
+                formatter.write_dl([(f"{n:8}", self.commands[n].help or "") for n in names])
+        formatter.write_paragraph()
+        formatter.write_text("For a command's options and an example: orbitcdn COMMAND --help")
+
+
 app = typer.Typer(
+    cls=_Grouped,
     help="Plan and emulate content delivery from satellites. Start with: orbitcdn run web_top50",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (
-    runs.run,
-    runs.plan,
-    runs.solve,
-    sweeps.sweep,
-    sweeps.frontier,
-    sweeps.study,
-    network.route,
-    network.serve,
-    network.link,
-    network.probe,
-    files.report,
-    files.inspect,
-    files.init,
-):
-    app.command()(_command)
-app.command(cls=network.WithCommand)(network.shell)
+for _commands in _GROUPS.values():
+    for _command, _example in _commands.items():
+        app.command(
+            cls=network.WithCommand if _command is network.shell else None,
+            epilog=f"\b\nExample:\n  orbitcdn {_command.__name__} {_example}",
+        )(_command)
 
 
 def _print_version(wanted: bool) -> None:
