@@ -95,9 +95,10 @@ def test_jitter_does_not_reorder(echoes, tmp_path):
 
 
 def test_a_download_takes_what_slow_start_does_by_hand(orbitcdn):
-    trials = sys.executable, ROOT / "benchmarks/trials.py", 16_384, 3, 0
+    trials = sys.executable, ROOT / "benchmarks/trials.py", 16_384, 8, 0
     done = orbitcdn("shell", "--rtt", "100ms", "--rate", "12Mbps", "--", *trials)
-    assert min(json.loads(done.stdout)) == pytest.approx(303, rel=0.03)
+    # Three round trips and 3 ms. A busy machine only adds, and a fourth would add 100.
+    assert 301 < min(json.loads(done.stdout)) < 350
 
 
 @pytest.mark.parametrize("congestion", ["cubic", "bbr"])
