@@ -52,4 +52,4 @@ def link(server_port: int, rtt: str, rate: str) -> Iterator[int]:
 
 
 def percent_off(value: float, reference: float) -> float:
-    return 100 * abs(value / reference - 1)
+    return 100 * (value / reference - 1)

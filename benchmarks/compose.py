@@ -12,7 +12,7 @@ from typing import Any
 
 from benchmarks.catalog import show_hit_ratios
 from benchmarks.commands import percent_off, run
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 
 
 def under_compose(scenario: str) -> tuple[dict[str, Any], float]:
@@ -44,12 +44,13 @@ def main() -> None:
         print("Not measured: there is no Docker engine.")
         return
     summary, seconds = under_compose("catalog_top50")
-    show("catalog_top50", seconds, "s", at_most=300)
+    table("Under Compose", "Time")
+    show("`catalog_top50`", seconds, "s", at_most=300)
     show_hit_ratios(summary)
     summary, seconds = under_compose("web_top50")
-    show("web_top50", seconds, "s", at_most=180)
-    show("lateness of the latest process, p99", summary["lateness"]["worst_p99_ms"], "ms")
-    for name, entry in run("web_top50").summary["methods"].items():
-        here, there = entry["web"]["median_ms"], summary["methods"][name]["web"]["median_ms"]
-        label = f"{name} median: Compose {there:.1f} ms, local {here:.1f} ms"
-        show(label, percent_off(there, here), "% off", at_most=5)
+    show("`web_top50`", seconds, "s", at_most=180)
+    off = [
+        percent_off(summary["methods"][name]["web"]["median_ms"], local["web"]["median_ms"])
+        for name, local in run("web_top50").summary["methods"].items()
+    ]
+    show("  worst median, against a local run", max(off, key=abs), "%", within=5)

@@ -5,7 +5,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.commands import COMMAND
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 
 _RUNS, _PATIENCE_S = 50, 120
 
@@ -24,4 +24,7 @@ def ends(seed: int) -> bool:
 
 def main() -> None:
     with ThreadPoolExecutor(2) as pool:
-        show("runs that ended well", sum(pool.map(ends, range(_RUNS))), at_least=_RUNS)
+        table("Live runs", "Ended by themselves")
+        show(
+            f"{_RUNS} small ones, two at a time", sum(pool.map(ends, range(_RUNS))), at_least=_RUNS
+        )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import isolated, show
+from benchmarks.harness import isolated, show, table
 from benchmarks.problems import reference_data
 from placement import Problem, lower_bound, score, solve, warm_up
 
@@ -60,17 +60,13 @@ def main() -> None:
     if folder is None:
         print("Facility location: skipped, since ORBITCDN_REFERENCE_DATA names no folder")
         return
-    for name, (cost, seconds, bound) in isolated(measure, folder / "ufl")[0].items():
-        optimum = OPTIMA[name]
-        show(
-            f"{name}: mtls-lns above the optimum {optimum:,.3f}",
-            abs(cost - optimum),
-            at_most=PRECISION,
-        )
-        show(f"{name}: time", seconds, "s", at_most=5)
-        below = 100 * (optimum + PRECISION - bound) / optimum
-        show(f"{name}: bound below the optimum", below, "%", at_least=0)
-
-
-if __name__ == "__main__":
-    main()
+    found = isolated(measure, folder / "ufl")[0]
+    above = [abs(cost - OPTIMA[name]) for name, (cost, _, _) in found.items()]
+    below = [100 * (1 - (bound - PRECISION) / OPTIMA[name]) for name, (*_, bound) in found.items()]
+    table("`mtls-lns`", "Optima reached")
+    reached = sum(gap <= PRECISION for gap in above)
+    show(f"{len(found)} problems †", reached, at_least=len(found))
+    show("  longest time", max(seconds for _, seconds, _ in found.values()), "s", at_most=5)
+    show("  valid bounds", sum(gap >= 0 for gap in below), at_least=len(found))
+    show("  of them exact", sum(gap < 1e-3 for gap in below))
+    show("  loosest", max(below), "%")

@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from benchmarks.commands import COMMAND, run
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 from benchmarks.simulation import flags
 
 
@@ -16,12 +16,14 @@ def against_pch() -> None:
         words = [*COMMAND, "frontier", "web_top50", *flags("time.step=15s"), "--json"]
         began_s = time.perf_counter()
         done = subprocess.run([*words, "--out", folder], capture_output=True, check=True)
-    show("frontier web_top50, with 15 s steps", time.perf_counter() - began_s, "s", at_most=60)
+    table("`orbitcdn frontier`", "Time")
+    show("`web_top50`, with 15 s steps", time.perf_counter() - began_s, "s", at_most=60)
     points = json.loads(done.stdout)["points"]
     pch = next(point for point in points if point["method"] == "pch")
     times = "median_ms", "p95_ms"
     near = [p["copies"] for p in points if all(p[key] <= 1.02 * pch[key] for key in times)]
-    show("  copies to come within 2% of PCH, over PCH's", min(near) / pch["copies"], at_most=1 / 3)
+    show("  PCH's copies", pch["copies"])
+    show("  MTLS's, within 2% of its median and p95", min(near), at_most=pch["copies"] / 3)
 
 
 def simulated(scenario: str, method: str, *changes: str) -> Any:
@@ -33,19 +35,22 @@ def one_satellite() -> None:
     keys = "placement.candidates=satellites", "placement.metric=delay", "dns.redirect=quickest"
     replay = simulated("web_top50_today", "mtls", *keys, "sensitivity=true")["sensitivity"]
     before_ms = replay["one-satellite"]["median_of_all_ms"]
-    show("the nearest satellite, with the plan made for any: median", before_ms, "ms")
+    table("`web_top50_today`, with one satellite", "Median")
+    show("the nearest, with a plan made for any", before_ms, "ms")
     for attach in ("nearest", "random"):
         web = simulated("web_top50_today", "mtls", *keys, f"clients.attach={attach}")["web"]
-        show(f"planned for the {attach} one: median", web["median_of_all_ms"], "ms")
-        if attach == "nearest":
-            show("  a cut of", 100 * (1 - web["median_of_all_ms"] / before_ms), "%", at_least=30)
+        limit_ms = 0.7 * before_ms if attach == "nearest" else None
+        show(f"planned for `{attach}`", web["median_of_all_ms"], "ms", at_most=limit_ms)
 
 
 def capacity() -> None:
     case = "paper/video_simulated"
-    best = simulated(case, "pch", "dns.redirect=closest")["video"]["qoe_mean"]
+    pch = simulated(case, "pch", "dns.redirect=closest")
     ours = simulated(case, "mtls", "dns.redirect=closest", "placement.max_load=60%")
-    show("QoE within capacity, over PCH's", ours["video"]["qoe_mean"] / best, at_least=0.98)
+    table("`paper/video_simulated`", "QoE")
+    show("`pch`", best := pch["video"]["qoe_mean"])
+    show("  replicas", pch["replicas_mean"])
+    show("`mtls`, with `max_load: 60%`", ours["video"]["qoe_mean"], at_least=0.98 * best)
     show("  replicas", ours["replicas_mean"], at_most=12)
 
 

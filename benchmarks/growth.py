@@ -1,7 +1,7 @@
 """Ten times the slots, users, contents, satellites, requests or sessions: the cost of each."""
 
 from benchmarks.commands import run
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 from benchmarks.simulation import PLAIN, flags
 
 _SHELL = (
@@ -20,12 +20,13 @@ _CASES = {
 
 
 def main() -> None:
+    table("Ten times the", "From")
     for name, (base, *sizes) in _CASES.items():
         scenario, *changes = base.split()
         small, large = (
             run(scenario, "--mode", "sim", "--methods", "none,mtls", *flags(*PLAIN, *changes, size))
             for size in sizes
         )
-        label = f"ten times the {name}: time ({small.seconds:.0f} s to {large.seconds:.0f} s)"
-        show(label, large.seconds / small.seconds, "×", at_most=12)
+        show(name, small.seconds, "s")
+        show("  time", large.seconds / small.seconds, "×", at_most=12)
         show("  memory", large.peak_mb / small.peak_mb, "×", at_most=12)

@@ -4,8 +4,10 @@ import multiprocessing
 import os
 import resource
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -27,6 +29,26 @@ def _on_one_core(function: Callable[..., T], *args: Any) -> tuple[T, float]:
     return result, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
+@contextmanager
+def host_watched() -> Iterator[None]:
+    """Show how much of this time a virtual machine's host took, since that makes packets late."""
+
+    def ticks() -> tuple[int, int]:
+        counts = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+        return counts[-1], sum(counts)
+
+    stolen, total = ticks()
+    yield
+    stolen_now, total_now = ticks()
+    show("  taken by the host", 100 * (stolen_now - stolen) / (total_now - total), "%")
+
+
+def table(cases: str, figure: str) -> None:
+    """Start a table with those two headings. What is shown next makes its rows."""
+    SHOWN.append({"headings": [cases, figure]})
+    print(f"{cases:<66}{figure:>12}", flush=True)
+
+
 def show(
     label: str,
     value: float,
@@ -34,14 +56,20 @@ def show(
     *,
     at_most: float | None = None,
     at_least: float | None = None,
+    within: float | None = None,
 ) -> None:
-    """Print one figure, and whether it meets its target."""
-    verdict = ""
+    """Print one figure, and whether it meets its target. An indented label is a further column."""
+    target, is_met = "", True
     if at_most is not None:
-        verdict = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+        target, is_met = f"≤ {at_most:g}", value <= at_most
     if at_least is not None:
-        verdict = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
-    if "MISSED" in verdict:
+        target, is_met = f"≥ {at_least:g}", value >= at_least
+    if within is not None:
+        target, is_met = f"± {within:g}", abs(value) <= within
+    if not is_met:
         MISSED.append(label.strip())
-    SHOWN.append({"label": label, "value": float(value), "unit": unit, "verdict": verdict})
+    SHOWN.append(
+        {"label": label, "value": float(value), "unit": unit, "missed": target * (not is_met)}
+    )
+    verdict = f"target {target}: {'met' if is_met else 'MISSED'}" if target else ""
     print(f"{label:<66}{value:>12,.2f} {unit:<7}{verdict}", flush=True)

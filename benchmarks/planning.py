@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks import literal
-from benchmarks.harness import isolated, show
+from benchmarks.harness import isolated, show, table
 from benchmarks.problems import starlink_problem, top50_problem
 from placement import Options, score, solve, warm_up
 from traces import bundled_sites
@@ -55,15 +55,13 @@ def one_iteration(after: int = 20) -> tuple[float, float]:
 
 
 def main() -> None:
+    table("Ten contents", "Time")
     for method, limit_s in (("mtls", 10), ("mtols", 2)):
         seconds, peak_mb = isolated(ten_contents, method)
-        show(f"{method}: ten contents, routing included", seconds, "s", at_most=limit_s)
-        show(f"{method}: peak memory", peak_mb, "MB", at_most=500)
+        show(f"`{method}`", seconds, "s", at_most=limit_s)
+        show("  peak memory", peak_mb, "MB", at_most=500)
     (ours_s, literal_s), _ = isolated(one_iteration)
-    show("one MTLS iteration", 1000 * ours_s, "ms")
-    show("the same iteration, as printed, with NumPy", 1000 * literal_s, "ms")
-    show("speed-up", literal_s / ours_s, "×", at_least=200)
-
-
-if __name__ == "__main__":
-    main()
+    table("One iteration", "Time")
+    show("`mtls`", 1000 * ours_s, "ms")
+    show("  the paper's Algorithm 1 with NumPy", 1000 * literal_s, "ms")
+    show("  speed-up", literal_s / ours_s, "×", at_least=200)

@@ -3,7 +3,7 @@
 import statistics
 import time
 
-from benchmarks.harness import isolated, show
+from benchmarks.harness import isolated, show, table
 from benchmarks.problems import top50_problem
 from placement import METHODS, Options, lower_bound, score, solve, warm_up
 from placement.network.pricing import Metric
@@ -34,30 +34,28 @@ def measure(metric: Metric, requests: int) -> dict[str, tuple[float, float]]:
     return results
 
 
-def report(results: dict[str, tuple[float, float]]) -> float:
-    """Print one case, and return the gap of mtls-lns in per cent."""
-    bound, bound_s = results["bound"]
-    print(f"  {'method':<16}{'cost':>12}{'gap':>11}{'seconds':>10}")
-    for name, (cost, seconds) in results.items():
-        print(f"  {name:<16}{cost:>12,.0f}{cost / bound - 1:>11.2%}{seconds:>10.2f}")
-    cost, seconds = results["mtls-lns"]
-    gap = 100 * (cost / bound - 1)
-    show("  mtls-lns: certified gap", gap, "%", at_most=4)
-    show("  mtls-lns and the bound", seconds + bound_s, "s", at_most=60)
-    show("  slowest baseline", max(results[name][1] for name in BASELINES), "s", at_most=0.5)
-    best = min(BASELINES, key=lambda name: results[name][0])
-    saving = 100 * (1 - results["mtls"][0] / results[best][0])
-    show(f"  mtls below the best baseline, {best} (paper: 17 to 53)", saving, "%")
-    return gap
-
-
 def main() -> None:
-    gaps = []
-    for metric, requests in CASES:
-        print(f"{metric}, {requests} requests per city and slot", flush=True)
-        gaps.append(report(isolated(measure, metric, requests)[0]))
-    show("mtls-lns: mean certified gap", statistics.mean(gaps), "%", at_most=3)
+    found = {f"{metric}, {count}": isolated(measure, metric, count)[0] for metric, count in CASES}
 
+    def gap(case: str, method: str) -> float:
+        return 100 * (found[case][method][0] / found[case]["bound"][0] - 1)
 
-if __name__ == "__main__":
-    main()
+    table("Method", "Longest time")
+    for method in METHODS:
+        longest_s = max(results[method][1] for results in found.values())
+        show(f"`{method}`", longest_s, "s", at_most=0.5 if method in BASELINES else None)
+        for case in found:
+            show(f"  {case}", gap(case, method), "%", at_most=4 if method == "mtls-lns" else None)
+    table("Metric, requests", "Lower bound")
+    for case, results in found.items():
+        show(case, results["bound"][0])
+        show(
+            "  its time and that of `mtls-lns`",
+            results["bound"][1] + results["mtls-lns"][1],
+            "s",
+            at_most=60,
+        )
+        best = min(results[name][0] for name in BASELINES)
+        show("  `mtls` below the best baseline", 100 * (1 - results["mtls"][0] / best), "%")
+    table("Method", "Mean gap")
+    show("`mtls-lns`", statistics.mean(gap(case, "mtls-lns") for case in found), "%", at_most=3)

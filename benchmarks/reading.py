@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import isolated, show
+from benchmarks.harness import isolated, show, table
 from traces import bundled_sites, read_requests
 
 OBJECTS = 500_000
@@ -45,9 +45,10 @@ def measure(lines: int) -> tuple[float, float]:
 def main() -> None:
     _, short_mb = measure(1_000_000)
     elapsed_s, long_mb = measure(10_000_000)
-    show(f"Read 10 million LRB lines of {OBJECTS:,} objects", elapsed_s, "s", at_most=20)
+    table("Reading", "Time")
+    show(f"Ten million LRB lines of {OBJECTS:,} objects", elapsed_s, "s", at_most=20)
     show("  peak memory", long_mb, "MB")
-    show("  over that of 1 million lines of the same objects", long_mb / short_mb, "×", at_most=1.5)
+    show("  memory over that of a tenth of the lines", long_mb / short_mb, "×", at_most=1.5)
 
 
 if __name__ == "__main__":

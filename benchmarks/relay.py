@@ -10,7 +10,7 @@ import time
 from collections import deque
 from pathlib import Path
 
-from benchmarks.harness import isolated, show
+from benchmarks.harness import host_watched, isolated, show, table
 from emulator.live.private_network import PrivateNetwork
 from orbitcdn.cli.link import LinkFlags, model_from_flags
 from services.lateness import Lateness
@@ -68,15 +68,17 @@ def carried(is_compiled: bool, mbps: float, other_core: int) -> tuple[float, flo
         return float(out.read()), relay.lateness()["p99_ms"], busy
 
 
+def measure(name: str, is_compiled: bool, mbps: int) -> None:
+    (arrived, late_ms, busy), _ = isolated(carried, is_compiled, mbps, min(os.sched_getaffinity(0)))
+    least = 1000 if is_compiled and mbps == 1050 else None
+    show(f"{name}, offered {mbps:,} Mbit/s", arrived, "Mbit/s", at_least=least)
+    show("  lateness p99", late_ms, "ms", at_most=2 if is_compiled and mbps == 500 else None)
+    show("  of its core", 100 * busy, "%")
+
+
 def main() -> None:
+    table("Relay", "Arrived")
     for name, is_compiled in (("compiled", True), ("plain Python", False)):
         for mbps in (500, 1050, 2000):
-            (arrived, late_ms, busy), _ = isolated(
-                carried, is_compiled, mbps, min(os.sched_getaffinity(0))
-            )
-            least = 1000 if is_compiled and mbps == 1050 else None
-            show(f"{name}, offered {mbps:,} Mbit/s: arrived", arrived, "Mbit/s", at_least=least)
-            show(
-                "  lateness, p99", late_ms, "ms", at_most=2 if is_compiled and mbps == 500 else None
-            )
-            show("  of its core", 100 * busy, "%")
+            with host_watched():
+                measure(name, is_compiled, mbps)

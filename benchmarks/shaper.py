@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.commands import link, percent_off
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 from emulator.eventloop import run_with_sockets
 
 _HEADER_BYTES = 150  # As in the Linux measurements.
@@ -49,24 +49,19 @@ async def download(port: int, size: int) -> tuple[float, float] | None:
 
 
 def against_linux(server_port: int) -> None:
-    table = Path(os.environ.get("ORBITCDN_REFERENCE_DATA", ""), "linux-tcp.csv")
-    if not table.is_file():
+    path = Path(os.environ.get("ORBITCDN_REFERENCE_DATA", ""), "linux-tcp.csv")
+    if not path.is_file():
         print("Not compared with Linux: ORBITCDN_REFERENCE_DATA holds no linux-tcp.csv.")
         return
-    for row in csv.DictReader(table.read_text().splitlines()):
+    rows, off = list(csv.DictReader(path.read_text().splitlines())), []
+    for row in rows:
         with link(server_port, f"{row['rtt_ms']}ms", f"{row['rate_mbps']}Mbps") as port:
             size = int(row["body_bytes"]) + _HEADER_BYTES
             spans = [run_with_sockets(download(port, size)) or (0, 0) for _ in range(3)]
         ms = 1e3 * median(ended_s - began_s for began_s, ended_s in spans)
-        label = "{rtt_ms} ms, {rate_mbps} Mbit/s, {body_bytes} B: Linux {download_ms} ms".format(
-            **row
-        )
-        show(
-            f"{label}, ours {ms:.1f}",
-            percent_off(ms, float(row["download_ms"])),
-            "% off",
-            at_most=10,
-        )
+        off.append(percent_off(ms, float(row["download_ms"])))
+    table("Through `orbitcdn link`", "Worst error")
+    show(f"{len(rows)} loss-free cases, against Linux †", max(off, key=abs), "%", within=10)
 
 
 def under_load(server_port: int) -> None:
@@ -79,9 +74,10 @@ def under_load(server_port: int) -> None:
     began_s, ended_s = zip(*spans, strict=True)
     together = sum(began < min(ended_s) for began in began_s)
     mbps = 8e-6 * _BYTES_EACH * len(spans) / (max(ended_s) - min(began_s))
-    show("connections open at once", together, at_least=500)
-    show("their payload in all, through a link of 1.1 Gbit/s", mbps, "Mbit/s", at_least=1000)
-    show("failed", _CONNECTIONS - len(spans), at_most=0)
+    table("Through `orbitcdn link`", "Payload")
+    show("5 MB each, over 1.1 Gbit/s and 40 ms", mbps, "Mbit/s", at_least=1000)
+    show("  connections at once", together, at_least=500)
+    show("  failed", _CONNECTIONS - len(spans), at_most=0)
 
 
 def main() -> None:

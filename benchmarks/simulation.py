@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks.commands import run
-from benchmarks.harness import isolated, show
+from benchmarks.harness import isolated, show, table
 from benchmarks.problems import reference_data
 
 PLAIN = "placement.bound=false", "sensitivity=false"
@@ -33,7 +33,7 @@ def timed(
     show("  report", ran.report_mb, "MB", at_most=10)
     if with_loss:
         lossy = run(*words, *flags(LOSS))
-        show("  with 0.4% loss, over that", lossy.seconds / ran.seconds, "×", at_most=3)
+        show("  time with 0.4% loss", lossy.seconds / ran.seconds, "×", at_most=3)
 
 
 def flags(*changes: str) -> list[str]:
@@ -68,6 +68,7 @@ def write_gateways(path: Path, count: int) -> None:
 
 def main() -> None:
     subprocess.run([sys.executable, "-m", "emulator.warm_up"], check=True)
+    table("Case", "Time")
     timed(
         "a million requests, mtls",
         "web_top50",
@@ -77,9 +78,6 @@ def main() -> None:
         peak_mb=500,
         with_loss=True,
     )
-    (compiled_s, events_s), _ = isolated(simulating_s)
-    show("  simulating alone, on one core", compiled_s, "s")
-    show("  the event engine alone, over that", events_s / compiled_s, "×", at_least=15)
     ten_million = f"workload.requests_per_slot={1e7 / 600}"
     for methods in ("mtls", "none,mtls"):
         label = f"ten million requests, {methods}"
@@ -90,7 +88,7 @@ def main() -> None:
     if folder := reference_data():
         sky = f"constellations=[{{elements: '{folder.resolve() / 'orbits/starlink-2026-05.tle'}'}}]"
         day = "time.start=null", "time.duration=24h"
-        timed("a day of the real sky", "web_top50", sky, *day, seconds=60, peak_mb=2000)
+        timed("a day of the real sky †", "web_top50", sky, *day, seconds=60, peak_mb=2000)
     timed("web_top50_today, one satellite", "web_top50_today", "clients.attach=nearest", seconds=20)
     for count, seconds in ((700, 15), (2000, 60)):
         sessions = f"workload.video.sessions={count}"
@@ -104,4 +102,14 @@ def main() -> None:
         write_gateways(path := Path(scratch, "gateways.csv"), 2000)
         wired = f"gateways={path}", "backbone=fibre"
         timed("2,000 gateways with fibre, an hour", "web_top50", *wired, seconds=15, peak_mb=1000)
-        timed("  and a day", "web_top50", *wired, "time.duration=24h", peak_mb=2000)
+        timed(
+            "2,000 gateways with fibre, a day",
+            "web_top50",
+            *wired,
+            "time.duration=24h",
+            peak_mb=2000,
+        )
+    (compiled_s, events_s), _ = isolated(simulating_s)
+    table("Simulating alone, on one core", "Time")
+    show("a million requests", compiled_s, "s")
+    show("  the event engine, over that", events_s / compiled_s, "×", at_least=15)

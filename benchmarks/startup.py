@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from benchmarks.commands import COMMAND
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 
 
 def seconds(*arguments: str, code: int, command: Sequence[str] = COMMAND) -> float:
@@ -20,9 +20,10 @@ def seconds(*arguments: str, code: int, command: Sequence[str] = COMMAND) -> flo
 
 
 def main() -> None:
-    show("orbitcdn --help", seconds("--help", code=0), "s", at_most=0.5)
+    table("Command", "Time")
+    show("`orbitcdn --help`", seconds("--help", code=0), "s", at_most=0.5)
     importing = seconds("-c", "import orbitcdn", code=0, command=[sys.executable, "-P"])
-    show("import orbitcdn, with Python's own start", importing, "s", at_most=0.3)
+    show("`import orbitcdn`, with Python's own start", importing, "s", at_most=0.3)
     for label, mistake in (
         ("an unknown key", "sead=1"),
         ("an unknown method", "placement.methods=mtlss"),

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.commands import COMMAND, percent_off
-from benchmarks.harness import show
+from benchmarks.harness import show, table
 from benchmarks.problems import reference_data
 from emulator.simulation.clock import Clock
 from orbitcdn.cli.link import LinkFlags, model_from_flags
@@ -43,8 +43,8 @@ class Case(NamedTuple):
 
     def __str__(self) -> str:
         loss = f"{100 * self.loss:g}%" + f"×{self.burst}" * (self.burst > 1)
-        path = f"{self.rtt_ms:g} ms {self.rate_mbps:g} Mbit/s {loss} q{self.queue or '∞'}"
-        return f"{path} {self.congestion} {self.size_bytes / 1e3:g} kB"
+        path = f"{self.rtt_ms:g} ms, {self.rate_mbps:g} Mbit/s, {loss}, {self.queue or '∞'}"
+        return f"{path}, {self.congestion.upper()}, {self.size_bytes / 1e3:,g} kB"
 
 
 GRID = [
@@ -136,31 +136,22 @@ def reference_rows(name: str) -> dict[Case, dict[str, str]]:
     }
 
 
-def compare(label: str, value: float, reference: float, limit: float) -> None:
-    show(
-        f"{label} {value:,.0f} for {reference:,.0f} ms",
-        percent_off(value, reference),
-        "% off",
-        at_most=limit,
-    )
-
-
 def main() -> None:
     if rows := reference_rows("linux-tcp.csv"):
-        off = [
-            percent_off(np.median(kernel_ms(case, 3)), float(row["download_ms"]))
-            for case, row in rows.items()
-        ]
-        show(
-            f"shell against the {len(rows)} loss-free reference rows, at worst",
-            max(off),
-            "% off",
-            at_most=3,
-        )
+        with ThreadPoolExecutor(2) as pool:
+            times_ms = pool.map(lambda case: np.median(kernel_ms(case, 3)), rows)
+            references_ms = (float(row["download_ms"]) for row in rows.values())
+            off = list(map(percent_off, times_ms, references_ms))
+        table("Through `orbitcdn shell`", "Worst error")
+        show(f"{len(rows)} loss-free cases, against Linux †", max(off, key=abs), "%", within=3)
     rows = reference_rows("linux-tcp-loss.csv")
-    for case, times_ms in measured([*rows, *GRID]).items():
-        kernel, model = (np.percentile(own, [50, 90]) for own in (times_ms, model_ms(case)))
-        compare(f"{case}: the model's median", model[0], kernel[0], 20)
-        compare("  p90", model[1], kernel[1], 20)
+    table("Round trip, rate, loss, queue, sender and size", "Kernel's median")
+    for case, trials_ms in measured([*rows, *GRID]).items():
+        kernel, model = (np.percentile(own, [50, 90]) for own in (trials_ms, model_ms(case)))
+        show(str(case), kernel[0], "ms")
+        show("  trials", len(trials_ms))
+        show("  model's median", percent_off(model[0], kernel[0]), "%", within=20)
+        show("  model's p90", percent_off(model[1], kernel[1]), "%", within=20)
         if row := rows.get(case):
-            compare("  shell's median", kernel[0], float(row["median_ms"]), 15)
+            off_row = percent_off(kernel[0], float(row["median_ms"]))
+            show("  kernel against the reference †", off_row, "%", within=15)

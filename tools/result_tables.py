@@ -14,6 +14,7 @@ import sys
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import yaml
 from markupsafe import Markup
@@ -58,27 +59,38 @@ def study_table(folder: Path, wanted: str) -> str:
     return _markdown(headings, [list(map(_text, row)) for row in table.rows], labels)
 
 
-def benchmark_table(path: Path) -> str:
-    """An indented figure belongs to the row above it."""
-    rows: list[list[str]] = []
+def _figure(shown: dict[str, Any]) -> str:
+    value, unit = shown["value"], shown["unit"]
+    decimals = 0 if abs(value) >= 100 or value.is_integer() else 2
+    if decimals and (unit or abs(value) >= 10) and (abs(value) >= 1 or unit in ("%", "ms")):
+        decimals = 1
+    text = f"{value:z,.{decimals}f}{'' if unit in '%×' else ' '}{unit}".replace("-", "−")
+    return f"**{text}** (target {shown['missed']})" if shown["missed"] else text
+
+
+def benchmark_tables(path: Path) -> str:
+    """An indented figure is a further column of the row above it."""
+    tables: list[tuple[list[str], list[dict[str, str]]]] = []
     for shown in json.loads(path.read_text()):
-        value = shown["value"]
-        decimals = 0 if abs(value) >= 100 or value.is_integer() else 1 if abs(value) >= 1 else 2
-        text = f"{value:,.{decimals}f} {shown['unit']}".strip()
-        text = f"**{text}** ({shown['verdict'].lower()})" if "MISSED" in shown["verdict"] else text
-        if shown["label"].startswith(" ") and rows:
-            rows[-1][2] += "; " * bool(rows[-1][2]) + f"{shown['label']}: {text}"
+        if "headings" in shown:
+            tables.append((headings := shown["headings"], rows := []))
+        elif shown["label"].startswith(" "):
+            rows[-1][shown["label"].strip()] = _figure(shown)
         else:
-            rows.append([shown["label"], text, ""])
-    width = 3 if any(row[2] for row in rows) else 2
-    return _markdown(["Case", "Measured", "And"][:width], [row[:width] for row in rows], width)
+            rows.append({headings[0]: shown["label"], headings[1]: _figure(shown)})
+    texts = []
+    for _, rows in tables:
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        cells = [[row.get(name, "") for name in names] for row in rows]
+        texts.append(_markdown([name[:1].upper() + name[1:] for name in names], cells, 1))
+    return "\n".join(texts)
 
 
 def rewritten(page: str, results: Path) -> str:
     def table(found: re.Match[str]) -> str:
         start, source, wanted, end = found.groups()
         if source == "benchmark" and (path := results / "benchmarks" / f"{wanted}.json").exists():
-            return start + benchmark_table(path) + end
+            return start + benchmark_tables(path) + end
         if (results / source / "sweep.json").exists():
             return start + study_table(results / source, wanted) + end
         return found[0]
