@@ -54,10 +54,8 @@ def build_strategies(
         return caches.starcdn(builder, settings.caching.buckets)
 
     def build(name: str, method: str, policy: Policy) -> Strategy:
-        plan, builder = (
-            scheduled.get((method, policy)),
-            StrategyBuilder(name, inputs, progress, threads),
-        )
+        plan = scheduled.get((method, policy))
+        builder = StrategyBuilder(name, inputs, progress, threads)
         if method in ("starcdn", "hybrid"):
             return replace(starcdn(), name=name, plan=plan)
         if plan:

@@ -11,7 +11,7 @@ from emulator.inputs.path_finder import Moment
 from emulator.progress import Progress, as_minor
 from emulator.scenario.storage import installed_strategies
 from emulator.strategies.quickest import quickest_holders
-from placement.arrays import Ints
+from placement.arrays import Ints, Small
 from placement.kinds import NodeKind
 from placement.network import Network
 from services.cdn.caching import CachingStrategy
@@ -84,7 +84,7 @@ class StrategyBuilder:
         warm = inputs.settings.caching.warm_connections
         return CachingStrategy(name, routing, table, self._first_origins(), time.slot_s, warm)
 
-    def _first_origins(self) -> np.ndarray[tuple[int, ...], np.dtype[np.int32]]:
+    def _first_origins(self) -> Small:
         if len(self.origins) == 1:
             return np.zeros((1, 1), np.int32)
         time, nodes = self._inputs.settings.time, np.arange(self.network.node_count)

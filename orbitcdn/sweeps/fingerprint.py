@@ -11,6 +11,7 @@ from typing import Any
 import placement
 from emulator.results.summary import library_versions
 from emulator.scenario.loading import Scenario
+from emulator.scenario.storage import installed_strategies
 from traces import InputError
 
 _ROOT = Path(__file__).parents[2]
@@ -74,12 +75,13 @@ class Fingerprints:
         return self._files[path][1]
 
     def _plugins(self, scenario: Scenario) -> list[str]:
-        """The modules of installed methods. An unknown name is for the point's check to report."""
+        """The modules of installed methods. One that cannot be loaded fails its point later."""
         names = {part for name in scenario.settings.placement.methods for part in name.split("@")}
         digests = []
         for name in sorted(names.difference(placement.METHODS)):
-            with contextlib.suppress(placement.PlacementError, TypeError):
-                method = placement.find_method(name)
+            with contextlib.suppress(Exception):
+                entry = installed_strategies().get(name)
+                method = entry.load() if entry else placement.find_method(name)
                 owner = inspect.getmodule(method) or type(method)
                 digests.append(self._contents(Path(inspect.getfile(owner))))
         return digests

@@ -51,3 +51,14 @@ def test_a_strategy_plugs_in_by_an_entry_point(tmp_path, monkeypatch):
     assert methods["chain"]["cost"] is None and methods["chain"]["web"]["outcomes"]["miss"] == 1
     failed = orbitcdn(*run, "absent")
     assert failed.returncode == 2 and "strategies:absent failed" in failed.stderr
+
+
+def test_a_sweep_runs_again_once_its_strategy_has_been_edited(tmp_path, monkeypatch):
+    (record := tmp_path / "mine-1.dist-info").mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")
+    (record / "entry_points.txt").write_text("[orbitcdn.strategies]\nmine = my_cache:build\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    sweep = "sweep", write(tmp_path, ONE_SATELLITE), "--methods", "mine", "--out", tmp_path / "out"
+    for nodes in ("[0]", "[0, 0]"):
+        (tmp_path / "my_cache.py").write_text(f"def build(b):\n    return b.caches([{nodes}])\n")
+        assert orbitcdn_json(*sweep)["computed"] == 1
