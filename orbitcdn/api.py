@@ -272,10 +272,8 @@ def frontier(
     from orbitcdn.sweeps.frontier import parse_target
     from orbitcdn.sweeps.frontier_runner import PRICES, run_frontier
 
-    wanted, changes = (
-        None if target is None else parse_target(target),
-        _changes(methods, seed, overrides),
-    )
+    wanted = None if target is None else parse_target(target)
+    changes = _changes(methods, seed, overrides)
     work = partial(
         run_frontier, scenario, changes, wanted, PRICES if prices is None else prices, metric
     )

@@ -112,7 +112,7 @@ def _drawn(
 
     # As many terminals are active as this slot's demand calls for.
     load = np.bincount(bins.user * time.slots + slots_of(time, bins.start_s), bins.expected)
-    active = np.rint(np.ceil(load - 1e-9) / settings.clients.requests_per_slot)
+    active = np.rint(np.ceil(load - 1e-9) / settings.clients.requests_per_terminal)
     active = np.clip(active, 1, _TERMINALS_OF_A_PART).astype(np.int64)
     choices = active[whole.user * time.slots + slots_of(time, whole.start_s)][bin_of]
     terminal = random.integers(choices) + part * _TERMINALS_OF_A_PART

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
 from functools import cached_property
 from statistics import fmean
 from typing import Any
@@ -339,6 +340,7 @@ def _check_planner(name: str) -> None:
     except PlacementError as error:
         if not str(error).startswith("unknown method"):
             raise
-        if (hint := choose_from(name, [*METHODS, *others])).split()[-1][:-1] in others:
-            raise ValueError(f"unknown method {name!r}; {hint}") from None
+        known = [*METHODS, *others]
+        if set(get_close_matches(name.lower(), known, n=1)) & set(others):
+            raise ValueError(f"unknown method {name!r}; {choose_from(name, known)}") from None
         raise ValueError(f"{error}, {', '.join(others)}") from None

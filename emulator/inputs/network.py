@@ -54,10 +54,8 @@ def build_spec(scenario: Scenario, notices: Notices) -> tuple[NetworkSpec, list[
     with scenario.blame("time"):
         node_slots = (satellites + ground) * settings.time.slots
         limits.check("nodes × slots", node_slots, limits.NODE_SLOTS, limits.FEWER_SLOTS)
-        count, advice = (
-            node_slots * len(places["users"]),
-            f"list fewer users, or {limits.FEWER_SLOTS}",
-        )
+        count = node_slots * len(places["users"])
+        advice = f"list fewer users, or {limits.FEWER_SLOTS}"
         limits.check("users × nodes × slots", count, limits.QUERY_COSTS, advice)
 
     sites = {}

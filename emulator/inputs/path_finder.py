@@ -189,11 +189,9 @@ class PathFinder:
     def _fibre_s(self, near: int, far: int) -> float:
         """The fibre lists the upper triangle of its sites, row by row."""
         first = self.network.sky.count
-        low, high, sites = (
-            min(near, far) - first,
-            max(near, far) - first,
-            self.network.node_count - first,
-        )
+        low = min(near, far) - first
+        high = max(near, far) - first
+        sites = self.network.node_count - first
         return self.network.fibre.light_s.item(low * (2 * sites - low - 1) // 2 + high - low - 1)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from placement.arrays import Ints
+from placement.arrays import Floats, Ints
 from placement.network import Site
 from placement.network.earth import site_frames
 
@@ -16,7 +16,7 @@ def regions_of(users: Sequence[Site], count: int) -> Ints:
     places_km, _ = site_frames(users)
     centres_km = places_km[:1]
 
-    def distances_km() -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+    def distances_km() -> Floats:
         return np.asarray(np.linalg.norm(places_km[:, None] - centres_km, axis=2))
 
     while len(centres_km) < min(count, len(users)):

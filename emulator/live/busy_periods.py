@@ -74,10 +74,8 @@ def busy_periods(strategy: int, jobs: list[Job]) -> list[BusyPeriod]:
 def _entangled(jobs: list[Job]) -> list[list[Job]]:
     if not all(job.touched for job in jobs):
         return [jobs]
-    joined, groups = (
-        DisjointSet({thing for job in jobs for thing in job.touched}),
-        defaultdict(list),
-    )
+    joined = DisjointSet({thing for job in jobs for thing in job.touched})
+    groups = defaultdict(list)
     for job in jobs:
         for thing in job.touched:
             joined.merge(thing, next(iter(job.touched)))

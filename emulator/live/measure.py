@@ -93,13 +93,12 @@ class LiveMeasurement:
         return self._so_far()
 
     async def _restore(self, periods: Sequence[Sequence[BusyPeriod]]) -> None:
+        if self._stretch is None:
+            return
         for number, strategy in enumerate(self._strategies):
-            if self._stretch:
-                busy = {
-                    n for period in periods[number] for n in period.touched if isinstance(n, int)
-                }
-                state = self._stretch.states[strategy.name]
-                await restore(self._pool, self._deployment, number, state, busy)
+            busy = {n for period in periods[number] for n in period.touched if isinstance(n, int)}
+            state = self._stretch.states[strategy.name]
+            await restore(self._pool, self._deployment, number, state, busy)
 
     def _so_far(self) -> LiveRun:
         recorders = zip(self._strategies, self._playback.recorders, strict=True)

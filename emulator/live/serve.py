@@ -58,10 +58,8 @@ class CdnServer:
         return await self._follow_while(time_slice, visit())
 
     async def _follow_while(self, time_slice: TimeSlice, work: Awaitable[T]) -> T:
-        main, following = (
-            asyncio.ensure_future(work),
-            asyncio.create_task(self._follow_the_plan(time_slice)),
-        )
+        main = asyncio.ensure_future(work)
+        following = asyncio.create_task(self._follow_the_plan(time_slice))
         try:
             await asyncio.wait([main, following], return_when=asyncio.FIRST_COMPLETED)
             if following.done():

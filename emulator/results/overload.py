@@ -32,12 +32,10 @@ def with_overload_warning(summary: Summary, settings: Settings, whole: Measureme
     worst = max(backlogs, key=backlogs.__getitem__)
     share, over_s = backlogs[worst]
     late = f", and the last ends {duration_text(over_s)} after the scenario" * (over_s > 0)
-    lower, raised = (
-        [demand_key(settings)] * (settings.workload.requests is None),
-        ["a bandwidth in links"],
-    )
+    lower = [demand_key(settings)] * (settings.workload.requests is None)
+    raised = ["a bandwidth in links"]
     if settings.workload.kind == "web":
-        lower += ["workload.object_size", "clients.requests_per_slot"]
+        lower += ["workload.object_size", "clients.requests_per_terminal"]
     if settings.links.server_capacity is not None:
         raised.insert(0, "links.server_capacity")
     advice = f"Lower {' or '.join(lower)}, or raise" if lower else "Raise"

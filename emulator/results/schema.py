@@ -219,6 +219,8 @@ class Setting(Record):
     faults: list[Fault]
     attach: str = "any"
     origin_cap_bps: float | None = None  # Its mean.
+    congestion: str = "cubic"
+    impairments: list[str] = []  # Any of `loss`, `queue` and `handover` that some link has.
     pricing: str = "paper"
     max_load: float | None = None
     is_catalog: bool = False

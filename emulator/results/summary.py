@@ -113,6 +113,8 @@ def _setting(inputs: Inputs) -> Setting:
         backbone=settings.backbone,
         profile=settings.links.profile,
         transport=settings.links.transport,
+        congestion=settings.links.congestion,
+        impairments=sorted({name for own in inputs.path_model.classes for name in own.impairments}),
         server_capacity_bps=settings.links.server_capacity,
         pricing=settings.placement.pricing,
         max_load=settings.placement.max_load,

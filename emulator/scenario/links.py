@@ -1,7 +1,7 @@
 """The schema's link timing."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
@@ -32,7 +32,26 @@ def known_profile(name: str) -> str:
 ProfileName = Annotated[str, AfterValidator(known_profile)]
 
 
-class Measure(Section):
+class Abbreviated(Section):
+    """A section that one value can stand for. The flags of `link` and `shell` use this too."""
+
+    number_key: ClassVar[str | None] = None  # What a bare number is.
+
+    @classmethod
+    def shorthand(cls, text: str) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @classmethod
+    def from_text(cls, text: str, info: ValidationInfo) -> Any:
+        return cls.shorthand(text)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, data: Any) -> Any:
+        return {cls.number_key: data} if cls.number_key and isinstance(data, int | float) else data
+
+
+class Measure(Abbreviated):
     """Where a latency or a bandwidth comes from."""
 
     profile: ProfileName | None = None
@@ -45,10 +64,6 @@ class Measure(Section):
     """The unit of that column, where its header does not say."""
     columns: Columns | None = None
     """Its [other columns](formats.md#columns), as in `{time: 1}`."""
-
-    @classmethod
-    def from_text(cls, text: str, info: ValidationInfo) -> Any:
-        return cls.shorthand(text)
 
     @classmethod
     def shorthand(cls, text: str) -> dict[str, Any]:
@@ -124,7 +139,9 @@ class CapSettings(BandwidthSettings):
         return self
 
 
-class LossSettings(Section):
+class LossSettings(Abbreviated):
+    number_key = "share"
+
     share: Annotated[Share, Field(ge=0, le=1)] | None = None
     """Of the packets towards the client. `0.4%` is short for this."""
     burst: Annotated[Number, Field(ge=1, le=10_000)] | None = None
@@ -136,15 +153,6 @@ class LossSettings(Section):
     """The file's column of round trips."""
     hop: Annotated[int, Field(ge=1)] | None = None
     """Its hop, if it is a traceroute."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_number(cls, data: Any) -> Any:
-        return {"share": data} if isinstance(data, int | float) else data
-
-    @classmethod
-    def from_text(cls, text: str, info: ValidationInfo) -> Any:
-        return cls.shorthand(text)
 
     @classmethod
     def shorthand(cls, text: str) -> dict[str, Any]:
@@ -158,20 +166,13 @@ class LossSettings(Section):
         return self
 
 
-class QueueSettings(Section):
+class QueueSettings(Abbreviated):
+    number_key = "packets"
+
     packets: Annotated[int, Field(ge=1, le=100_000)] | None = None
     """`300` is short for this."""
     time: Annotated[Seconds, Field(gt=0)] | None = None
     """What the link sends in that time. `50ms` is short for this."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_number(cls, data: Any) -> Any:
-        return {"packets": data} if isinstance(data, int | float) else data
-
-    @classmethod
-    def from_text(cls, text: str, info: ValidationInfo) -> Any:
-        return cls.shorthand(text)
 
     @classmethod
     def shorthand(cls, text: str) -> dict[str, Any]:

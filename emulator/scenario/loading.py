@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from emulator.scenario import limits
 from emulator.scenario.document import Document, flow_yaml, parse
-from emulator.scenario.schema import Settings
+from emulator.scenario.schema import ClientSettings, Settings
 from emulator.scenario.values import BadKey, Folders, choose_from
 from traces import InputError, read_text
 
@@ -103,12 +103,26 @@ def load_scenario(reference: ScenarioSource, overrides: Sequence[str | Override]
         raise document.error((), f"{cause}; `orbitcdn init` writes one to start from")
     changes = [Override(change) if isinstance(change, str) else change for change in overrides]
     for change in changes:
-        document.override(*change)
+        _override(document, change)
     context = Folders(path.parent, " ".join(change.assignment for change in changes))
     try:
         return Scenario(Settings.model_validate(document.data, context=context), document)
     except ValidationError as error:
         raise input_error(error, document) from None
+
+
+def _override(document: Document, change: Override) -> None:
+    """A key that is set under one of its names replaces what was written under the other."""
+
+    def clients() -> dict[str, Any]:
+        section = document.data.get("clients")
+        return section if isinstance(section, dict) else {}
+
+    written = set(clients())
+    document.override(*change)
+    for names in map(set, ClientSettings.spellings.items()):
+        if names <= clients().keys() and len(names & written) == 1:
+            del clients()[(names & written).pop()]
 
 
 def input_error(error: ValidationError, document: Document) -> InputError:

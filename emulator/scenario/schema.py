@@ -1,6 +1,6 @@
 """The keys of a scenario. docs/scenario.md is generated from these classes."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -121,15 +121,23 @@ class DnsSettings(Section):
 
 
 class ClientSettings(Section):
+    spellings: ClassVar = {"requests_per_slot": "requests_per_terminal"}
+
     attach: Literal["any", "nearest", "random"] = "any"
     """A terminal's satellite: `any` in sight that suits the destination, as in the paper; the
     `nearest` at each step; or a `random` one in sight, drawn for each terminal and step."""
-    requests_per_slot: Annotated[Number, Field(gt=0)] = 5
-    """A site has as many web terminals as it takes for each to make this many requests."""
+    requests_per_terminal: Annotated[Number, Field(gt=0)] = 5
+    """A site has as many web terminals as it takes for each to make this many requests in a slot.
+    It is also read as `requests_per_slot`."""
     attempts: Annotated[int, Field(ge=1, le=100)] = 3
     """Tries before a download counts as failed."""
     retry_delay: Annotated[Duration, Field(ge=0.01)] = 1
     """The wait before asking DNS again and retrying."""
+
+    @property
+    def requests_per_slot(self) -> float:
+        """The first release's name, which programs may still use."""
+        return self.requests_per_terminal
 
 
 class ReplicationSettings(Section):

@@ -23,7 +23,7 @@ _GROUPS: dict[str, dict[Callable[..., None], str]] = {  # With an example of eac
     "Compare and decide": {
         sweeps.frontier: "starter --target p95=650ms",
         sweeps.sweep: "starter --vary clients.attach=any,nearest",
-        sweeps.study: "scenarios/catalog.yml",
+        sweeps.study: "today",
     },
     "Plan only": {
         runs.plan: "starter --methods mtls --export problem.npz",

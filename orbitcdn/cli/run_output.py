@@ -63,7 +63,8 @@ def _print_costs(run: RunView) -> None:
 
 def print_summary(summary: Summary) -> None:
     run, setting = summary_view(summary).headline(), summary.setting
-    sample, gain, sensitivity = (text for _, text in summary.conclusions)
+    said = summary.conclusions
+    sample, gain, sensitivity = said.sample, said.gain, said.sensitivity
     if sample:
         say_paragraph(sample)
     if run.planned:

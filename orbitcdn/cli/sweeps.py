@@ -1,4 +1,4 @@
-"""`sweep` and `study`."""
+"""`sweep`, `frontier` and `study`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -95,12 +95,13 @@ def frontier(
     from orbitcdn.terminal import progress
     from traces import parse_number
 
+    numbers = None
+    if prices is not None:
+        numbers = [parsed("--prices", price, parse_number) for price in prices.split(",")]
     result = api.frontier(
         scenario,
         target,
-        prices=None
-        if prices is None
-        else [parsed("--prices", p, parse_number) for p in prices.split(",")],
+        prices=numbers,
         metric=metric,
         overrides=overrides_of(methods, seed, overrides),
         out=out,
@@ -113,7 +114,7 @@ def frontier(
 
 def study(
     file: Annotated[
-        str, typer.Argument(metavar="STUDY", help="A study's YAML file, or the bundled `paper`.")
+        str, typer.Argument(metavar="STUDY", help="A YAML file, or today, paper or catalog.")
     ],
     only: Annotated[
         str | None, typer.Option(metavar="A,B", help="Run only the sweeps of these names.")

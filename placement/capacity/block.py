@@ -119,10 +119,8 @@ def _add_service(
 ) -> tuple[Ints, Ints, Floats]:
     """Returns each new variable's site, the variable, and the requests that it is a share of."""
     users = np.flatnonzero(problem.demand[content, slot])
-    demand, query = (
-        problem.demand[content, slot, users],
-        problem.query[slot][np.ix_(users, here.nodes)],
-    )
+    demand = problem.demand[content, slot, users]
+    query = problem.query[slot][np.ix_(users, here.nodes)]
     user, site = _useful(query, here)
     weighed = problem.weights[content] * demand
     share = programme.variables(weighed[user] * query[user, site])

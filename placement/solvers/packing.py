@@ -86,10 +86,8 @@ def _place(
         return not allowed[:, problem.candidates].all()
 
     # Where nodes are many, contents seldom want the same room, so a few can search at once.
-    order, size = (
-        by_density(problem).tolist(),
-        _WAVE if problem.nodes > _MANY_NODES and not all_fit else 1,
-    )
+    order = by_density(problem).tolist()
+    size = _WAVE if problem.nodes > _MANY_NODES and not all_fit else 1
     for first in range(0, len(order), size):
         wave, share = order[first : first + size], min(size / (len(order) - first), 1) / size
         if all_fit:

@@ -146,15 +146,9 @@ class Zone:
             self._add(reply, QTYPE.SOA, _soa())
             self._add(reply, QTYPE.NS, NS(f"ns.{ZONE}"))
         elif labels == ["ns"]:
-            self._add(
-                reply,
-                QTYPE.A,
-                A(
-                    "127.0.0.1"
-                    if self._network == LOOPBACK
-                    else address(self._network, RESOLVER_HOST)
-                ),
-            )
+            is_proxied = self._network == LOOPBACK
+            own = "127.0.0.1" if is_proxied else address(self._network, RESOLVER_HOST)
+            self._add(reply, QTYPE.A, A(own))
         elif named is None or named[0] >= self._config.content_count:
             reply.header.rcode = RCODE.NXDOMAIN
         else:

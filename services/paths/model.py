@@ -118,8 +118,14 @@ class LinkClass:
     pause_s: float = 0.0  # At each re-assignment.
 
     @property
-    def is_impaired(self) -> bool:
-        return self.loss != Loss() or self.queue != Queue() or self.pause_s > 0
+    def impairments(self) -> list[str]:
+        """By their keys in a scenario."""
+        has = {
+            "loss": self.loss != Loss(),
+            "queue": self.queue != Queue(),
+            "handover": self.pause_s,
+        }
+        return [name for name in has if has[name]]
 
 
 class Rate(NamedTuple):
@@ -154,13 +160,11 @@ class PathModel:
     @cached_property
     def is_impaired(self) -> bool:
         """Whether there is more to TCP on it than the handshake and slow start."""
-        return self.congestion != "cubic" or any(own.is_impaired for own in self.classes)
+        return self.congestion != "cubic" or any(own.impairments for own in self.classes)
 
     def terminal_rate(self, site: int, terminal: int, down: bool = True) -> Rate:
-        own, key = (
-            self.classes[LinkKind.USER],
-            self.draws.key(Purpose.TERMINAL_RATE, site, terminal),
-        )
+        own = self.classes[LinkKind.USER]
+        key = self.draws.key(Purpose.TERMINAL_RATE, site, terminal)
         bps = own.rate_bps if down else own.uplink_bps or own.rate_bps
         return Rate(bps, self.draws, key, LinkKind.USER)
 

@@ -104,9 +104,8 @@ class ReplicaPool(ContentServer):
     async def body(self, header: ProxyHeader, node: int, item: Item, only_if_cached: bool) -> Body:
         time_slice = header.time_slice
         replicas, key = self._replicas[time_slice.strategy], (time_slice.strategy, node, item.path)
-        buffer = self._filling.setdefault(
-            key, _Buffer(item)
-        )  # Those who wait for a fetch share it.
+        # Those who wait for a fetch share its buffer.
+        buffer = self._filling.setdefault(key, _Buffer(item))
         header = ProxyHeader(time_slice, node, header.requester, "")
         with SocketStack(self._process, header, buffer.write) as stack:
             outcome = await replicas.obtain(node, item, stack, only_if_cached)

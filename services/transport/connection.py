@@ -17,9 +17,7 @@ class Connection:
         if path.requester == COPY:
             fabric.traffic.copy_links += len(path.route.hops)
         if model.is_impaired:
-            from services.transport.lossy import (
-                LossyConnection,  # It is compiled, and slow to load.
-            )
+            from services.transport.lossy import LossyConnection  # Compiled, and slow to load.
 
             self._lossy = LossyConnection(model, path, at_s, warm)
             self.connect_s += self._lossy.wait_s

@@ -81,10 +81,8 @@ def test_requests_that_overlap_wait_for_one_fetch_and_a_large_object_passes_thro
     requests += [(20, "West", "big", 9000), (30, "West", "big", 9000), (40, "West", "a", 1000)]
     workload = logged(tmp_path, requests)
     result = played(tmp_path, CACHE, workload=workload, storage={"satellite": 5000})
-    table, entry = (
-        rows(result.folder / "requests.csv"),
-        result.summary["methods"]["cache-satellite"],
-    )
+    table = rows(result.folder / "requests.csv")
+    entry = result.summary["methods"]["cache-satellite"]
     assert [r["outcome"] for r in table] == ["miss", "awaited", "hit", "miss", "miss", "hit"]
     # DNS takes 600 ms, the user's link 300 there and back, and the fetch another 300.
     assert [float(r["total_ms"]) for r in table[:3]] == pytest.approx([1201, 1101, 301], abs=0.5)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from emulator import load_scenario
 from emulator.inputs.build import build_inputs
-from emulator.scenario.loading import BUNDLED, bundled_names, resolved_yaml
+from emulator.scenario.loading import BUNDLED, Override, bundled_names, resolved_yaml
 from tests.emulator.helpers import ROOT, orbitcdn
 from tools import scenario_reference
 from traces import InputError
@@ -189,3 +189,21 @@ def test_a_mangled_scenario_gives_a_clear_error_or_none(tmp_path_factory, at, cu
         load_scenario(path)
     except InputError as error:
         assert "mangled.yaml" in str(error)
+
+
+@pytest.mark.parametrize("written", ["requests_per_slot", "requests_per_terminal"])
+@pytest.mark.parametrize("changed", ["requests_per_slot", "requests_per_terminal"])
+def test_a_terminals_requests_are_read_and_changed_under_either_name(tmp_path, written, changed):
+    (path := tmp_path / "s.yaml").write_text(f"{BASE}clients: {{{written}: 2}}\n")
+    assert load_scenario(path).settings.clients.requests_per_terminal == 2
+    merged = Override(f"clients={{{changed}: 7}}", merge=True)
+    for change in (f"clients.{changed}=7", merged):
+        clients = load_scenario(path, [change]).settings.clients
+        assert clients.requests_per_terminal == clients.requests_per_slot == 7
+
+
+def test_both_names_of_a_key_at_once_are_refused(tmp_path):
+    with pytest.raises(InputError, match="another spelling"):
+        build(
+            tmp_path, BASE + "clients: {requests_per_slot: 2, requests_per_terminal: 3}", "seed=2"
+        )

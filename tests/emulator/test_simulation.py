@@ -146,10 +146,8 @@ def test_faults_strike_planes_gateways_and_seeded_shares(tmp_path):
 def test_video_figures_follow_from_the_chunks(tmp_path):
     video = {"sessions": 12, "ladder": ["1Mbps", "4Mbps"], "length": "40s", "abr": "buffer-based"}
     folder, summary = played(tmp_path, ONE_SATELLITE, workload=VIDEO | {"video": video})
-    chunks, figures = (
-        rows(folder / "chunks.csv", method="mtls"),
-        summary["methods"]["mtls"]["video"],
-    )
+    chunks = rows(folder / "chunks.csv", method="mtls")
+    figures = summary["methods"]["mtls"]["video"]
     mbps, stall_s, qoe = (
         np.array([float(row[name]) for row in chunks]).reshape(12, 20)
         for name in ("bitrate_mbps", "stall_s", "qoe")

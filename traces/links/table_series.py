@@ -119,10 +119,8 @@ class TableSeries:
         )
         if (factor := scale_of(own_unit, self._kind) if own_unit else self._scale or 1.0) is None:
             raise InputError("the unit is of another kind")
-        value, time_s = (
-            factor * table.number(number, at),
-            self._clock(cells) if self._clock else None,
-        )
+        value = factor * table.number(number, at)
+        time_s = self._clock(cells) if self._clock else None
         builder.lost += round(share * sent) - (share == 1 and sent > 0)
         if self._kind == "latency" and value <= 0:
             builder.lose()

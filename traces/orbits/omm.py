@@ -29,10 +29,8 @@ def omm_records(table: Table, tally: TallyBuilder) -> Iterator[Record]:
     clock = table.clock(epoch_at)
     for line, cells in table.rows(tally):
         fields = dict(zip(keys, cells, strict=False))
-        theory, is_xp = (
-            fold(fields.get("meanelementtheory", "")),
-            fields.get("ephemeristype") == "4",
-        )
+        theory = fold(fields.get("meanelementtheory", ""))
+        is_xp = fields.get("ephemeristype") == "4"
         if is_xp or theory not in ("", "sgp4", "sgpsgp4", "sgp", "tle"):
             tally.skip(OTHER_THEORY, line)
             continue

@@ -20,10 +20,8 @@ def oracle_batches(file: InputFile, tally: TallyBuilder) -> Iterator[Batch]:
             if rest:
                 tally.skip("the last record is cut short", done + count + 1)
             if count:
-                rows, numbers = (
-                    np.frombuffer(data, ORACLE_RECORD, count),
-                    done + 1 + np.arange(count),
-                )
+                rows = np.frombuffer(data, ORACLE_RECORD, count)
+                numbers = done + 1 + np.arange(count)
                 sizes = rows["size"].astype(np.int64)
                 yield Batch(
                     numbers, rows["time"].astype(float), rows["id"], sizes, np.ones_like(sizes)

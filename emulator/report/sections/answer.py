@@ -25,7 +25,8 @@ def answer_section(run: RunView, ranking: Ranking) -> Section:
         absent = f" Not written: {', '.join(run.absent)}." if run.absent else ""
         text = f"This run is incomplete: {reason}. The figures cover what was measured until then."
         blocks.append(Text(text + absent, "warning"))
-    sample, gain, sensitivity = (text for _, text in summary.conclusions)
+    said = summary.conclusions
+    sample, gain, sensitivity = said.sample, said.gain, said.sensitivity
     blocks += [Text(sample, "warning")] if sample else []
     service = Text(service_sentence(run, ranking), "answer")
     if len(run.planned) == len(run.methods):

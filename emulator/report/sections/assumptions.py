@@ -14,9 +14,10 @@ _METRICS = {
     "sampled": "a seeded draw of its links' latencies",
     "delay": "the expected delay of its path over the slot",
 }
-_TRANSPORTS = {
-    "tcp": "A download pays for TCP's handshake and slow start. Loss is not modelled.",
-    "ideal": "A download takes one round trip plus its size over the rate.",
+_IMPAIRMENTS = {
+    "loss": "lose packets",
+    "queue": "drop what overflows their queues",
+    "handover": "pause at each handover",
 }
 _ATTACH = {
     "any": "A terminal uses whichever satellite in sight suits the destination, as in the paper. "
@@ -97,7 +98,7 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
         (
             "Links",
             f"The profile is {setting.profile}, wherever the scenario sets no figure of its own. "
-            f"{_TRANSPORTS.get(setting.transport, '')}{capacity}",
+            f"{_transport(setting)}{capacity}",
         ),
         ("DNS", f"{redirects} by the plan ({policies}). A download's time includes its look-up."),
         ("Storage", storage_fact(setting)),
@@ -106,6 +107,16 @@ def _assumptions(run: RunView) -> list[tuple[str, str]]:
         ladder = ", ".join(f"{mbps:g}" for mbps in setting.ladder_mbps)
         facts.append(("Player", f"{setting.abr}, choosing among {ladder} Mbit/s."))
     return facts
+
+
+def _transport(setting: Setting) -> str:
+    if setting.transport == "ideal":
+        return "A download takes one round trip plus its size over the rate."
+    harms = [_IMPAIRMENTS.get(name, name) for name in setting.impairments]
+    return (
+        f"A download pays for TCP's handshake and slow start, under {setting.congestion.upper()}. "
+        f"Links {' and '.join(harms) or 'lose nothing'}."
+    )
 
 
 def _motion(setting: Setting) -> str:

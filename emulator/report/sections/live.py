@@ -51,10 +51,8 @@ def _side_by_side(key: str, name: str) -> list[Column[StrategyView]]:
     form = ratio if key == "hit_ratio" else amount
 
     def live(view: StrategyView) -> Cell:
-        value, simulated = (
-            played_value(view.entry, key),
-            played_value(view.entry.simulated.sample, key),
-        )
+        value = played_value(view.entry, key)
+        simulated = played_value(view.entry.simulated.sample, key)
         if value is None or not simulated or math.inf in (value, simulated):
             return figure(value, form)
         gap = f"{value - simulated:+.2f}" if key == "qoe_mean" else f"{value / simulated - 1:+.1%}"

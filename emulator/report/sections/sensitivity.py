@@ -31,7 +31,7 @@ def sensitivity_table(run: RunView) -> Table:
     given = played(name, form, "whole" if run.summary.is_sampled else None)
     note = (
         f"{sensitivity_title(run)} DNS ranks the holders again for each. The second change comes "
-        "on top of the first, and the third stands alone."
+        "on top of the first, and the others stand alone."
     )
     return table(run.strategies, [METHOD, ("As given", given), *map(column, ASSUMPTIONS)], note)
 

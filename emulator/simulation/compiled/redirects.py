@@ -110,10 +110,8 @@ def named_server(model: Model, policy: Policy, job: Any, now_s: float) -> int:
         server = _picked(policy.plan, settings, wide(job.group), view, job)
         if not kind.has_caches or _has_replica(model, policy.plan, view, job, server):
             return server
-    view, bucket = (
-        view_at(model, policy.caches, now_s, now_s)[0],
-        job.content % len(policy.caches.ranks),
-    )
+    view = view_at(model, policy.caches, now_s, now_s)[0]
+    bucket = job.content % len(policy.caches.ranks)
     return _picked(policy.caches, settings, bucket, view, job)
 
 

@@ -184,10 +184,8 @@ def _resolve(model: Model, policy: Policy, answers: Pool, job: Any, now_s: float
         return
     key = mix(job.delay_key, 0 if settings.by_site else job.content + 1)
     is_answered = job.stage == stages.ANSWERED
-    place, job.stage = (
-        find_or_add(answers, key) if is_answered else find(answers, key),
-        stages.LOOK_UP,
-    )
+    place = find_or_add(answers, key) if is_answered else find(answers, key)
+    job.stage = stages.LOOK_UP
     if place == NONE:
         return
     cached = answers.records[place]
@@ -354,12 +352,10 @@ def _end_fill(run: Run, fill: Any, now_s: float) -> None:
 @inlined
 def set_copy(job: Any, order: Any) -> None:
     job.source, job.site, job.terminal, job.sky_from_s = order.node, NONE, 0, order.needed_s
-    job.group, job.size, job.is_bundle, job.stage = (
-        order.group,
-        order.size,
-        True,
-        stages.NEXT_SOURCE,
-    )
+    job.group = order.group
+    job.size = order.size
+    job.is_bundle = True
+    job.stage = stages.NEXT_SOURCE
 
 
 @inlined

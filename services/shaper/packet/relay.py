@@ -172,10 +172,8 @@ class PacketRelay:
         self._tables.flows[flow.number : flow.number + 1].view(np.uint8)[:] = 0
         own, draws = self._tables.flows[flow.number], self._model.draws
         own["client"], own["server"], own["port"] = ends.client, low + high - ends.client, ends.port
-        own["offset_s"], own["is_recorded"] = (
-            ends.offset_s,
-            ends.is_recorded and self._state["pcap"] >= 0,
-        )
+        own["offset_s"] = ends.offset_s
+        own["is_recorded"] = ends.is_recorded and self._state["pcap"] >= 0
         own["losses"]["terminal_key"] = draws.key(Purpose.LOSS, *ends.path.requester)
         own["losses"]["key"] = draws.key(Purpose.LOSS, self._loss_seed, self._opened)
         self._tables.flow_of[high], self._opened = flow.number, self._opened + 1

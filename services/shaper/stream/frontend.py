@@ -84,10 +84,8 @@ class Frontend:
 
     async def _route(self, own_address: str, request: h11.Request) -> Routed:
         """From here on it is like any of our own clients' requests."""
-        deployment, (destination, target) = (
-            self._shaper.deployment,
-            self._router.route(request, own_address),
-        )
+        deployment = self._shaper.deployment
+        (destination, target) = self._router.route(request, own_address)
         header = self._header(destination.user, destination.strategy)
         address = destination.address or await self._resolve(destination, header)
         server = server_at(address, deployment.node_count)

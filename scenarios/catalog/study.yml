@@ -1,14 +1,15 @@
-# What the result of catalog_top50 rests on. `orbitcdn study scenarios/catalog.yml` runs it.
+# What the result of catalog_top50 rests on. `orbitcdn study catalog` runs it.
 format: 1
+name: catalog
 title: Plan, or just cache?
 sweeps:
   - name: storage
-    scenario: catalog_top50.yaml
+    scenario: catalog_top50
     vary:
       - {name: storage, key: storage.satellite, values: [25MB, 100MB, 400MB, 1600MB]}
 
   - name: assumptions
-    scenario: catalog_top50.yaml
+    scenario: catalog_top50
     vary:
       - name: change
         cases:
