@@ -3,15 +3,22 @@ SCENARIO ?= scenarios/web_top50.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-compose test-docs test-install lint format bench paper docs tables
+.PHONY: run compiled test test-live test-compose test-docs test-install lint format bench paper today docs tables
 
 run: .venv/.run
 	$(BIN)/orbitcdn run $(SCENARIO)
 
-# Compiling first keeps the two test processes from both doing it.
-test: .venv/.dev
+test: compiled
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not (live or compose or docs or install)'
+
+# These mostly wait, so more of them share the cores.
+test-live: compiled
+	$(BIN)/pytest -q -n 3 --dist loadfile -m live
+
+# Or every process of the tests would do it.
+compiled: .venv/.dev
+	$(BIN)/python -m compileall -q emulator orbitcdn placement services traces
 	$(BIN)/python -m emulator.warm_up
-	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-compose: .venv/.dev
 	$(BIN)/pytest -q -m compose
@@ -39,6 +46,9 @@ bench: .venv/.run
 # Run it again to resume. ARGS='--no-live' simulates the two live experiments.
 paper: .venv/.run
 	$(BIN)/orbitcdn study scenarios/paper/study.yml $(ARGS)
+
+today: .venv/.run
+	$(BIN)/orbitcdn study today $(ARGS)
 
 docs: .venv/.run
 	$(BIN)/python -m tools.scenario_reference

@@ -2,27 +2,43 @@
 
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 
 import placement
-from emulator.inputs.build import build_inputs
-from emulator.pipeline import RunOptions, evaluate
+from emulator.inputs.build import Inputs, build_inputs
+from emulator.pipeline import RunOptions, evaluate, plan
 from emulator.scenario.loading import load_scenario
-from emulator.simulation.compiled.stores import Stores
+from emulator.simulation.engine import simulate
 from services.transport.connection import warm_up
 
-if __name__ == "__main__":
+
+def _starter(*changes: str) -> Inputs:
+    small = "time.duration=5min", "placement={methods: none, bound: false}"
+    return build_inputs(load_scenario("starter", [*small, *changes]))
+
+
+def _compile_engine() -> None:
+    inputs = _starter("placement.methods=cache-satellite")
+    strategies = plan(inputs, RunOptions("sim")).strategies
+    simulate(inputs, strategies, inputs.arrivals, snapshot_s=60.0, compiled=True)
+
+
+def _compile_others() -> None:
     placement.warm_up()
-    # Enough requests for the compiled engine, a cache's snapshot, and the player.
-    for change in (
-        "workload.requests_per_slot=200",
-        "workload={kind: video, video: {sessions: 1}}",
-    ):
-        scenario = load_scenario("starter", ["placement={methods: none, bound: false}", change])
-        evaluate(inputs := build_inputs(scenario), RunOptions("sim"))
+    inputs = _starter("workload={kind: video, video: {sessions: 1}}")
+    evaluate(inputs, RunOptions("sim"))
     warm_up(replace(inputs.path_model, congestion="bbr"))
     if sys.platform == "linux":
         from services.shaper.packet.service import relay_one_link
 
         relay_one_link(os.pipe()[0], inputs.path_model, 0).stop()
-    Stores.empty(inputs.storage_config, 1).cache_states()
+
+
+if __name__ == "__main__":
+    # The engine takes as long as all the others together.
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        engine = pool.submit(_compile_engine)
+        _compile_others()
+        engine.result()

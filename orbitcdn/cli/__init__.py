@@ -1,5 +1,7 @@
 """The `orbitcdn` command. Commands import what they need when they run, so `--help` is quick."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -12,6 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from emulator.errors import CommandEnded, RunFailed
+from emulator.machine import rare_collections
 from orbitcdn.cli import files, network, runs, sweeps
 
 _GROUPS: dict[str, dict[Callable[..., None], str]] = {  # With an example of each.
@@ -91,8 +94,10 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every name.
         sys.stdout.reconfigure(errors="replace")
+    atexit.register(gc.freeze)  # The last collection would walk all of numba, and free nothing.
     try:
-        app()
+        with rare_collections():
+            app()
     except SystemExit as end:
         if end.code == 130 and not isinstance(end, CommandEnded):  # How Typer reports Ctrl-C.
             _fail(1, "interrupted")

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 
+from emulator.machine import rare_collections
 from orbitcdn.sweeps.jobs import Job, attempt
 
 _HEARTBEAT_S = 1.0
@@ -26,7 +27,7 @@ def main() -> None:
     channel = Connection(descriptor)
     jobs: SimpleQueue[Job] = SimpleQueue()
     threading.Thread(target=_receive, args=(channel, jobs), daemon=True).start()
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool, rare_collections():
         while True:
             outcome = pool.submit(attempt, jobs.get(), threads)
             while not wait([outcome], _HEARTBEAT_S).done:

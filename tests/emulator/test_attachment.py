@@ -85,7 +85,7 @@ def test_a_download_survives_a_handover_and_the_sky_file_has_the_satellites(tmp_
     assert np.shape(json.loads((folder / "sky.json").read_text())["attached"]) == (3, 3)
 
 
-@pytest.mark.parametrize("mode", ["sim", "live"])
+@pytest.mark.parametrize("mode", ["sim", pytest.param("live", marks=pytest.mark.live)])
 def test_both_modes_go_through_the_one_satellite(tmp_path, mode):
     # Only the western satellite sees the origin. The eastern one is nearer to the user, and
     # reaches the origin through the gateway: four links in place of two.

@@ -214,6 +214,7 @@ def test_video_chunks_are_cached_one_by_one(tmp_path):
 
 
 @pytest.mark.parametrize("video", [False, True])
+@pytest.mark.live
 def test_live_replicas_miss_keep_and_evict_as_the_simulated_ones(tmp_path, video):
     links = {"user": {"latency": "10ms", "bandwidth": "80Mbps"}, "feeder": {"latency": "10ms"}}
     workload = {"contents": 400, "object_size": "8kB", "size_spread": 1, "requests_per_slot": 120}

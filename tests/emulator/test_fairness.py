@@ -67,7 +67,7 @@ def test_no_cache_is_kept_for_a_user_whose_request_never_comes(tmp_path, method)
     assert copied == asked if method == "pch" else copied <= asked
 
 
-@pytest.mark.parametrize("mode", ["sim", "live"])
+@pytest.mark.parametrize("mode", ["sim", pytest.param("live", marks=pytest.mark.live)])
 def test_a_miss_does_not_escape_the_origins_cap(tmp_path, mode):
     # The copy is never made, so the request misses.
     changes = {
@@ -109,7 +109,7 @@ def test_the_cap_is_a_visible_key_and_the_gain_is_put_down_to_its_causes(tmp_pat
         assert summary["setting"]["origin_cap_bps"] == mean_bps
 
 
-@pytest.mark.parametrize("mode", ["sim", "live"])
+@pytest.mark.parametrize("mode", ["sim", pytest.param("live", marks=pytest.mark.live)])
 def test_round_robin_keeps_a_connection_for_each_server(tmp_path, mode):
     video = {"sessions": 1, "ladder": ["100kbps"], "chunk": "500ms", "length": "3s"}
     changes = {

@@ -87,6 +87,7 @@ def test_quickest_names_the_holder_with_the_least_delay_for_that_terminal(tmp_pa
     assert len(named) > 1
 
 
+@pytest.mark.live
 def test_the_dns_server_answers_each_terminal_as_the_simulation_does(tmp_path):
     changes = {
         "clients": {"attach": "random"},

@@ -11,6 +11,8 @@ import pytest
 
 from tests.emulator.helpers import ONE_SATELLITE, orbitcdn, orbitcdn_json, played, started
 
+pytestmark = pytest.mark.live
+
 
 class Zeros(http.server.BaseHTTPRequestHandler):
     """`/1000` is a thousand zeros."""

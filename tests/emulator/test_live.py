@@ -7,6 +7,8 @@ import pytest
 
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, orbitcdn, played, rows, write
 
+pytestmark = pytest.mark.live
+
 
 def test_a_live_run_measures_what_its_simulation_predicts(tmp_path):
     changes = {"time": {"step": "1min"}, "workload": {"contents": 2, "requests_per_slot": 100}}

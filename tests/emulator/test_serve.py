@@ -17,6 +17,8 @@ import pytest
 
 from tests.emulator.helpers import ONE_SATELLITE, SMALL_SHELL, orbitcdn, started, write
 
+pytestmark = pytest.mark.live
+
 BLOB = random.Random(0).randbytes(50_000)
 
 

@@ -12,7 +12,7 @@ from tests.emulator.helpers import ONE_SATELLITE, ROOT, inputs, orbitcdn, orbitc
 from tests.emulator.strategies import Chain
 
 
-@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("live", [False, pytest.param(True, marks=pytest.mark.live)])
 def test_a_strategy_decides_where_a_miss_goes_and_what_is_kept(tmp_path, monkeypatch, live):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     built = inputs(

@@ -17,6 +17,8 @@ from emulator.live.launchers import LocalLauncher
 from emulator.live.worker_pool import WorkerPool
 from tests.emulator.helpers import COMMAND, SMALL_SHELL, rows, wait_for, write
 
+pytestmark = pytest.mark.live
+
 
 def gone(process):
     try:

@@ -81,6 +81,7 @@ def test_progress_and_warnings_show_unless_turned_off(capsys):
     assert "Planning" in shown and "warning: 2 of the users repeat" in shown
 
 
+@pytest.mark.live
 async def test_a_live_run_and_a_sweep_work_inside_a_running_event_loop():
     live = orbitcdn.run(ONE_SATELLITE, overrides={"live.sample": 4}, methods=["mtls"], **QUIET)
     assert live.summary["mode"] == "live" and set(live.requests["status"]) == {"ok"}

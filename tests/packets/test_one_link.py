@@ -19,6 +19,8 @@ from emulator.errors import RunFailed
 from emulator.live.private_network import PrivateNetwork
 from tests.emulator.helpers import ROOT, wait_for
 
+pytestmark = pytest.mark.live
+
 PING = "ping -n -W 1 $ORBITCDN_FAR"
 IPERF = "iperf3 -s -D; sleep 0.3; iperf3 -J -c $ORBITCDN_FAR"
 # Sends numbered datagrams to the far end at once, and prints the number and time of each echo.

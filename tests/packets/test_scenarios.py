@@ -9,6 +9,8 @@ import pytest
 
 from tests.emulator.helpers import ONE_SATELLITE, rows, write
 
+pytestmark = pytest.mark.live
+
 LINKS = {
     "transport": "tcp",
     "user": {"latency": "60ms", "bandwidth": "20Mbps"},

@@ -16,7 +16,10 @@ from tests.emulator.report.folders import HOSTILE, edited, rename_method
 CHROMIUM = os.environ.get("ORBITCDN_CHROMIUM") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium; set ORBITCDN_CHROMIUM")
+pytestmark = [
+    pytest.mark.live,
+    pytest.mark.skipif(CHROMIUM is None, reason="no Chromium; set ORBITCDN_CHROMIUM"),
+]
 METHOD = '=<a href="x">m</a>&amp;'
 
 

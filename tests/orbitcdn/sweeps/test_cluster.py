@@ -14,6 +14,8 @@ from orbitcdn.sweeps import cluster
 from tests.emulator.helpers import SMALL_SHELL, wait_for, write
 from tests.orbitcdn.sweeps.sweeps import swept, untimed
 
+pytestmark = pytest.mark.live
+
 distributed = pytest.importorskip("distributed")
 # Dask serves a few pages even without its dashboard, and by default on every interface.
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"

@@ -12,6 +12,8 @@ from orbitcdn.sweeps import local
 from tests.emulator.helpers import COMMAND, ONE_SATELLITE, played, rows, wait_for, write
 from tests.orbitcdn.sweeps.sweeps import swept, untimed
 
+pytestmark = pytest.mark.live
+
 QUICK = ONE_SATELLITE | {"placement": {"methods": ["none"], "bound": False}}
 
 
