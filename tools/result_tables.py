@@ -38,8 +38,9 @@ def _markdown(headings: Sequence[str], rows: Sequence[Sequence[str]], labels: in
 
 
 def _text(cell: Cell) -> str:
-    is_method = isinstance(cell.text, Markup)
-    return f"`{Markup(cell.text).striptags()}`" if is_method else f"{cell.text} {cell.detail}"
+    if isinstance(cell.text, Markup):  # A method's name.
+        return f"`{cell.text.striptags()}`"
+    return re.sub(r"^-(?=\d)", "−", f"{cell.text} {cell.detail}")
 
 
 def study_table(folder: Path, wanted: str) -> str:
