@@ -46,9 +46,8 @@ def _fingerprint(module: str) -> str:
     sources = [Path(__file__), *sorted(Path(names["__file__"]).parent.glob("*.py"))]
     used = {value.__module__ for value in names.values() if _numba.extending.is_jitted(value)}
     others = "".join(map(_fingerprint, sorted(used - {module})))
-    return hashlib.sha256(b"".join([*map(Path.read_bytes, sources), others.encode()])).hexdigest()[
-        :8
-    ]
+    text = b"".join([*map(Path.read_bytes, sources), others.encode()])
+    return hashlib.sha256(text).hexdigest()[:8]
 
 
 def inner(function: F) -> F:

@@ -72,9 +72,8 @@ def fit_capacity(
         for contents, slots in fitter.blocks(number):
             if not fitter.deadline.passed():
                 gain += fitter.improve(contents, slots)
-        if number and gain <= _LEAST_GAIN * fitter.cost(
-            range(problem.contents), range(problem.slots)
-        ):
+        total = fitter.cost(range(problem.contents), range(problem.slots))
+        if number and gain <= _LEAST_GAIN * total:
             break
     slots = range(problem.slots)
     fitted = Schedule([fitter.holders[c, slot] for slot in slots] for c in range(problem.contents))
@@ -115,21 +114,21 @@ class _Fitter:
         """Returns what it saved."""
         from placement.capacity.block import Serving, best_holders  # SciPy is slow to import
 
-        problem, capacity, room = self._problem, self._capacity, {}
+        problem, capacity, spare = self._problem, self._capacity, {}
         for slot in slots:
             assigned = self._assigned[slot]
             others = rows_of(assigned, ~np.isin(assigned.content, contents))
-            room[slot] = np.maximum(capacity.limit - loads(problem, others, capacity), 0)
+            spare[slot] = np.maximum(capacity.limit - loads(problem, others, capacity), 0)
         shortlists = {}
         for content in contents:
-            picks = [self._promising(content, slot, room[slot]) for slot in slots]
+            picks = [self._promising(content, slot, spare[slot]) for slot in slots]
             for place, slot in enumerate(slots):
                 # A neighbouring slot's nodes may spare a copy.
                 held = [self.holders.get((content, near), ()) for near in range(slot - 1, slot + 2)]
                 near = [own[: _SHORTLIST // 2] for own in picks[max(place - 1, 0) : place + 2]]
                 nodes = np.unique(np.concatenate([picks[place], *near, *held])).astype(np.int64)
                 shortlists[content, slot] = nodes
-        time_s, serving = self.deadline.remaining_s(), Serving(capacity, room)
+        time_s, serving = self.deadline.remaining_s(), Serving(capacity, spare)
         found = best_holders(problem, self.holders, shortlists, time_s, serving)
         if all(self.holders[key] == own for key, own in found.items()):
             return 0.0
@@ -156,12 +155,12 @@ class _Fitter:
             total += problem.weights[content] * own
         return float(total)
 
-    def _promising(self, content: int, slot: int, room: Floats) -> Ints:
+    def _promising(self, content: int, slot: int, spare: Floats) -> Ints:
         """New nodes, picked greedily by what each would save the users that it has room for."""
         problem, assigned = self._problem, self._assigned[slot]
         free = problem.candidates & ~np.isin(np.arange(problem.nodes), self.holders[content, slot])
         demand, query = problem.demand[content, slot], problem.query[slot]
-        space = np.minimum(room / max(self._capacity.load[content], 1e-300), demand.sum())
+        space = np.minimum(spare / max(self._capacity.load[content], 1e-300), demand.sum())
         own = assigned.content == content
         unmet = assigned.requests[own & (assigned.node == UNMET)].sum()
         count = _SHORTLIST + int(min(1.5 * unmet / max(space.max(), 1e-300), _MOST_CALLED_FOR))

@@ -57,9 +57,8 @@ class NetworkGraphs:
     def _mesh(self, fibre: Snapshot, weights: Floats, cut: list[int]) -> Mesh:
         first = self._network.sky.count
         matrix = np.full((self._network.node_count - first,) * 2, np.inf)
-        matrix[fibre.a - first, fibre.b - first] = matrix[fibre.b - first, fibre.a - first] = (
-            weights
-        )
+        a, b = fibre.a - first, fibre.b - first
+        matrix[a, b] = matrix[b, a] = weights
         np.fill_diagonal(matrix, weights.max(initial=0))  # Never taken; it keeps hops all equal.
         matrix[cut] = matrix[:, cut] = np.inf
         return Mesh(matrix, first, _is_metric(weights, fibre.light_s))

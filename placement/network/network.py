@@ -148,7 +148,9 @@ class Network:
             ValueError: The time is not finite, or `down` names a node that does not exist.
         """
         satellites_km = self.positions_ecef_km(at_s)[: self.sky.count]
-        parts = [links.at(satellites_km) for links in self._moving_links] + [self._fibre] * fibre
+        parts = [links.at(satellites_km) for links in self._moving_links]
+        if fibre:
+            parts.append(self._fibre)
         links = EdgeList(*map(np.concatenate, zip(*parts, strict=True)))
         if len(down):
             lost = np.fromiter(down, dtype=np.intp)

@@ -1,4 +1,4 @@
-"""From a network to a placement problem, with each slot's graph taken at the slot's start."""
+"""From a network to a placement problem: what each request and each copy costs."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
@@ -133,7 +133,8 @@ def network_problem(
 ) -> Problem:
     """Build the placement problem of serving some demand over a network.
 
-    Each slot has the links of its first instant.
+    Copies take the links of their slot's first instant. So do requests, unless `metric`, `attach`
+    or `by_moment` calls for the slot's steps.
 
     Args:
         network: The nodes and their links.

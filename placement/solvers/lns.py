@@ -32,7 +32,7 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
     root_copies = functools.cache(lambda: copies_from_root(problem))
 
     def improve(search: LocalSearch, deadline: Deadline) -> None:
-        search.descend(lambda: search.all_moves, deadline, options.max_iterations)
+        search.converge(deadline, options.max_iterations)
         annealer = Annealer(problem, search, options.seed, deadline)
         annealer.run(_progress(options.lns_iterations, deadline.share(0.3)))
         if not annealer.optimal and _leave_constellations(annealer, options, deadline):
@@ -42,7 +42,7 @@ def mtls_lns(problem: Problem, options: Options) -> Schedule:
             annealer.bound = dual.climb(deadline.share(0.2), annealer.best_cost * (1 - PROOF))
             annealer.run(_progress(None, deadline.share(0.97)))
         if options.max_iterations is None:
-            search.descend(lambda: search.all_moves, deadline)
+            search.converge(deadline)
 
     return search_each_content(problem, options, improve)
 
@@ -56,12 +56,13 @@ def _leave_constellations(present: "Annealer", options: Options, deadline: Deadl
     groups = set(problem.group[problem.candidates].tolist()) - {-1}
     untried = groups if len(groups) > 1 else set()
     while used := untried & set(problem.group[search.held[1:].any(axis=0)].tolist()):
-        untried = untried - {group := min(used)}
+        group = min(used)
+        untried = untried - {group}
         share, start = deadline.share(0.3 / len(used)), search.held.copy()
         start[1:] &= ~problem.candidates
         content = search.content._replace(candidates=problem.candidates & (problem.group != group))
         other = LocalSearch(search.links, content, start, options.neighbours, search.allowed)
-        other.descend(functools.partial(getattr, other, "all_moves"), share, options.max_iterations)
+        other.converge(share, options.max_iterations)
         annealer = Annealer(problem, other, options.seed, share)
         annealer.run(_progress(options.lns_iterations, share))
         if annealer.best_cost < least * (1 - LEAST_GAIN):

@@ -10,6 +10,6 @@ from placement.solvers.search import LocalSearch
 
 def mtls(problem: Problem, options: Options) -> Schedule:
     def improve(search: LocalSearch, deadline: Deadline) -> None:
-        search.descend(lambda: search.all_moves, deadline, options.max_iterations)
+        search.converge(deadline, options.max_iterations)
 
     return search_each_content(problem, options, improve)

@@ -27,10 +27,6 @@ _SOURCES = 12  # About how many of those a user or a copy is offered.
 _ALL_NODES = 40  # With more, HiGHS is offered only those that some plan has used.
 
 
-def _descend(search: LocalSearch, deadline: Deadline) -> float:
-    return search.descend(lambda: search.all_moves, deadline)
-
-
 def pack(searches: Searches, improve: Improve, deadline: Deadline) -> Schedule:
     problem = searches.problem
     cells = problem.contents * problem.slots * problem.nodes
@@ -46,8 +42,8 @@ def pack(searches: Searches, improve: Improve, deadline: Deadline) -> Schedule:
     least, used = score(problem, best).total, np.any(held, axis=(0, 1))
     for rents, wanted, _ in rent_rounds(searches, least, rounds, deadline.share(0.5)):
         held = [own.copy() for own in wanted]
-        _place(searches, held, _descend, deadline, rents)
-        _place(searches, held, _descend, deadline, all_fit=True)
+        _place(searches, held, LocalSearch.converge, deadline, rents)
+        _place(searches, held, LocalSearch.converge, deadline, all_fit=True)
         used |= np.any([*held, *wanted], axis=(0, 1))
         if (cost := score(problem, found := schedule_of(held)).total) < least:
             best, least = found, cost
@@ -127,7 +123,7 @@ def rent_rounds(
         for content, own in enumerate(held):
             fits = np.tile(room >= takes[content], (problem.slots, 1))
             search = searches.start(content, own, fits, _rent(searches, content, rents))
-            total += problem.weights[content] * _descend(search, deadline)
+            total += problem.weights[content] * search.converge(deadline)
         if deadline.passed():
             return
         total -= rent_of_all(rents, room)
@@ -145,7 +141,7 @@ def best_rents(problem: Problem, threads: int | None, deadline: Deadline) -> Flo
     """[T, N]: those that promise the highest lower bound."""
     searches = Searches(problem, Options(threads=threads))
     held = [searches.at_origins(content) for content in range(problem.contents)]
-    _place(searches, held, _descend, deadline.share(0.5))
+    _place(searches, held, LocalSearch.converge, deadline.share(0.5))
     rounds = rent_rounds(searches, score(problem, schedule_of(held)).total, _BOUND_ROUNDS, deadline)
     nothing = -np.inf, np.zeros((problem.slots, problem.nodes))
     return max(((v, rents) for rents, _, v in rounds), key=lambda pair: pair[0], default=nothing)[1]

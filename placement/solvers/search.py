@@ -46,6 +46,10 @@ class LocalSearch:
             moves = moves._replace(addable=moves.addable & self.allowed)
         return sweep(self.links, self.content, moves, self.held, self.work)
 
+    def converge(self, deadline: Deadline, iterations: int | None = None) -> float:
+        """Descend with every move allowed, which is MTLS."""
+        return self.descend(lambda: self.all_moves, deadline, iterations)
+
     def descend(
         self, choose_moves: Callable[[], Moves], deadline: Deadline, iterations: int | None = None
     ) -> float:

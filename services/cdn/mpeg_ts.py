@@ -93,9 +93,8 @@ def _frames(clip: Clip) -> bytes:
         stamp = 0x21 << 32 | shown >> 30 << 33 | (shown >> 15 & 0x7FFF) << 17 | 1 << 16
         stamp |= (shown & 0x7FFF) << 1 | 1
         data = b"\0\0\1\xe0\0\0\x80\x80\5" + stamp.to_bytes(5) + _picture(number, at_s)
-        field = b"\x50" + (clock << 15 | 0x7E00).to_bytes(
-            6
-        )  # A random access point, and the clock.
+        # A random access point, and the clock.
+        field = b"\x50" + (clock << 15 | 0x7E00).to_bytes(6)
         for place, (start, stop) in enumerate(((0, 176), (176, 360), (360, len(data)))):
             counter = _PACKETS_A_FRAME * number + place
             packets.append(
