@@ -105,13 +105,14 @@ def plan_all(
     grouped = None if inputs.known_from is None else inputs.known_from < slots
     planned: dict[str, Plan] = {}
 
-    def plan(name: str) -> Plan:
+    # It calls itself, so whatever it closed over would stay until the next full collection.
+    def plan(name: str, problem: Problem) -> Plan:
         if name in _PLANNED_BY:
-            return replace(plan(_PLANNED_BY[name]), method=name)
+            return replace(plan(_PLANNED_BY[name], problem), method=name)
         if name not in planned:
             method, _, model = name.partition("@")
             model = model or ("mtls" if method == "random" else "")
-            counts = holders_by_content(plan(model).schedule) if model else None
+            counts = holders_by_content(plan(model, problem).schedule) if model else None
             aligned = replace(options, replicas_by_content=counts)
             counter = problem if grouped is None else None
             with counted(progress, f"Planning {name}", counter, options):
@@ -125,7 +126,7 @@ def plan_all(
                 planned[name] = _scored(name, problem, schedule, plan_s, capacity, units)
         return planned[name]
 
-    plans, bound = tuple(map(plan, names)), None
+    plans, bound = tuple(plan(name, problem) for name in names), None
     if settings.bound and plans:
         with counted(progress, "Bounding the optimum", problem, Options()):
             bound = placement.lower_bound(problem, settings.bound_time_limit, threads)

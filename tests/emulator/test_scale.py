@@ -1,23 +1,28 @@
 """Large runs: Parquet, progress, memory, overload, and how long a live run takes."""
 
 import contextlib
+import gc
 import re
 import resource
 import signal
 import subprocess
 import time
+import weakref
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import orbitcdn as api
-from emulator import machine
+import placement
+from emulator import load_scenario, machine
 from emulator.inputs import memory
+from emulator.inputs.build import build_inputs
 from emulator.live.admission import playing_time_s
 from emulator.live.busy_periods import Job, busy_periods
 from emulator.results import folder, stored
 from emulator.scenario.schema import LiveSettings
+from emulator.strategies.planning import plan_all
 from orbitcdn import terminal
 from tests.emulator.helpers import (
     COMMAND,
@@ -218,3 +223,20 @@ def test_a_large_log_shows_how_far_it_has_been_read(tmp_path):
     scenario = ONE_SATELLITE | {"workload": {"requests": str(path)}}
     api.plan(scenario, out=tmp_path / "out", progress=progress)
     assert (path.stat().st_size,) * 2 in passes
+
+
+def test_the_routed_problem_is_freed_as_soon_as_planning_ends():
+    problems = []
+
+    def solve(problem, method, options):
+        problems.append(weakref.ref(problem))
+        return placement.solve(problem, method, options)
+
+    inputs = build_inputs(load_scenario("starter", ["placement.methods=none,mtls,random"]))
+    plan_all(inputs)  # Loading compiled code leaves garbage of its own.
+    gc.disable()
+    try:
+        plan_all(inputs, solve=solve)
+        assert [problem() is None for problem in problems] == [True] * 3
+    finally:
+        gc.enable()
