@@ -2,7 +2,7 @@
 
 import math
 
-from emulator.report.html.blocks import Block, Cell, Section, Table, Text
+from emulator.report.html.blocks import Cell, Section, Table
 from emulator.report.html.cells import MISSING, Column, figure, percent, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, played
@@ -10,9 +10,7 @@ from emulator.results.schema import ASSUMPTIONS
 
 
 def sensitivity_section(run: RunView) -> Section:
-    blocks: list[Block] = []
-    if sentence := run.summary.conclusions.sensitivity:
-        blocks = [Text(sentence), sensitivity_table(run)]
+    blocks = [sensitivity_table(run)] if run.summary.conclusions.sensitivity else []
     return Section("sensitivity", "Sensitivity", blocks)
 
 

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from emulator.report.html.blocks import Block, Facts, Listing, Page, Picker, Row, Section, Text
 from emulator.report.html.cells import counted
+from emulator.report.sections.methods import in_a_line
 from orbitcdn.sweeps.layout import Chapter
 from orbitcdn.sweeps.manifest import SweepEntry
 from orbitcdn.sweeps.report.default_figures import chosen_charts, chosen_table, storage_charts
@@ -33,6 +34,7 @@ def sweep_page(sweeps: StoredSweeps) -> Page:
         sections.append(Section("warnings", "Warnings", _warnings(sweeps.notices("warnings"))))
     elif not manifest.sections:
         sections += [part for sweep in manifest.sweeps for part in _chosen(sweeps, sweep)]
+    sections.append(Section("methods", "Methods", _methods(sweeps), is_detail=True))
     sections.append(Section("sources", "Sources", _sources(sweeps)))
     return Page(manifest.title, manifest.description, tags, sections)
 
@@ -60,7 +62,7 @@ def _overview(sweeps: StoredSweeps, total: int) -> list[Block]:
     blocks += _warnings(failures)
     if done < total:
         blocks.append(Text("The same command runs the missing points, and no others.", "warning"))
-    if manifest.sections and manifest.source:
+    if any(part.claim or any(f.published for f in part.figures) for part in manifest.sections):
         blocks.append(Text(f"What is marked “{manifest.source}” is from there. The rest is ours."))
     return blocks
 
@@ -104,6 +106,12 @@ def _chosen(sweeps: StoredSweeps, sweep: SweepEntry) -> Iterator[Section]:
         note = Text("{} has every run, and {} these means.".format(*sweep.table_names), "note")
         table = figure_blocks(sweeps, chosen_table(sweeps, sweep.name))
         yield Section(f"{sweep.name}-table", f"{prefix}Table", [*table, note])
+
+
+def _methods(sweeps: StoredSweeps) -> list[Block]:
+    strategies = (name for summary in sweeps.summaries.values() for name in summary["methods"])
+    methods = dict.fromkeys(name.partition("+")[0] for name in strategies)
+    return [Facts([(name, in_a_line(name)) for name in methods])] if methods else []
 
 
 def _sources(sweeps: StoredSweeps) -> list[Block]:

@@ -70,6 +70,7 @@ def test_a_study_sets_its_figures_beside_the_published_ones(command, study, tmp_
 
     page = (folder / "report.html").read_text("utf-8")
     assert "Storage &lt;b&gt;" in page and "Cheap storage pays." in page
+    assert "What is marked “theirs”" in page and page.count("No copies. The origin serves") == 1
     found = re.findall(r'<figcaption>(.*?)<.*?application/json">(.*?)</script>', page, re.S)
     charts = {title: json.loads(figure)["data"] for title, figure in found}
     assert [trace["x"] for trace in charts["Bars"]] == [[240, 180], [175]]
@@ -84,6 +85,15 @@ def test_a_study_sets_its_figures_beside_the_published_ones(command, study, tmp_
     assert "is worth it" in (folder / "report.html").read_text("utf-8")
     part = command("study", study, "--only", "places", "--json").json
     assert (part["reused"], list(part["rows"])) == (4, ["places"])
+
+
+def test_a_study_with_nothing_published_speaks_of_no_source(command, study, tmp_path):
+    sweep = "{name: own, scenario: case.yaml, mode: plan}"
+    section = "{title: Own, figures: [{title: Totals, sweep: own}]}"
+    study.write_text(f"title: Own\nsweeps: [{sweep}]\nsections: [{section}]\n")
+    assert command("study", study, "--workers", 1).code == 0
+    page = (tmp_path / "results/mini/report.html").read_text("utf-8")
+    assert "Totals" in page and "What is marked" not in page
 
 
 @pytest.mark.parametrize(
