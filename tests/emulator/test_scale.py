@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 import weakref
+from functools import partial
 
 import polars as pl
 import pytest
@@ -186,7 +187,9 @@ def test_a_live_runs_length_follows_from_its_pace_its_copies_and_its_longest_job
 
 def test_a_hang_up_leaves_a_report_that_says_so(tmp_path):
     path, out = write(tmp_path, SMALL_SHELL, live={"starts_per_second": 0.5}), tmp_path / "out"
-    with subprocess.Popen([*COMMAND, "run", path, "--out", out], stderr=subprocess.PIPE) as process:
+    heed = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
+    words = [*COMMAND, "run", path, "--out", out]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, preexec_fn=heed) as process:
         try:
             wait_for((out / "twin/requests.csv").exists)
             process.send_signal(signal.SIGHUP)
