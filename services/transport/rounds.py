@@ -60,7 +60,7 @@ CONNECTION = record(
     **dict.fromkeys(("gap_s", "round_s", "free_s", "resume_s"), "f8"),
     # The last piece that was planned:
     piece="i8",
-    **dict.fromkeys(("wire_bytes", "first_s", "arrival_s", "ready_s"), "f8"),
+    **dict.fromkeys(("piece_s", "wire_bytes", "first_s", "arrival_s", "ready_s"), "f8"),
 )
 
 
@@ -262,13 +262,17 @@ def plan_piece(
     """Work out the sending of up to `most` of the queued bytes, at a rate in bytes a second.
 
     It takes one round, and more if they begin while the delay holds and before `until_s`. A bulk
-    transfer that loss holds below the rate keeps one delay for longer, to save thousands of pieces.
+    transfer that loss or other flows hold below the rate keeps one delay for longer, to save
+    thousands of pieces.
     """
     follow_route(classes, tcp.path)
     packet_s, rtt_s = PACKET_BYTES / rate, max(rtt_s, 1e-6)
     tick_end_s = now_s + TICK_S - (now_s + tcp.path.phase_s) % TICK_S
     most = queued if most >= queued else max(most // SEGMENT_BYTES, 1) * SEGMENT_BYTES
-    tcp.piece, tcp.wire_bytes, tcp.first_s, tcp.ready_s = 0, 0.0, np.inf, now_s
+    # The last piece took more than twice as long as it would have alone.
+    is_crowded = not tcp.is_idle and now_s - tcp.ready_s > max(tcp.ready_s - tcp.piece_s, TICK_S)
+    tcp.piece, tcp.wire_bytes, tcp.first_s = 0, 0.0, np.inf
+    tcp.piece_s = tcp.ready_s = now_s
     while True:
         is_over = tcp.is_idle and (not tcp.rounds or now_s >= _next_round_s(tcp, rtt_s, packet_s))
         if is_over or tcp.sent >= tcp.flight:
@@ -284,7 +288,7 @@ def plan_piece(
         tcp.arrival_s, tcp.is_idle = max(tcp.arrival_s, arrival_s), not left
         is_full = tcp.sent >= tcp.flight
         tcp.ready_s = _next_round_s(tcp, rtt_s, packet_s) if is_full else tcp.free_s - unused_s
-        is_held = tcp.peak > 0 and tcp.flight * packet_s < rtt_s
+        is_held = is_crowded or (tcp.peak > 0 and tcp.flight * packet_s < rtt_s)
         goes_on = is_held and tcp.piece < _BULK_SHARE * (queued - _BULK_BYTES)
         end_s = until_s if goes_on else min(until_s, tick_end_s)
         has_ended = tcp.piece >= min(most, queued) or (tcp.piece and tcp.ready_s >= end_s)

@@ -79,6 +79,15 @@ def test_a_bulk_transfer_takes_far_fewer_pieces_than_seconds_at_the_same_rate():
     assert len(download.arrivals) < download.ended_s / 5
 
 
+def test_bulk_transfers_that_crowd_a_link_take_few_pieces_and_share_its_rate():
+    links = fabric(impaired("bbr", rate_bps=12e6, loss=Loss(1e-3)))
+    downloads = [Download(links, 10**9) for _ in range(5)]
+    links.clock.run()
+    for download in downloads:
+        assert download.ended_s == pytest.approx(5 * 1e9 * 1500 / 1448 / 1.5e6, rel=0.05)
+        assert len(download.arrivals) < download.ended_s / 20
+
+
 def test_bbr_hardly_slows_and_bursts_hurt_cubic_less_than_single_losses():
     def median_s(*arguments, **changes):
         return np.median(times_s(impaired(*arguments, **changes), 20_000_000, 15))
