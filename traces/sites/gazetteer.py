@@ -70,13 +70,14 @@ def describe_city(text: str) -> str:
     """What a name is taken for, as in `München is Munich, DE (48.1, 11.6)`."""
     place, country = _found(text)
     name = f"{place.name.partition(',')[0]}, {country}" if country else place.name
-    return f"{plain_name(text)} is {name} ({place.lat_deg:.1f}, {place.lon_deg:.1f})"
+    taken = "" if plain_name(text) == name else f" is {name}"
+    return f"{plain_name(text)}{taken} ({place.lat_deg:.1f}, {place.lon_deg:.1f})"
 
 
 def towns_note(descriptions: Iterable[str]) -> str:
     """Those whose name has changed come first."""
     listed = sorted(
-        descriptions, key=lambda text: fold(text.split(" is ")[0]) in fold(text.split(" is ")[1])
+        descriptions, key=lambda text: fold(text.split(" is ")[0]) in fold(text.split(" is ")[-1])
     )
     more = f"; and {len(listed) - _MAX_NAMED:,} more" * (len(listed) > _MAX_NAMED)
     return f"Cities looked up in GeoNames: {'; '.join(listed[:_MAX_NAMED])}{more}."
