@@ -147,10 +147,7 @@ class SweepResult:
     def __init__(self, folder: str | Path, reused: int = 0) -> None:
         self.folder, self._reused = Path(folder), reused
         self.stored = read_sweeps(self.folder)
-        self.failures, self.warnings = (
-            self.stored.manifest.failures,
-            self.stored.notices("warnings"),
-        )
+        self.failures, self.warnings = self.stored.manifest.failures, self.stored.warnings()
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from emulator.report.html.cells import counted
 from emulator.results.stored import read_record
 from orbitcdn.sweeps import frontier
 from orbitcdn.sweeps.folder import read_point
@@ -32,18 +33,35 @@ class StoredSweeps:
             sweep, observations(sweep, self.summaries)
         )
 
-    def notices(self, kind: str, name: str | None = None) -> list[str]:
-        """The distinct `warnings`, `notes` or `credits` of one sweep's points, or of them all."""
-        sweeps = [self.entry(name)] if name else self.manifest.sweeps
-        keys = [point.key for sweep in sweeps for point in sweep.points]
-        texts = [self.damaged[key] for key in keys if key in self.damaged and kind == "warnings"]
-        texts += [text for key in keys for text in _notices(self.summaries.get(key, {}), kind)]
+    def notices(self, kind: str) -> list[str]:
+        """The distinct `notes` or `credits` of all the points."""
+        keys = [point.key for sweep in self.manifest.sweeps for point in sweep.points]
+        texts = [text for key in keys for text in self.summaries.get(key, {}).get(kind, ())]
         return list(dict.fromkeys(texts))
 
+    def warnings(self, name: str | None = None) -> list[str]:
+        """Those of one sweep, or of all. Each says where it arose, unless that is everywhere."""
+        sweeps = [self.entry(name)] if name else self.manifest.sweeps
+        titles = {point.key: sweep.title(point) for sweep in sweeps for point in sweep.points}
+        finished = [key for key in titles if key in self.summaries]
+        places: dict[str, list[str]] = {}
+        for key in finished:
+            for text in _warnings(self.summaries[key]):
+                places.setdefault(text, []).append(titles[key])
+        return [self.damaged[key] for key in titles if key in self.damaged] + [
+            text if len(at) == len(finished) else f"{_named(at)}: {text}"
+            for text, at in places.items()
+        ]
 
-def _notices(summary: SummaryJson, kind: str) -> list[str]:
-    sample = summary.get("conclusions", {}).get("sample") if kind == "warnings" else None
-    return [*filter(None, [sample]), *summary.get(kind, ())]
+
+def _warnings(summary: SummaryJson) -> list[str]:
+    sample = summary.get("conclusions", {}).get("sample")
+    return list(dict.fromkeys([*filter(None, [sample]), *summary.get("warnings", ())]))
+
+
+def _named(titles: list[str]) -> str:
+    first, *others = titles
+    return f"{first} (and {counted(len(others), 'more point')})" if others else first
 
 
 def read_sweeps(folder: Path) -> StoredSweeps:

@@ -31,7 +31,7 @@ def sweep_page(sweeps: StoredSweeps) -> Page:
         sections.append(Section(f"part-{number}", chapter.title, _chapter(sweeps, chapter)))
     if sweeps.frontier:
         sections = [frontier_section(sweeps.frontier), *sections]
-        sections.append(Section("warnings", "Warnings", _warnings(sweeps.notices("warnings"))))
+        sections.append(Section("warnings", "Warnings", _warnings(sweeps.warnings())))
     elif not manifest.sections:
         sections += [part for sweep in manifest.sweeps for part in _chosen(sweeps, sweep)]
     sections.append(Section("methods", "Methods", _methods(sweeps), is_detail=True))
@@ -76,7 +76,7 @@ def _warnings(texts: Sequence[str]) -> list[Block]:
 
 def _chapter(sweeps: StoredSweeps, chapter: Chapter) -> list[Block]:
     names = list(dict.fromkeys(figure.sweep for figure in chapter.figures))
-    warnings = [text for name in names for text in sweeps.notices("warnings", name)]
+    warnings = [text for name in names for text in sweeps.warnings(name)]
     blocks = _warnings(list(dict.fromkeys(filter(None, [chapter.warning, *warnings]))))
     blocks += [Listing(listing.title, listing.text) for listing in chapter.listings]
     if chapter.text:
@@ -95,7 +95,7 @@ def _chapter(sweeps: StoredSweeps, chapter: Chapter) -> list[Block]:
 
 def _chosen(sweeps: StoredSweeps, sweep: SweepEntry) -> Iterator[Section]:
     prefix = f"{sweep.name}: " if len(sweeps.manifest.sweeps) > 1 else ""
-    blocks = [Text(seeds_sentence(sweep)), *_warnings(sweeps.notices("warnings", sweep.name))]
+    blocks = [Text(seeds_sentence(sweep)), *_warnings(sweeps.warnings(sweep.name))]
     charts = chosen_charts(sweeps, sweep.name)
     options = [(figure.title, figure_blocks(sweeps, figure)) for figure in charts]
     if drawn := [b for figure in storage_charts(charts) for b in figure_blocks(sweeps, figure)]:

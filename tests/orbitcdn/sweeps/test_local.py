@@ -21,6 +21,18 @@ def workers_of(process):
     return [child for child in process.children() if "orbitcdn.sweeps.worker" in child.cmdline()]
 
 
+@pytest.mark.parametrize(
+    ("sizes", "place"),
+    [("20MB,300MB", "sweep at workload.object_size=300MB, seed=1: "), ("300MB", "")],
+)
+def test_a_warning_names_its_point_unless_every_point_has_it(command, tmp_path, sizes, place):
+    path, vary = write(tmp_path, QUICK), f"workload.object_size={sizes}"
+    ended = command("sweep", path, "--vary", vary, "--out", "out", "--workers", 1)
+    warning = f"{place}Demand is more than the links can carry"
+    assert f"warning: {warning}" in " ".join(ended.err.split())
+    assert warning in (tmp_path / "out/report.html").read_text("utf-8")
+
+
 def test_a_sweep_measures_fails_in_part_resumes_and_notices_changes(command, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     users = tmp_path / "users.csv"
