@@ -42,12 +42,13 @@ from services.transport.segments import (
 )
 
 _DUPLICATES = 3  # This many later segments show that one is lost.
-_BULK_BYTES, _BULK_SHARE = 10e6, 1 / 8  # A piece may be that share of what is left beyond those.
+_BULK_BYTES, _BULK_SHARE = 10e6, 1 / 16  # A piece may be that share of a transfer beyond those.
 CONNECTION = record(
     path=LOSSES,
     **congestion.FIELDS,
     **dict.fromkeys(("is_bbr", "is_warm", "is_idle", "has_timed_out"), "?"),
     rounds="i8",
+    size="i8",  # The bytes that were queued when it last had nothing else to send.
     # This round, in segments:
     flight="i8",
     sent="i8",
@@ -271,6 +272,7 @@ def plan_piece(
     most = queued if most >= queued else max(most // SEGMENT_BYTES, 1) * SEGMENT_BYTES
     # The last piece took more than twice as long as it would have alone.
     is_crowded = not tcp.is_idle and now_s - tcp.ready_s > max(tcp.ready_s - tcp.piece_s, TICK_S)
+    tcp.size = queued if tcp.is_idle else tcp.size
     tcp.piece, tcp.wire_bytes, tcp.first_s = 0, 0.0, np.inf
     tcp.piece_s = tcp.ready_s = now_s
     while True:
@@ -289,7 +291,7 @@ def plan_piece(
         is_full = tcp.sent >= tcp.flight
         tcp.ready_s = _next_round_s(tcp, rtt_s, packet_s) if is_full else tcp.free_s - unused_s
         is_held = is_crowded or (tcp.peak > 0 and tcp.flight * packet_s < rtt_s)
-        goes_on = is_held and tcp.piece < _BULK_SHARE * (queued - _BULK_BYTES)
+        goes_on = is_held and tcp.piece < _BULK_SHARE * (tcp.size - _BULK_BYTES)
         end_s = until_s if goes_on else min(until_s, tick_end_s)
         has_ended = tcp.piece >= min(most, queued) or (tcp.piece and tcp.ready_s >= end_s)
         if has_ended or tcp.arrival_s == np.inf:
