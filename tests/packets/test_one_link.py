@@ -22,7 +22,8 @@ from tests.emulator.helpers import ROOT, wait_for
 pytestmark = pytest.mark.live
 
 PING = "ping -n -W 1 $ORBITCDN_FAR"
-IPERF = "iperf3 -s -D; sleep 0.3; iperf3 -J -c $ORBITCDN_FAR"
+# Long enough that a machine which stalls for half a second still shows the link's rate.
+IPERF = "iperf3 -s -D; sleep 0.3; iperf3 -J -t 4 -c $ORBITCDN_FAR"
 # Sends numbered datagrams to the far end at once, and prints the number and time of each echo.
 BURST = """
 import os, socket, sys, threading, time
@@ -108,13 +109,13 @@ def test_iperf3_gets_the_rate_under_the_named_congestion_control(shell, congesti
     if congestion not in Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text():
         pytest.skip(f"the kernel has no {congestion}")
     flags = f"--rtt 10ms --rate 20Mbps --queue 50 --congestion {congestion}"
-    end = json.loads(shell(flags, f"{IPERF} -R -t 1", "iperf3"))["end"]
+    end = json.loads(shell(flags, f"{IPERF} -R", "iperf3"))["end"]
     assert end["sum_received"]["bits_per_second"] == pytest.approx(19.3e6, rel=0.2)
     assert end["sender_tcp_congestion"] == congestion
 
 
 def test_iperf3_over_udp_loses_what_is_over_the_rate(shell):
-    out = shell("--rtt 10ms --rate 10Mbps --queue 10", f"{IPERF} -u -b 20M -t 1", "iperf3")
+    out = shell("--rtt 10ms --rate 10Mbps --queue 10", f"{IPERF} -u -b 20M", "iperf3")
     assert json.loads(out)["end"]["sum"]["lost_percent"] == pytest.approx(50, abs=15)
 
 
