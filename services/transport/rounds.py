@@ -48,7 +48,7 @@ CONNECTION = record(
     **congestion.FIELDS,
     **dict.fromkeys(("is_bbr", "is_warm", "is_idle", "has_timed_out"), "?"),
     rounds="i8",
-    size="i8",  # The bytes that were queued when it last had nothing else to send.
+    transfer_bytes="i8",  # What was queued when it last had nothing else to send.
     # This round, in segments:
     flight="i8",
     sent="i8",
@@ -61,7 +61,7 @@ CONNECTION = record(
     **dict.fromkeys(("gap_s", "round_s", "free_s", "resume_s"), "f8"),
     # The last piece that was planned:
     piece="i8",
-    **dict.fromkeys(("piece_s", "wire_bytes", "first_s", "arrival_s", "ready_s"), "f8"),
+    **dict.fromkeys(("planned_s", "wire_bytes", "first_s", "arrival_s", "ready_s"), "f8"),
 )
 
 
@@ -271,10 +271,10 @@ def plan_piece(
     tick_end_s = now_s + TICK_S - (now_s + tcp.path.phase_s) % TICK_S
     most = queued if most >= queued else max(most // SEGMENT_BYTES, 1) * SEGMENT_BYTES
     # The last piece took more than twice as long as it would have alone.
-    is_crowded = not tcp.is_idle and now_s - tcp.ready_s > max(tcp.ready_s - tcp.piece_s, TICK_S)
-    tcp.size = queued if tcp.is_idle else tcp.size
+    is_crowded = not tcp.is_idle and now_s - tcp.ready_s > max(tcp.ready_s - tcp.planned_s, TICK_S)
+    tcp.transfer_bytes = queued if tcp.is_idle else tcp.transfer_bytes
     tcp.piece, tcp.wire_bytes, tcp.first_s = 0, 0.0, np.inf
-    tcp.piece_s = tcp.ready_s = now_s
+    tcp.planned_s = tcp.ready_s = now_s
     while True:
         is_over = tcp.is_idle and (not tcp.rounds or now_s >= _next_round_s(tcp, rtt_s, packet_s))
         if is_over or tcp.sent >= tcp.flight:
@@ -291,7 +291,7 @@ def plan_piece(
         is_full = tcp.sent >= tcp.flight
         tcp.ready_s = _next_round_s(tcp, rtt_s, packet_s) if is_full else tcp.free_s - unused_s
         is_held = is_crowded or (tcp.peak > 0 and tcp.flight * packet_s < rtt_s)
-        goes_on = is_held and tcp.piece < _BULK_SHARE * (tcp.size - _BULK_BYTES)
+        goes_on = is_held and tcp.piece < _BULK_SHARE * (tcp.transfer_bytes - _BULK_BYTES)
         end_s = until_s if goes_on else min(until_s, tick_end_s)
         has_ended = tcp.piece >= min(most, queued) or (tcp.piece and tcp.ready_s >= end_s)
         if has_ended or tcp.arrival_s == np.inf:
