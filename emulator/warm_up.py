@@ -23,32 +23,34 @@ def _starter(*changes: str) -> Inputs:
 
 
 @rare_collections()
-def _compile_bulk_loop() -> None:
-    """Compile the bulk loop, every eviction policy and the packet relay, with a small scenario."""
+def _compile_network() -> None:
+    """Compile the bulk loop, and the kernels that SimPy and the stream shaper call.
+
+    They share most of their functions, which one process then translates only once.
+    """
+    net.warm_up()
+    run_in_memory(_starter("workload={kind: video, video: {sessions: 1}}"), RunOptions("sim"))
     inputs = _starter("placement.methods=cache-satellite")
     strategies = plan(inputs, RunOptions("sim")).strategies
     simulate(inputs, strategies, inputs.workload.arrivals, snapshot_s=60.0)
+
+
+@rare_collections()
+def _compile_others() -> None:
+    """Compile the searches and planners, every eviction policy and the packet relay."""
+    placement.warm_up()
     for name in POLICY_NAMES:
         cache.Caches.empty(name)
     cache.warm_up()
     if sys.platform == "linux":
         from services.shaper.packet.service import relay_one_link
 
-        relay_one_link(os.pipe()[0], inputs.world.path_model, 0).stop()
-
-
-@rare_collections()
-def _compile_others() -> None:
-    """Compile the planners, and the kernels that SimPy and the stream shaper call."""
-    placement.warm_up()
-    inputs = _starter("workload={kind: video, video: {sessions: 1}}")
-    run_in_memory(inputs, RunOptions("sim"))
-    net.warm_up()
+        relay_one_link(os.pipe()[0], _starter().world.path_model, 0).stop()
 
 
 if __name__ == "__main__":
     # The two parts take about equally long.
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        bulk_loop = pool.submit(_compile_bulk_loop)
-        _compile_others()
-        bulk_loop.result()
+        others = pool.submit(_compile_others)
+        _compile_network()
+        others.result()

@@ -21,7 +21,7 @@ import numba
 import numpy as np
 from numba.core import caching, ccallback, sigutils
 
-from placement.linking import LinkOnlyCompiler
+from placement import compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,7 +44,10 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "fastmath": {"nnan", "nsz"},
 }
-_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
+_INNER_OPTIONS = _OPTIONS | {
+    "no_cpython_wrapper": True,
+    "pipeline_class": compiler.LinkOnlyCompiler,
+}
 _FINGERPRINT_DIGITS = 8
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # The code of other versions of the source is kept this long, for those who switch branches.
@@ -68,7 +71,7 @@ def inlined(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, on its first call, and cache the code on disk."""
-    compiled = _numba.njit(**_OPTIONS)(function)
+    compiled = _numba.njit(pipeline_class=compiler.KernelCompiler, **_OPTIONS)(function)
     if not _numba.config.DISABLE_JIT:
         compiled._cache = _Cache(function)
     return cast(F, compiled)
@@ -85,7 +88,11 @@ def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
         if _numba.config.DISABLE_JIT:
             return function
         compiled = _ccallback.CFunc(
-            function, _sigutils.normalize_signature(signature), locals={}, options=_OPTIONS
+            function,
+            _sigutils.normalize_signature(signature),
+            locals={},
+            options=_OPTIONS,
+            pipeline_class=compiler.KernelCompiler,
         )
         compiled._cache = _Cache(function)
         compiled.compile()
@@ -102,7 +109,8 @@ def _fingerprint(module: str) -> str:
     checks only a kernel's own file, and would miss a change to a function that the kernel calls.
     """
     names = vars(sys.modules[module])
-    sources = [Path(__file__), *sorted(Path(names["__file__"]).parent.glob("*.py"))]
+    sources = [Path(__file__), Path(compiler.__file__)]
+    sources += sorted(Path(names["__file__"]).parent.glob("*.py"))
     used = {value.__module__ for value in names.values() if _numba.extending.is_jitted(value)}
     others = "".join(map(_fingerprint, sorted(used - {module})))
     text = b"".join([*map(Path.read_bytes, sources), others.encode()])
