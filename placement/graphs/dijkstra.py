@@ -53,15 +53,22 @@ def _sift_up(heap: Heap, at: int, node: int, distance: float) -> None:
 
 
 @inlined
+def _nearer(heap: Heap, one: int, other: int) -> int:
+    """Return whichever of two places of the heap is to be settled first, without a branch."""
+    node, other_node = wide(heap.node[one]), wide(heap.node[other])
+    is_first = _precedes(heap.distance[other], other_node, heap.distance[one], node)
+    return one + ((other - one) & -wide(is_first))
+
+
+@inlined
 def _remove_first(heap: Heap, size: int) -> None:
     """Remove the nearest node from the heap. `size` is the heap's size after the removal."""
-    at = wide(0)
+    at, last = wide(0), size - 1
     while 4 * at + 1 < size:
-        child = 4 * at + 1
+        first = 4 * at + 1
+        one = _nearer(heap, first, min(first + 1, last))
+        child = _nearer(heap, one, _nearer(heap, min(first + 2, last), min(first + 3, last)))
         distance, node = heap.distance[child], wide(heap.node[child])
-        for sibling in range(child + 1, min(child + 4, size)):
-            if _precedes(heap.distance[sibling], wide(heap.node[sibling]), distance, node):
-                child, distance, node = sibling, heap.distance[sibling], wide(heap.node[sibling])
         heap.distance[at], heap.node[at], heap.place[node] = distance, node, at
         at = child
     if size:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.arrays import Small
-from placement.jit import inlined, record, wide
+from placement.jit import inlined, kernel, record, wide
+from services.compiled.preloading import preload_item
 from services.compiled.structs import Struct
 
 Records = NDArray[Any]
@@ -22,7 +23,7 @@ class Table(Struct):
     """
 
     rows: Records  # `chain` leads to the next row with the same head, or to the next free row.
-    heads: Small  # The first row for each value of a key's high bits.
+    heads: Small  # The first row for each value of a key's high bits. There are two for each row.
     used: int = 0  # Rows from here on have never been taken.
     count: int = 0  # Rows that are taken now.
     first_free: int = NONE
@@ -31,24 +32,25 @@ class Table(Struct):
     def of(**fields: Any) -> "Table":
         """An empty table whose rows have these fields."""
         rows = np.zeros(16, record(key="u8", chain="i4", **fields))
-        return Table(rows=rows, heads=np.full(len(rows), NONE, np.int32))
+        return Table(rows=rows, heads=np.full(2 * len(rows), NONE, np.int32))
 
     def reserve(self, more: int) -> None:
         """Grow, if need be, so that this many more rows can be taken."""
         if self.count + more <= len(self.rows):
             return
         self.rows = rows = extended(self.rows[: self.used], 1 << (self.count + more).bit_length())
-        self.heads = heads = np.full(len(rows), NONE, np.int32)
-        if not self.used:
-            return
-        filed = np.flatnonzero(rows["key"][: self.used])
-        head = (rows["key"][filed] >> 32).astype(np.int64) % len(heads)
-        order = head.argsort()
-        filed, head = filed[order], head[order]
-        is_last = np.diff(head, append=-1) != 0
-        rows["chain"][filed] = np.where(is_last, NONE, np.roll(filed, -1))
-        is_first = np.diff(head, prepend=-1) != 0
-        heads[head[is_first]] = filed[is_first]
+        self.heads = np.full(2 * len(rows), NONE, np.int32)
+        if self.used:
+            _index_rows(rows["key"], rows["chain"], self.used, self.heads)
+
+
+@kernel
+def _index_rows(keys: Records, chains: Small, used: int, heads: Small) -> None:
+    """Enter each used row that has a key in an empty index. It takes columns, to suit any table."""
+    for number in range(used):
+        if keys[number]:
+            head = _head_of(heads, keys[number])
+            chains[number], heads[head] = heads[head], number
 
 
 def extended(records: Records, length: int) -> Records:
@@ -87,15 +89,27 @@ def release(table: Table, number: int) -> None:
 
 
 @inlined
-def _head_of(table: Table, key: Any) -> int:
-    """The place in `heads` at which the search for a key starts."""
-    return wide(key >> np.uint64(32)) & (len(table.heads) - 1)
+def _head_of(heads: Small, key: Any) -> int:
+    """The place in a table's `heads` at which the search for a key starts."""
+    return wide(key >> np.uint64(32)) & (len(heads) - 1)
+
+
+@inlined
+def preload_head(table: Table, key: Any) -> None:
+    """Have the processor fetch a key's head from memory, well before `preload_row` reads it."""
+    preload_item(table.heads, _head_of(table.heads, key))
+
+
+@inlined
+def preload_row(table: Table, key: Any) -> None:
+    """Have the processor fetch the row that `find` will try first for a key. It only saves time."""
+    preload_item(table.rows, max(wide(table.heads[_head_of(table.heads, key)]), 0))
 
 
 @inlined
 def find(table: Table, key: Any) -> int:
     """The number of the row that is filed under a key, or NONE."""
-    number = wide(table.heads[_head_of(table, key)])
+    number = wide(table.heads[_head_of(table.heads, key)])
     while number != NONE and table.rows[number].key != key:
         number = wide(table.rows[number].chain)
     return number
@@ -104,7 +118,7 @@ def find(table: Table, key: Any) -> int:
 @inlined
 def add(table: Table, key: Any) -> int:
     """File a free row under a new key, and return its number."""
-    number, head = allocate(table), _head_of(table, key)
+    number, head = allocate(table), _head_of(table.heads, key)
     table.rows[number].key, table.rows[number].chain = key, table.heads[head]
     table.heads[head] = number
     return number
@@ -121,7 +135,7 @@ def find_or_add(table: Table, key: Any) -> int:
 def remove(table: Table, number: int) -> None:
     """Give back a row that `add` returned."""
     rows = table.rows
-    head = _head_of(table, rows[number].key)
+    head = _head_of(table.heads, rows[number].key)
     before = wide(table.heads[head])
     if before == number:
         table.heads[head] = rows[number].chain

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -164,9 +164,13 @@ class Paths(Struct):
 
     def learn(self, questions: Records, threads: int | None = 1) -> None:
         """Find the routes that kernels have asked for, and add them."""
+        self.file(self.answer(questions, threads))
+
+    def answer(self, questions: Records, threads: int | None = 1) -> "Answers":
+        """Find the routes that kernels have asked for. Kernels may run meanwhile."""
         asked, source = questions.tolist(), self._source
         found = iter(source.many([each[2:] for each in asked if each[3] != IN_SIGHT], threads))
-        parts, answers = [], []
+        parts, answers = [np.empty((0, len(Hop._fields)))], []
         for _, lap_s, node, target, at_s, *_ in asked:
             if target == IN_SIGHT:
                 step, satellites = source.in_sight(node, at_s)
@@ -176,11 +180,23 @@ class Paths(Struct):
                 step, (hops, until_s) = 0, next(found)
             parts.append(hops)
             answers.append((len(hops), target in self._model.origins, step, until_s - lap_s))
-        new_hops = np.concatenate(parts, dtype=float)
-        if (end := self.hop_count + len(new_hops)) > len(self.hops):
+        routes = np.array(answers, float).reshape(-1, 4)
+        return Answers(questions, routes, np.concatenate(parts, dtype=float))
+
+    def file(self, answers: "Answers") -> None:
+        """Add the routes that `answer` has found. No kernel may run meanwhile."""
+        if (end := self.hop_count + len(answers.hops)) > len(self.hops):
             self.hops = extended(self.hops, end + end // 4)
-        self.routes.reserve(len(answers))
-        _file_routes(self, questions, np.array(answers, float), new_hops)
+        self.routes.reserve(len(answers.routes))
+        _file_routes(self, *answers)
+
+
+class Answers(NamedTuple):
+    """The routes that answer some questions."""
+
+    questions: Records
+    routes: Floats  # [question] Its number of hops, `is_from_origin`, `step` and `until_s`.
+    hops: Floats  # Those of all the routes in turn, as the fields of `Hop`.
 
 
 @kernel

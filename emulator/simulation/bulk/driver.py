@@ -1,7 +1,9 @@
 """Runs the bulk loop in batches of simulated time, and finds the routes that it asks for."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -10,11 +12,11 @@ from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
 from emulator.progress import Advance
 from emulator.simulation.bulk import requests
-from emulator.simulation.bulk.likely_routes import find_likely_routes
+from emulator.simulation.bulk.likely_routes import likely_questions
 from emulator.simulation.bulk.redirects import Redirects
 from emulator.simulation.bulk.state import DOWNLOAD_ROW, JOB, ORDER, UNTRIED, Requests, Run
 from emulator.simulation.events import Part, new_traffic_counter
-from placement.budget import in_threads
+from placement.budget import available_cores
 from services.cdn.caching import CachingStrategy
 from services.cdn.replicas import CopyResult
 from services.cdn.scheduled import ScheduledStrategy
@@ -24,7 +26,7 @@ from services.status import Status
 from services.transport.streams import NEEDS_ROUTE, NEEDS_ROWS, NetState
 
 _ROWS_IN_A_BATCH = 100_000
-_SPANS_IN_A_BATCH = 32  # So that a batch's graphs are all kept until it is done.
+_SPANS_IN_A_BATCH = 16  # So that the graphs of a batch and of the next are all kept.
 
 
 def play(
@@ -41,23 +43,31 @@ def play(
     pauses_s = {*arrivals.start_s[::_ROWS_IN_A_BATCH][1:].tolist(), np.inf}
     pauses_s.update(paths.edges_s[::_SPANS_IN_A_BATCH][1:].tolist())
     pauses_s.update(start_s for each in runs for start_s in each.step_starts_s)
-    for until_s in sorted(pauses_s if snapshot_s is None else pauses_s | {snapshot_s}):
+    ends_s = sorted(pauses_s if snapshot_s is None else pauses_s | {snapshot_s})
+    states = [each.run for each in runs]
+    with ThreadPoolExecutor(threads or available_cores()) as pool:
+        for until_s, next_until_s in pairwise([*ends_s, np.inf]):
+            while len(questions := likely_questions(states, until_s)):
+                paths.learn(questions, threads)
+            # Finding routes is mostly Python, so it runs well beside the kernels.
+            next_routes = pool.submit(paths.answer, likely_questions(states, next_until_s))
+            _play_batch(runs, until_s, paths, pool)
+            paths.file(next_routes.result())
+            for each in runs:
+                advance(each.report())
+                if until_s == snapshot_s:
+                    each.recorder.caches = each.run.caches.states()
+                if until_s in each.step_starts_s:
+                    each.step(until_s)
+
+
+def _play_batch(runs: list["_StrategyRun"], until_s: float, paths: Paths, pool: Executor) -> None:
+    """Play the runs side by side up to that time, and find each route that one stops for."""
+    while runs:
+        ends = list(pool.map(partial(_StrategyRun.play, until_s=until_s), runs))
+        runs = [each for each, end in zip(runs, ends, strict=True) if end == NEEDS_ROUTE]
         for each in runs:
-            find_likely_routes(each.run, until_s, threads)
-        playing = runs
-        while playing:
-            ends = in_threads(partial(_StrategyRun.play, until_s=until_s), playing, threads)
-            playing = [
-                each for each, end in zip(playing, list(ends), strict=True) if end == NEEDS_ROUTE
-            ]
-            for each in playing:
-                paths.learn(each.run.net.question)
-        for each in runs:
-            advance(each.report())
-            if until_s == snapshot_s:
-                each.recorder.caches = each.run.caches.states()
-            if until_s in each.step_starts_s:
-                each.step(until_s)
+            paths.learn(each.run.net.question)
 
 
 class _StrategyRun:

@@ -3,6 +3,7 @@
 This only saves time: a route that is overlooked here is asked for when it is needed.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,21 +32,21 @@ class _Questions(Struct):
     path: Records
 
 
-def find_likely_routes(run: Run, until_s: float, threads: int | None) -> None:
-    """Find the routes for the requests and copies that a run will start before that time."""
-    paths = run.net.paths
-    end_row = int(run.demand.start_s.searchsorted(until_s))
-    end_order = int(run.orders["start_s"].searchsorted(until_s))
-    while True:
-        rows = np.empty(_MOST_QUESTIONS, QUESTION)
-        questions = _Questions(rows=rows, job=np.zeros(1, JOB), path=np.zeros(1, PATH))
-        paths.routes.reserve(len(rows))
-        _list_questions(run, end_row, end_order, questions)
-        if questions.count:
-            paths.learn(rows[: questions.count], threads)
+def likely_questions(runs: Sequence[Run], until_s: float) -> Records:
+    """List unknown routes that the runs' requests and copies will need before that time.
+
+    Once they are answered, another call may list more.
+    """
+    paths, rows = runs[0].net.paths, np.empty(_MOST_QUESTIONS, QUESTION)
+    questions = _Questions(rows=rows, job=np.zeros(1, JOB), path=np.zeros(1, PATH))
+    paths.routes.reserve(len(rows))
+    for run in runs:
+        end_row = int(run.demand.start_s.searchsorted(until_s))
+        _list_questions(run, end_row, int(run.orders["start_s"].searchsorted(until_s)), questions)
         # A terminal that draws its satellite first has to learn which are in sight.
         if not questions.count or (questions.count < len(rows) and not paths.by_terminal):
-            return
+            run.listed_rows = end_row
+    return rows[: questions.count]
 
 
 @kernel
@@ -62,7 +63,9 @@ def _list_questions(run: Run, end_row: int, end_order: int, questions: _Question
         if source == NONE:
             source = origin_for(redirects, node, job.began_s, wide(0))
         _ask(paths, questions, node, source)
-    for row in range(run.next_row, end_row):
+    for row in range(run.listed_rows, end_row):
+        if questions.count == len(questions.rows):
+            return
         describe_download(run, job, row)
         job.plan_topology = topology_at(
             redirects.plan, redirects.refresh_s, job.began_s, job.began_s

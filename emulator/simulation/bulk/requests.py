@@ -21,7 +21,7 @@ from emulator.simulation.bulk.replicas import (
 from emulator.simulation.bulk.state import COPY, DOWNLOAD, SPARE_ROWS, Run, new_job
 from emulator.simulation.stack import RESPONSE_HEAD_BYTES
 from placement.jit import inlined, inner, kernel, wide
-from services.compiled.tables import NONE, find, find_or_add, spare_rows
+from services.compiled.tables import NONE, find, find_or_add, preload_head, preload_row, spare_rows
 from services.paths.model import RESOLVER
 from services.paths.path import set_endpoints
 from services.paths.sampling import mix
@@ -103,7 +103,24 @@ def _begin_download(run: Run) -> int:
     describe_download(run, job, run.next_row)
     job.cached_s, job.dns_s, job.stage, job.weight = np.nan, 0.0, state.START, run.demand.weight
     run.next_row += 1
+    _preload_answers(run)
     return number
+
+
+@inlined
+def _preload_answers(run: Run) -> None:
+    """Fetch the DNS caches of the coming arrivals from memory, for which they would else wait."""
+    last_row = len(run.demand.start_s) - 1
+    preload_head(run.answers, _answer_key(run, min(run.next_row + 2, last_row)))
+    preload_row(run.answers, _answer_key(run, min(run.next_row, last_row)))
+
+
+@inlined
+def _answer_key(run: Run, row: int) -> Any:
+    """The key in `run.answers` of the name that an arrival's terminal looks up."""
+    demand = run.demand
+    name = NONE if run.redirects.by_site else wide(demand.content[row])
+    return mix(mix(mix(np.uint64(1), wide(demand.user[row])), demand.terminal[row]), name)
 
 
 @inlined
@@ -163,9 +180,7 @@ def _play_job(run: Run, number: int) -> bool:
 def _consult_dns_cache(run: Run, job: Any) -> None:
     """Use the terminal's last DNS answer if it still holds, or store the one that has just come."""
     redirects, now_s = run.redirects, run.net.timers.now_s
-    name = NONE if redirects.by_site else job.content
-    key = mix(mix(mix(np.uint64(1), job.site), job.terminal), name)
-    is_answered = job.stage == state.ANSWERED
+    key, is_answered = _answer_key(run, job.number), job.stage == state.ANSWERED
     place = find_or_add(run.answers, key) if is_answered else find(run.answers, key)
     job.stage = state.LOOK_UP
     if place == NONE:

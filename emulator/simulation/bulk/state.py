@@ -83,6 +83,7 @@ class Run(Struct):
 
     orders: Records
     next_row: int = 0
+    listed_rows: int = 0  # The arrivals whose likely routes have all been asked for.
     next_order: int = 0
     next_drop: int = 0
     prefetches: Records  # The rows of `Prefetches`.

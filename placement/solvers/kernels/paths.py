@@ -163,34 +163,44 @@ def sources_near(
     if len(links.matrix):
         return _sources_in_matrix(links, slot, held, removable, ball, limits.radius, search)
     cost, start, radius = search.cost, links.start[slot], min(limits.radius, ball.second)
-    size, front, back = ball.size, wide(0), _enqueue(search, node, wide(0))
+    front, back = wide(0), _enqueue(search, node, wide(0))
     while front < back:
         tail = _dequeue(search, front)
         front += 1
         here = cost[tail]
         if here >= radius or here + search.reached[tail] > limits.total:
             continue
-        end, row, mesh_links = wide(start[tail + 1]), tail - links.mesh_first, 0
-        if here + links.mesh_least < radius and _crosses_mesh(links, tail, search):
-            weights = links.meshes[links.mesh_of[slot], row]
-            if _improves_any(here, weights, cost[links.mesh_first :], radius):
-                mesh_links = len(weights)
-        for link in range(start[tail], end + mesh_links):
-            if link < end:
-                head, price = wide(links.head[link]), here + links.weight[link]
-            else:
-                head = links.mesh_first + link - end
-                price = here + links.meshes[links.mesh_of[slot], row, link - end]
+        may_cross = here + links.mesh_least < radius and _crosses_mesh(links, tail, search)
+        for link in range(start[tail], start[tail + 1]):
+            head, price = wide(links.head[link]), here + links.weight[link]
             if price < min(cost[head], radius):
-                if cost[head] == np.inf:
-                    search.found[size] = head
-                    size += 1
-                cost[head], search.by_mesh[head] = price, link >= end
+                ball = _reach(ball, head, price, held, removable, search)
+                search.by_mesh[head], radius = False, min(radius, ball.second)
                 back = _enqueue(search, head, back)
-                if held[head]:
-                    ball = _with_holder(ball, head, price, removable[head])
-                    radius = min(radius, ball.second)
-    return Ball(size, ball.nearest, ball.first, ball.second)
+        if not may_cross:
+            continue
+        weights = links.meshes[links.mesh_of[slot], tail - links.mesh_first]
+        if not _improves_any(here, weights, cost[links.mesh_first :], radius):
+            continue
+        for column in range(len(weights)):
+            head, price = links.mesh_first + column, here + weights[column]
+            if price < min(cost[head], radius):
+                ball = _reach(ball, head, price, held, removable, search)
+                search.by_mesh[head], radius = True, min(radius, ball.second)
+                back = _enqueue(search, head, back)
+    return ball
+
+
+@inlined
+def _reach(
+    ball: Ball, node: int, cost: float, held: Flags, removable: Flags, search: Search
+) -> Ball:
+    """Note that a search has found a cheaper way to a node, and return the ball with that node."""
+    if search.cost[node] == np.inf:
+        search.found[ball.size] = node
+        ball = Ball(ball.size + 1, ball.nearest, ball.first, ball.second)
+    search.cost[node] = cost
+    return _with_holder(ball, node, cost, removable[node]) if held[node] else ball
 
 
 @inner
