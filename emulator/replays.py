@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
+from emulator.background import in_background
 from emulator.inputs.build import Inputs
 from emulator.inputs.demand import generator
-from emulator.inputs.variants import sensitivity_variants, without_limits
+from emulator.inputs.variants import later_starts, sensitivity_variants, without_limits
 from emulator.measurements import OK, Measurements, slot_of
 from emulator.methods import baseline_of
 from emulator.progress import Progress, as_minor, silent
@@ -18,7 +20,7 @@ from emulator.results.standings import Standings, rival_of
 from emulator.results.statistics import fault_figures, figures_by_strategy
 from emulator.simulation.engine import simulate
 from emulator.strategies.build import build_strategies
-from emulator.strategies.planning import plan_all
+from emulator.strategies.planning import Plan, leaves_a_core_free, plan_all
 from services.cdn.strategy import Strategy, on_step_of
 
 _MOST_REQUESTS = 10_000  # Without limits little is shared, so a sample of this size will do.
@@ -40,22 +42,33 @@ class Replays:
         if not (outages := self._inputs.world.outages):
             return {}
         varied = replace(self._inputs, world=self._inputs.world.varied(outages=()))
-        healthy = self._simulate("it without the faults", varied)
+        healthy = self._simulate("it without the faults", varied, self._plans)
         return {name: fault_figures(self._whole[name], healthy[name], outages) for name in healthy}
 
     def under_other_assumptions(self) -> Sensitivity | None:
         """Replay the requests under each assumption, if the scenario asks for `sensitivity`."""
         if not self._inputs.scenario.settings.sensitivity:
             return None
-        figures, replayed = {}, []
+        figures, replayed, later_plans = {}, [], self._plan_later_starts()
         for key, varied in sensitivity_variants(self._inputs):
             if varied is None:
                 figures[key] = self._whole_figures
                 continue
-            measured = self._simulate(ASSUMPTIONS[key], varied)
+            measured = self._simulate(ASSUMPTIONS[key], varied, later_plans.get(key, self._plans))
             figures[key] = figures_by_strategy(self._inputs.workload, measured)
             replayed.append(key)
         return Sensitivity(figures, replayed, self._ranking(self._whole))
+
+    def _plan_later_starts(self) -> dict[str, Sequence[Plan]]:
+        """Plan anew for both later starts, at which the satellites are elsewhere."""
+
+        def plan(later: Inputs, progress: Progress) -> Sequence[Plan]:
+            return plan_all(later, as_minor(progress), threads=self._threads).plans
+
+        (first_key, first), (last_key, last) = later_starts(self._inputs)
+        label, is_beside = "planning a later start", leaves_a_core_free(last, self._threads)
+        with in_background(partial(plan, last), self._progress, label, is_beside) as last_plans:
+            return {first_key: plan(first, self._progress), last_key: last_plans()}
 
     def without_rate_limits(self, strategies: Sequence[Strategy]) -> LimitsReplay | None:
         """Replay the winner, its rival and the baseline with no limit on origins and servers.
@@ -96,15 +109,9 @@ class Replays:
         )
         return LimitsReplay(order[0], rival, before, after, is_sampled)
 
-    def _simulate(self, description: str, varied: Inputs) -> Measurements:
-        """Simulate the whole demand with changed inputs.
-
-        The plans stay the same, unless the satellites are elsewhere: then they are made anew.
-        """
+    def _simulate(self, description: str, varied: Inputs, plans: Sequence[Plan]) -> Measurements:
+        """Simulate the whole demand under some plans, with changed inputs."""
         progress, threads, label = self._progress, self._threads, f"Simulating {description}"
-        plans = self._plans
-        if varied.world.spec.start != self._inputs.world.spec.start:
-            plans = plan_all(varied, as_minor(progress), threads=threads).plans
         strategies = build_strategies(varied, plans, None, as_minor(progress), threads)
         arrivals = varied.workload.arrivals
         return simulate(varied, strategies, arrivals, progress, label, threads=threads).measured

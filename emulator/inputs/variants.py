@@ -31,6 +31,11 @@ def sensitivity_variants(inputs: Inputs) -> Iterator[tuple[str, Inputs | None]]:
     has_handshakes = inputs.world.transport == "tcp"
     yield "cold-fetches", cold if fetches_warm and has_handshakes else None
     yield "reused-connections", reused if not cdn.client.warm and has_handshakes else None
+    yield from later_starts(inputs)
+
+
+def later_starts(inputs: Inputs) -> Iterator[tuple[str, Inputs]]:
+    """Yield the variants that start 8 and 16 hours later, with their keys. They need new plans."""
     for hours in (8, 16):
         yield f"{hours}-hours-later", _later(inputs, timedelta(hours=hours))
 

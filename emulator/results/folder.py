@@ -1,15 +1,17 @@
 """Writes a run's folder."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+from emulator.background import in_background
 from emulator.files import safe_name, whole_file, write_json, write_text
 from emulator.measurements import Measurements
 from emulator.progress import Progress, minor
 from emulator.results.plan_files import plan_json, shown_slots, sky_text
 from emulator.results.record import RunRecord
 from emulator.results.summary import summarise
-from emulator.results.tables import tables_of
+from emulator.results.tables import OutputTable, tables_of
 from emulator.scenario.loading import resolved_yaml
 from emulator.strategies.planning import Plans
 from services.cdn.caching import plan_of
@@ -47,14 +49,14 @@ class RunWriter:
         """Write the tables of the measurements, as CSV, as Parquet or as both."""
         (folder := self._folder / subfolder).mkdir(exist_ok=True)
         for table in tables_of(self._inputs.world, self._inputs.workload, measured):
-            writers = {"csv": table.write_csv} if self._csv else {}
-            if not self._csv or table.row_count > PARQUET_FROM_ROWS:
-                writers["parquet"] = table.write_parquet
-            for suffix, write in writers.items():
-                path = folder / f"{table.name}.{suffix}"
-                label = minor(f"writing {path.name}")
-                with self._progress(label, table.row_count) as advance, whole_file(path) as file:
-                    write(file, advance)
+            csv, parquet = (folder / f"{table.name}.{suffix}" for suffix in ("csv", "parquet"))
+            if self._csv and table.row_count > PARQUET_FROM_ROWS:
+                write, label = partial(_write_table, table, parquet), f"writing {parquet.name}"
+                with in_background(write, self._progress, label) as wait:
+                    _write_table(table, csv, self._progress)
+                    wait()
+            else:
+                _write_table(table, csv if self._csv else parquet, self._progress)
 
     def save(self, record: RunRecord, measured: Measurements | None = None) -> None:
         """Write the record's summary, and the tables of `measured` if it is given.
@@ -70,3 +72,11 @@ class RunWriter:
         """Write the latest summary again, marked incomplete for this cause."""
         summary = self.summary.but(complete=False, incomplete_reason=cause)
         write_json(self._folder / "summary.json", summary.as_json(), indent=1)
+
+
+def _write_table(table: OutputTable, path: Path, progress: Progress) -> None:
+    """Write a table to a file, in the format that the file's suffix names."""
+    write = {".csv": table.write_csv, ".parquet": table.write_parquet}[path.suffix]
+    label = minor(f"writing {path.name}")
+    with progress(label, table.row_count) as advance, whole_file(path) as file:
+        write(file, advance)

@@ -3,19 +3,22 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from typing import IO, NamedTuple
 
 import numpy as np
 
 import placement
+from emulator.background import in_background
 from emulator.inputs.build import Inputs
-from emulator.methods import method_info
+from emulator.methods import BUILT_IN, method_info
 from emulator.progress import Progress, minor, silent
 from emulator.strategies.problem import build_problem, demand_units, serving_capacity
 from emulator.strategies.solving import counted, load_solvers
 from placement import Assignment, Capacity, Copy, Cost, Options, Problem, Schedule
 from placement.arrays import Floats, Ints
+from placement.budget import available_cores
 from placement.capacity.assignment import assigned_cost
 from placement.capacity.fitting import fit_to_forecasts
 from placement.copying import GraphCopying
@@ -23,6 +26,7 @@ from placement.cost import holders_by_content
 from placement.prediction import forecasts, plan_some
 
 Solve = Callable[[Problem, str, Options], Schedule]
+_SMALL_RUN_BYTES = 300e6
 
 
 @dataclass(frozen=True)
@@ -119,14 +123,39 @@ def plan_all(
                 planned[name] = _scored(name, problem, schedule, plan_s, capacity, inputs)
         return planned[name]
 
-    plans, bound = tuple(plan(name, problem) for name in names), None
-    if planning.bound_time_limit_s is not None and plans:
-        with counted(progress, "Bounding the optimum", problem, Options()):
-            bound = placement.lower_bound(problem, planning.bound_time_limit_s, threads)
+    find_bound = partial(_bound, problem, planning.bound_time_limit_s if names else None, threads)
+    is_beside = planning.bound_time_limit_s is not None and leaves_a_core_free(inputs, threads)
+    with in_background(find_bound, progress, "bounding the optimum", is_beside) as found_bound:
+        plans, bound = tuple(plan(name, problem) for name in names), found_bound()
     costs = []
     if plans and not planning.by_step:  # Else the problem's users are not DNS's.
         costs = [HolderCosts.of(plans, slot, query) for slot, query in enumerate(problem.query)]
     return Plans(plans, bound, problem.unserved_penalty, costs)
+
+
+def leaves_a_core_free(inputs: Inputs, threads: int | None) -> bool:
+    """Whether other work may go on beside this scenario's planning.
+
+    The built-in planners use one core for one content, and a small run has memory to spare. A
+    user's planner is left alone, in the caller's thread.
+    """
+    planners = {method_info(name).planner for name in inputs.cdn.planners}
+    return (
+        (threads or available_cores()) > 1
+        and inputs.scenario.settings.planned_contents == 1
+        and planners <= BUILT_IN.keys()
+        and sum(need.size_bytes for need in inputs.memory_needs(is_played=False)) < _SMALL_RUN_BYTES
+    )
+
+
+def _bound(
+    problem: Problem, time_limit_s: float | None, threads: int | None, progress: Progress
+) -> float | None:
+    """Compute the lower bound on the cost of any plan. Without a time limit none is wanted."""
+    if time_limit_s is None:
+        return None
+    with counted(progress, "Bounding the optimum", problem, Options()):
+        return placement.lower_bound(problem, time_limit_s, threads)
 
 
 def _scored(
