@@ -21,7 +21,7 @@ import numba
 import numpy as np
 from numba.core import caching, ccallback, sigutils
 
-from placement import compiler
+from placement import compiler, preloading
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -109,7 +109,7 @@ def _fingerprint(module: str) -> str:
     checks only a kernel's own file, and would miss a change to a function that the kernel calls.
     """
     names = vars(sys.modules[module])
-    sources = [Path(__file__), Path(compiler.__file__)]
+    sources = [Path(__file__), Path(compiler.__file__), Path(preloading.__file__)]
     sources += sorted(Path(names["__file__"]).parent.glob("*.py"))
     used = {value.__module__ for value in names.values() if _numba.extending.is_jitted(value)}
     others = "".join(map(_fingerprint, sorted(used - {module})))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from placement.arrays import Small
 from placement.jit import inlined, kernel, record, wide
-from services.compiled.preloading import preload_item
+from placement.preloading import preload_item
 from services.compiled.structs import Struct
 
 Records = NDArray[Any]

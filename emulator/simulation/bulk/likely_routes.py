@@ -20,6 +20,7 @@ from services.paths.path import EPSILON_S, PATH, find_route, next_edge_s, set_en
 from services.paths.tables import QUESTION, UNKNOWN, Paths
 
 _USUAL_S = 0.7  # How long a download may well last.
+_FRUITLESS_ROWS = 2000  # After so many arrivals with no new route, one more is skipped each time.
 _MOST_QUESTIONS = 40_000  # The routes keep only so many.
 
 
@@ -63,17 +64,24 @@ def _list_questions(run: Run, end_row: int, end_order: int, questions: _Question
         if source == NONE:
             source = origin_for(redirects, node, job.began_s, wide(0))
         _ask(paths, questions, node, source)
-    for row in range(run.listed_rows, end_row):
-        if questions.count == len(questions.rows):
-            return
-        describe_download(run, job, row)
-        job.plan_topology = topology_at(
-            redirects.plan, redirects.refresh_s, job.began_s, job.began_s
-        )[0]
-        server = named_server(paths, redirects, job, job.began_s)
-        _ask(paths, questions, job.site, wide(RESOLVER))
-        if server == NONE:
-            continue
+    row, fruitless = run.listed_rows, 0  # How many arrivals in a row have needed no new route.
+    while row < end_row and questions.count < len(questions.rows):
+        count = questions.count
+        _ask_for_an_arrival(run, questions, row)
+        fruitless = fruitless + 1 if questions.count == count else 0
+        row += 1 + fruitless // _FRUITLESS_ROWS
+
+
+@inner
+def _ask_for_an_arrival(run: Run, questions: _Questions, row: int) -> None:
+    """List the unknown routes of one arrival's DNS query, its download and a cache's miss."""
+    paths, redirects, job = run.net.paths, run.redirects, questions.job[0]
+    describe_download(run, job, row)
+    start_s = job.began_s
+    job.plan_topology = topology_at(redirects.plan, redirects.refresh_s, start_s, start_s)[0]
+    server = named_server(paths, redirects, job, start_s)
+    _ask(paths, questions, job.site, wide(RESOLVER))
+    if server != NONE:
         _ask(paths, questions, job.site, server)
         if redirects.has_caches and not redirects.is_origin[server]:
             _ask_for_a_miss(run, questions, server)

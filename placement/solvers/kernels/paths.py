@@ -15,8 +15,10 @@ import numpy as np
 from placement.arrays import Flags, Floats, Index, Ints, Small
 from placement.copying import GraphCopying, MatrixCopying
 from placement.jit import inlined, inner, wide
+from placement.preloading import preload_item
 
 _BLOCK = 32  # Entries of a matrix's row that are read or skipped together.
+_ROWS_AHEAD, _ENTRIES_IN_A_CACHE_LINE = 3, 8
 _DOUBLINGS = 5  # Of the radius of a search for neighbours, before it gives up all limits.
 
 
@@ -117,11 +119,11 @@ def _improves_any(here: float, weights: Floats, costs: Floats, limit: float) -> 
 
     This loop has no branch, so it runs on vectors and is far quicker than trying each link.
     """
-    margin = np.inf
+    count = 0
     for column in range(len(weights)):
         price = here + weights[column]
-        margin = min(margin, price if price < costs[column] else np.inf)
-    return margin < limit
+        count += (price < costs[column]) & (price < limit)
+    return count > 0
 
 
 @inlined
@@ -327,17 +329,23 @@ def _transform_matrix(
         if not wanted[node]:
             continue
         row, block_least = links.matrix[slot, node], links.block_least[slot, node]
-        out[node] = min(out[node], _least_sum(seed, row, best_block))
+        later_row = links.matrix[slot, min(node + _ROWS_AHEAD, len(seed) - 1)]
+        out[node] = min(out[node], _least_sum(seed, row, best_block, later_row))
         for block in range(len(block_seed)):
             if block_seed[block] + block_least[block] < out[node]:
-                least = _least_sum(seed, row, block)
+                least = _least_sum(seed, row, block, later_row)
                 if least < out[node]:
                     out[node], best_block = least, block
 
 
 @inlined
-def _least_sum(seed: Floats, row: Floats, block: int) -> float:
-    """Return the least seed[w] + row[w] over the nodes w of one block."""
+def _least_sum(seed: Floats, row: Floats, block: int, later_row: Floats) -> float:
+    """Return the least seed[w] + row[w] over the nodes w of one block.
+
+    The same block of `later_row` is likely to be read soon, so it is fetched from memory meanwhile.
+    """
+    for line in range(_BLOCK // _ENTRIES_IN_A_CACHE_LINE + 1):
+        preload_item(later_row, block * _BLOCK + line * _ENTRIES_IN_A_CACHE_LINE)
     seeds, costs, least = seed[block * _BLOCK :][:_BLOCK], row[block * _BLOCK :], np.inf
     for index in range(len(seeds)):
         least = min(least, seeds[index] + costs[index])

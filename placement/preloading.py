@@ -1,4 +1,7 @@
-"""Lets compiled code ask the processor to fetch an array's item before it is needed."""
+"""Lets compiled code ask the processor to fetch an array's item before it is needed.
+
+That is only a hint, which changes no result. An index past the array's end does no harm.
+"""
 
 from typing import Any
 
