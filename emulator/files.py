@@ -54,8 +54,11 @@ def claim_folder(wanted: Path, subfolder: str = "plans", files: Sequence[str] = 
 
 
 @contextlib.contextmanager
-def claimed_folder(wanted: Path) -> Iterator[Path]:
-    """Claims a run's folder. If the run fails before it writes, removes the folders it made."""
+def claimed_folder(wanted: Path, *, has_plans: bool = True) -> Iterator[Path]:
+    """Claims a run's folder. If the run fails before it writes, removes the folders it made.
+
+    Unless the run `has_plans`, the subfolder for them only holds the claim, and goes at the end.
+    """
     absent_parents = [parent for parent in wanted.parents if not parent.exists()]
     existing = list(itertools.takewhile(Path.exists, numbered_folders(wanted)))
     folder = claim_folder(wanted)
@@ -67,6 +70,8 @@ def claimed_folder(wanted: Path) -> Iterator[Path]:
                 if made not in existing:
                     made.rmdir()
         raise
+    if not has_plans:
+        (folder / "plans").rmdir()
 
 
 @contextlib.contextmanager

@@ -62,7 +62,8 @@ def ping(
             raise error_at(against, None, error) from None
         notices.warnings += warnings
         notices.notes += notes
-    with claimed_folder(out or Path("results", f"{safe_name(scenario.name)}-ping")) as folder:
+    wanted = out or Path("results", f"{safe_name(scenario.name)}-ping")
+    with claimed_folder(wanted, has_plans=False) as folder:
         duration_s = max(world.time.duration_s, math.ceil(_longest_orbit_s(world.spec)))
         with progress("Pinging", _MOMENTS) as advance:
             users = list(map(with_measurement, ping_users(world, duration_s, advance), measured_ms))
@@ -78,7 +79,6 @@ def ping(
             credits=notices.credits,
         )
         write_json(folder / FILE_NAME, result.as_json(), indent=1)
-        (folder / "plans").rmdir()  # It only claimed the folder.
         write_page(folder, ping_page(folder))
     return folder, result
 

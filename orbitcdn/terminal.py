@@ -133,14 +133,23 @@ class _StepCounter:
     def __init__(self, steps: int) -> None:
         self.steps, self.done = steps, 0
         self._start_s = time.monotonic()
+        self._first_report: tuple[int, float] | None = None  # The steps done by then, and its time.
 
     def advance(self, done: int) -> None:
         """Counts `done` more steps as finished."""
         self.done += done
+        if self._first_report is None and done:
+            self._first_report = done, time.monotonic()
 
     def time_left(self) -> str:
-        """Returns the estimate of the remaining time, as in `12 s left`. Empty if there is none."""
-        left_s = seconds_left(self.done, self.steps, time.monotonic() - self._start_s)
+        """Returns the estimate of the remaining time, as in `12 s left`. Empty if there is none.
+
+        The first steps also pay for loading and starting, so they count only until others follow.
+        """
+        skipped, from_s = 0, self._start_s
+        if self._first_report and self.done > self._first_report[0]:
+            skipped, from_s = self._first_report
+        left_s = seconds_left(self.done - skipped, self.steps - skipped, time.monotonic() - from_s)
         return "" if left_s is None else f"{duration_text(left_s)} left"
 
     def time_taken(self) -> str:

@@ -160,7 +160,6 @@ def _build_cdn(
         redirects=settings.dns.redirect,
         copy_lead_s=settings.replication.lead,
         buckets=caching.buckets,
-        warm_connections=caching.warm_connections,
         parent=caching.parent,
         hit_ratios=(caching.hit_ratio.satellite, caching.hit_ratio.ground),
         prefetch=PrefetchConfig(prefetch.window, prefetch.min_requests, prefetch.share),
@@ -171,7 +170,7 @@ def _build_cdn(
             ground_bytes,
             caching.evictions[0],
             ttl_s,
-            passes_warm=caching.warm_connections,
+            warm_connections=caching.warm_connections,
         ),
         dns=DnsConfig(
             content_count, world.time.duration_s, refresh_s, by_site=is_anycast, other_cdn=other_cdn

@@ -57,7 +57,6 @@ class CdnConfig:
     redirects: tuple[Policy, ...]
     copy_lead_s: float | None  # None makes each slot's lead long enough for its copies.
     buckets: int
-    warm_connections: bool
     parent: Literal["origin", "pop"]  # Where a gateway's or a satellite's cache sends a miss.
     hit_ratios: tuple[float | None, float | None]  # Drawn in orbit and on the ground, unless None.
     prefetch: PrefetchConfig

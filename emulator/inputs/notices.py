@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from emulator.scenario.resolution import Choice
+from emulator.scenario.resolution import Choice, explanations
 from traces import Tally
 
 
@@ -16,6 +16,12 @@ class Notices:
     choices: dict[str, Choice] = field(default_factory=dict)  # What `resolve` chose, by key.
     plugins: dict[tuple[str, str], str] = field(default_factory=dict)  # Described by kind and name.
     price_sources: dict[str, str] = field(default_factory=dict)  # By the price's key.
+
+    @property
+    def notes_on_inputs(self) -> list[str]:
+        """The notes without those that explain defaults, for a user who wrote no scenario."""
+        explained = set(explanations(self.choices))
+        return [note for note in self.notes if note not in explained]
 
     def account_for(self, file_name: str, tally: Tally) -> None:
         """Add a warning for what a file's reader set aside, and a note for what it assumed."""

@@ -24,9 +24,9 @@ def sensitivity_variants(inputs: Inputs) -> Iterator[tuple[str, Inputs | None]]:
     for key in list(worlds):
         world = worlds.pop(key)
         yield key, None if world is None else replace(inputs, world=world)
-    fetches_warm = cdn.warm_connections and any(method_info(name).caches for name in cdn.methods)
-    cold_storage = cdn.storage._replace(passes_warm=False)
-    cold = replace(inputs, cdn=replace(cdn, warm_connections=False, storage=cold_storage))
+    has_caches = any(method_info(name).caches for name in cdn.methods)
+    fetches_warm = has_caches and cdn.storage.warm_connections
+    cold = replace(inputs, cdn=replace(cdn, storage=cdn.storage._replace(warm_connections=False)))
     reused = replace(inputs, cdn=replace(cdn, client=replace(cdn.client, warm=True)))
     has_handshakes = inputs.world.transport == "tcp"
     yield "cold-fetches", cold if fetches_warm and has_handshakes else None

@@ -118,7 +118,10 @@ def read_table(path: Path) -> pl.DataFrame:
 
 
 def table_batches(path: Path, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
-    """Read and check a CSV or Parquet table in batches of rows, with all or some columns."""
+    """Read a CSV or Parquet table in batches of rows, with all or some columns.
+
+    Raises InputError if the file is damaged, or one of its numbers is missing or absurdly large.
+    """
     read = _parquet_batches if path.suffix == ".parquet" else _csv_batches
     with blaming(path):
         for batch in read(path, columns):

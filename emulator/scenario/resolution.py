@@ -16,6 +16,7 @@ from services.paths.profiles import PROFILES
 
 SectionT = TypeVar("SectionT", bound=Section)
 NO_EFFECT = "has no effect"  # Every warning about such a key has these words.
+NO_PLANS = "no method follows a plan"  # The reason why no key of the planners has an effect.
 _MANY_CONTENTS = 1000
 _LIVE_DOWNLOADS, _LIVE_PAGE_LOADS = 1200, 40
 
@@ -68,7 +69,7 @@ def resolve(settings: Settings, user_count: int) -> Resolution:
         for key in unwritten
         if key not in ignored and key != "workload.catalog"
     }
-    notes = list(_explanations(choices))
+    notes = list(explanations(choices))
     if "placement.grouped" in choices and resolved.planned_contents > _MANY_CONTENTS:
         notes.append("Each content is planned by itself; workload.catalog: true is far quicker.")
     # A stored scenario spells out every default, so only another value deserves a warning.
@@ -303,7 +304,7 @@ def _ignored_keys(settings: Settings) -> Iterator[tuple[str, str]]:
         ),
         (
             not planners,
-            "no method follows a plan",
+            NO_PLANS,
             "dns.redirect replication.lead placement.metric placement.pricing placement.demand "
             "placement.replication_ratio placement.ground_storage_ratio placement.replica_price "
             "placement.max_load placement.candidates placement.prediction_window placement.horizon "
@@ -370,7 +371,7 @@ def _ignored_keys(settings: Settings) -> Iterator[tuple[str, str]]:
             yield from ((key, reason) for key in keys.split())
 
 
-def _explanations(choices: dict[str, Choice]) -> Iterator[str]:
+def explanations(choices: dict[str, Choice]) -> Iterator[str]:
     """Yields a sentence for each reason, which lists the keys that it switched."""
     by_reason: dict[str, list[str]] = {}
     for key, (value, reason) in choices.items():

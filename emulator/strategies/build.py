@@ -94,7 +94,9 @@ def _scheduled(
                 name, name, policy, epochs, ranks[number], origins, orders, groups=groups
             )
             if is_live:
-                strategy = replace(strategy, keeps_misses=True, warm=inputs.cdn.warm_connections)
+                strategy = replace(
+                    strategy, keeps_misses=True, warm=inputs.cdn.storage.warm_connections
+                )
             if policy == "quickest":
                 strategy = replace(strategy, in_sight=by_step.in_sight)
             if expected is not None and policy in ("closest", "quickest"):

@@ -106,7 +106,7 @@ class StrategyBuilder:
             table,
             self._first_origins(),
             time.slot_s,
-            inputs.cdn.warm_connections,
+            inputs.cdn.storage.warm_connections,
             drawn_hits=drawn,
             pops=tuple(network.pops.tolist()),
             parents=tuple(network.home_pops.tolist()) if inputs.cdn.parent == "pop" else (),
@@ -153,8 +153,8 @@ def proxy_satellite(builder: StrategyBuilder) -> CachingStrategy:
 def starcdn(builder: StrategyBuilder, buckets: int) -> CachingStrategy:
     """StarCDN (Zheng et al., SIGCOMM 2025): each satellite caches one bucket of the contents.
 
-    The K² buckets tile the grid by plane and by place in the plane, modulo K. A miss first asks the
-    satellites of the same bucket to the west and to the east.
+    There are `buckets` = K² of them. They tile the grid by plane and by place in the plane, modulo
+    K. A miss first asks the satellites of the same bucket to the west and to the east.
     """
     network, side = builder.network, math.isqrt(buckets)
     satellites, layout = builder.satellites, network.sky.layout

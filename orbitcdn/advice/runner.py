@@ -22,6 +22,7 @@ from emulator.results.summary import stored_prices
 from emulator.scenario.document import flow_yaml
 from emulator.scenario.loading import Override, ScenarioSource, resolved_yaml
 from emulator.scenario.prices import PriceList
+from emulator.scenario.resolution import NO_PLANS
 from orbitcdn.advice import verdict
 from orbitcdn.advice.places import needs_gateway, todays_inputs, with_new_pops
 from orbitcdn.advice.trials import AS_GIVEN, HOURS, Loads, Trials, run_trials
@@ -55,14 +56,13 @@ def advise(question: Question, out: Path | None, progress: Progress) -> tuple[Pa
         overrides.append(Override(f"prices={flow_yaml(question.prices.absolute())}", "--prices"))
     today = todays_inputs(question.places, question.page, question.scenario, overrides, progress)
     new_pops = with_new_pops(today)
-    with claimed_folder(out or Path("results", "advice")) as folder:
+    with claimed_folder(out or Path("results", "advice"), has_plans=False) as folder:
         advice = _advice(question, today, run_trials(today, new_pops, progress))
         assert today.cdn.prices is not None
         prices = PriceList(today.cdn.prices, today.notices.price_sources)
         write_text(folder / "prices.yaml", [prices.as_yaml()])
         write_text(folder / "scenario.yaml", [resolved_yaml(today.scenario.settings, folder)])
         write_json(folder / FILE_NAME, advice.as_json(), indent=1)
-        (folder / "plans").rmdir()  # It only claimed the folder.
         write_page(folder, advice_page(advice))
     return folder, advice
 
@@ -96,8 +96,8 @@ def _advice(question: Question, today: Inputs, trials: Trials) -> Advice:
         places=[_place(question, today, trials, user) for user in range(len(question.places))],
         prices=stored_prices(today),
         # What only planners or a live run would have used is no news here.
-        warnings=[text for text in notices.warnings if "no method follows" not in text],
-        notes=[text for text in notices.notes if "Write a key to overrule it" not in text],
+        warnings=[text for text in notices.warnings if NO_PLANS not in text],
+        notes=notices.notes_on_inputs,
         credits=notices.credits,
     )
 
@@ -157,7 +157,7 @@ def _place(question: Question, today: Inputs, trials: Trials, user: int) -> Plac
 
 
 def _stored_ms(times_ms: Floats, share: float) -> float | None:
-    """Return a quantile of some times for JSON, with None where failed loads reach it."""
+    """Return a quantile of some times, or None if it falls among the failures, which are inf."""
     quantile_ms = verdict.quantile_ms(times_ms, share)
     return None if quantile_ms == inf else quantile_ms
 

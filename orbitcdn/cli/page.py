@@ -17,12 +17,22 @@ from emulator.report.html.blocks import Cell
 from emulator.report.html.cells import MISSING, Column, figure, table
 from emulator.report.run_view import RunView, read_run
 from emulator.report.waterfall import Waterfall
+from emulator.results.wording import joined, percent
 from emulator.scenario.document import flow_yaml
 from emulator.scenario.loading import Override, Scenario, load_scenario
 from emulator.scenario.workload import PageSettings
 from orbitcdn.cli.link import LinkFlags, model_from_flags
 from orbitcdn.page_scenario import DEFAULT_SCENARIO, page_overrides, scenarios_user
-from orbitcdn.terminal import print_cells, print_json, progress, say, tell, warn, width
+from orbitcdn.terminal import (
+    print_cells,
+    print_json,
+    progress,
+    say,
+    say_sentence,
+    tell,
+    warn,
+    width,
+)
 from services.paths.model import HttpProtocol
 from traces import InputError
 
@@ -77,7 +87,8 @@ def in_scenario(flags: PageFlags, chosen: ScenarioFlags) -> None:
     _check_browser(flags, protocol := inputs.world.path_model.protocol)
     folder, summary = run_inputs(inputs, RunOptions("sim", chosen.out, progress=progress))
     run = read_run(folder)
-    warn(summary["warnings"], summary["notes"])
+    is_bundled = chosen.scenario is None and not chosen.overrides
+    warn(summary["warnings"], inputs.notices.notes_on_inputs if is_bundled else summary["notes"])
     rows = [(view.name, LoadTimes(_ranked_ms(run, view.name))) for view in run.strategies]
     user = inputs.world.network.names[-1]
     in_browser = (
@@ -96,6 +107,7 @@ def in_scenario(flags: PageFlags, chosen: ScenarioFlags) -> None:
     print_cells(f"In {user}, over {protocol}", table(rows, _method_columns(run)))
     if any(name == TODAYS_CDN for name, _ in rows):
         say(f"{TODAYS_CDN} is today's design: a cache at the user's PoP.")
+    _print_hit_ratios(run)
     if in_browser:
         title = "In Chromium, and simulated at the same moments"
         print_cells(title, table(in_browser.items(), _columns("Method")))
@@ -183,6 +195,14 @@ def _method_columns(run: RunView) -> list[Column[Row]]:
         ("Loads", lambda row: figure(figures[row[0]].loads, "{:,}")),
         ("Failed", lambda row: figure(figures[row[0]].failed, "{:,}")),
     ]
+
+
+def _print_hit_ratios(run: RunView) -> None:
+    """Print the hit ratios that the run assumed, if it did not simulate what caches hold."""
+    places = {"ground": "on the ground", "satellite": "in orbit"}
+    assumed = [f"{percent(r)} {places[kind]}" for kind, r in run.summary.setting.hit_ratios.items()]
+    if assumed:
+        say_sentence(f"Assumed hit ratios: {joined(assumed)}. caching.hit_ratio changes them.")
 
 
 def _print_waterfall(title: str, waterfall: Waterfall) -> None:

@@ -112,8 +112,12 @@ def estimates(observed: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         pl.when(finite).then(values.first() + spread.mean()).otherwise(values.sum()).alias("mean"),
         pl.when(finite).then(spread.std() / pl.len().sqrt()).alias(MARGIN),
     )
-    t = pl.Series(stdtrit(groups["seeds"].to_numpy() - 1.0, 0.975))
-    return groups.with_columns(pl.col(MARGIN) * t)
+    return groups.with_columns(pl.col(MARGIN) * pl.Series(student_t(groups["seeds"].to_numpy())))
+
+
+def student_t(seeds: Any) -> Any:
+    """Return how many standard errors make half of the 95% interval, for a number of seeds."""
+    return stdtrit(seeds - 1.0, 0.975)
 
 
 def means_table(sweep: SweepEntry, observed: pl.DataFrame) -> pl.DataFrame:

@@ -107,9 +107,10 @@ class _Fitter:
         return assignment.assign_slot(self._problem, slot, holders, self._capacity)
 
     def blocks(self, round_number: int) -> Iterator[tuple[list[int], range]]:
-        """Yield the contents and the slots of each block of a round, heaviest contents first.
+        """Cut the problem into blocks, each of which is fitted to the serving capacity by itself.
 
-        Every other round cuts the slots and the contents at other places.
+        Yields each block's contents and slots, beginning with the contents whose demand puts the
+        most load on their holders. Every other round cuts at other places.
         """
         problem = self._problem
         cells = max(_BLOCK_SIZE // (problem.users + min(problem.nodes, _SHORTLIST)), 2)

@@ -160,7 +160,10 @@ class Dual:
         return budgets
 
     def _refine(self, cuts: Cuts, unit: float, deadline: Deadline) -> Iterator[float]:
-        """Take gradient steps of lengths scaled by `unit`, and yield the bound after each."""
+        """Raise the lower bound by gradient steps, and yield it after each.
+
+        The steps start from the budgets that dual ascent left in `cuts`, and `unit` scales them.
+        """
         budgets = self._budgets_by_vertex(cuts)
         spare = Budgets.of(len(self.arcs.root), len(budgets.value))
         weights = Weights.of(len(self.arcs.root))

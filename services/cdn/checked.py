@@ -11,7 +11,7 @@ from services.cdn.strategy import Answer, CopyOrder, Miss, OnStep
 
 
 def is_number_below(value: object, count: int) -> bool:
-    """Tell whether a value is a whole number from 0 up to, and without, `count`."""
+    """Tell whether a value is an integer from 0 to `count` − 1. A float or a boolean is not."""
     return isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < count
 
 

@@ -210,7 +210,7 @@ class Replicas:
         """
         if not item.is_cacheable or item.lifetime_s == 0:
             origins = self._origins_first_in(self._strategy.on_miss(node, item, stack.scenario_s()))
-            miss = Miss(origins, keep=False, warm=self.store.config.passes_warm)
+            miss = Miss(origins, keep=False, warm=self.store.config.warm_connections)
             await _fetch_from_any(
                 stack, item, miss, Ask.FRESHNESS if item.is_cacheable else Ask.BODY
             )
@@ -218,7 +218,7 @@ class Replicas:
 
     async def _revalidate(self, node: int, item: Item, miss: Miss, stack: NetworkStack) -> Outcome:
         """Ask a miss's sources whether a node's expired copy still holds, which it always does."""
-        miss = Miss(miss.sources, miss.keep, warm=self.store.config.passes_warm)
+        miss = Miss(miss.sources, miss.keep, warm=self.store.config.warm_connections)
         if self._lifetime_s(item):
             await self._fetch_for_all(node, item, miss, stack, Ask.FRESHNESS)
         else:  # The answer would be too old for any other request.

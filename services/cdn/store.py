@@ -25,7 +25,7 @@ class StorageConfig(NamedTuple):
     ground_bytes: float = inf
     eviction: str = "lru"
     ttl_s: float = inf  # The lifetime of an item that has none of its own.
-    passes_warm: bool = True  # Whether what is uncacheable is passed on over open connections.
+    warm_connections: bool = True  # Whether a cache's fetches use connections that are open.
 
     def limit_bytes(self, node: int) -> float:
         """Return how much a node can store."""

@@ -93,7 +93,7 @@ class Net:
         self.state.timers.clear()
 
     def report_pieces(self, longest_piece_s: float) -> None:
-        """From now on, tell receivers of every piece, and cut pieces to that sending time."""
+        """Send streams in pieces that take at most that long, and tell receivers of each piece."""
         self.state.reports_pieces, self.state.longest_piece_s = True, longest_piece_s
 
     def open(
@@ -226,7 +226,7 @@ class _StoppedClock:
 
 
 def warm_up() -> None:
-    """Compile or load all that a Net calls, which would make its first connection late."""
+    """Compile or load every kernel that a Net calls, so that its first connection is not late."""
     paths = Paths.of(single_link_model(LinkClass(None, UNLIMITED)), OneBounce())
     net = Net(paths, "tcp", _StoppedClock(), TrafficCounter.starting_at())
     net.query_s(ENDPOINTS, 0.0)

@@ -130,8 +130,8 @@ def _is_down(number: int) -> bool:
 
 
 @inlined
-def _is_lossy(net: NetState, number: int) -> bool:
-    """Whether `rounds` plans a stream, as it does only for what goes to a client."""
+def _has_congestion_control(net: NetState, number: int) -> bool:
+    """Whether `rounds` plans a stream's pieces. It does so only for what goes to a client."""
     return net.paths.models_congestion and _is_down(number)
 
 
@@ -200,7 +200,8 @@ def play_stream(net: NetState, number: int, is_piece_sent: bool) -> int:
     if is_piece_sent:  # If the path has just gone, the ROUTES timer will find that.
         return _end_piece(net, number)
     is_round_over = now_s + EPSILON_S >= stream.next_round_s
-    if not (is_sending or _is_lossy(net, number) or is_round_over or stream.round_left_bytes):
+    is_controlled = _has_congestion_control(net, number)
+    if not (is_sending or is_controlled or is_round_over or stream.round_left_bytes):
         set_timer(net.timers, STREAM, number, stream.next_round_s)
         return NOTHING
     if route == NO_ROUTE or stream.arrival_s == np.inf:
@@ -218,8 +219,8 @@ def play_stream(net: NetState, number: int, is_piece_sent: bool) -> int:
             set_detour(path, detour)
             return NOTHING
     watch_window(net.traffic, net.timers)
-    if _is_lossy(net, number):
-        return _start_lossy_piece(net, number)
+    if is_controlled:
+        return _start_controlled_piece(net, number)
     rate = start_flow(net.sharing, number, _choose_piece(net, number, is_round_over))
     if is_round_over:
         settle(net.sharing)
@@ -322,8 +323,8 @@ def copy_hops(paths: Paths, path: Any, tcp: Any) -> None:
 
 
 @inner
-def _start_lossy_piece(net: NetState, number: int) -> int:
-    """Plan and start the next piece of a stream that meets loss, queues or pauses."""
+def _start_controlled_piece(net: NetState, number: int) -> int:
+    """Plan and start the next piece of a stream under congestion control."""
     stream, connection, now_s = net.streams[number], _connection_of(net, number), net.timers.now_s
     rate, tcp = rate_alone(net.sharing, number), net.tcp[number >> 1]
     stream.piece_bytes, stream.piece_from_s = 0, now_s
@@ -351,21 +352,21 @@ def _start_lossy_piece(net: NetState, number: int) -> int:
 @inner
 def _end_piece(net: NetState, number: int) -> int:
     """Handle the leaving of a piece's last byte: find when it arrives, and go on to the next."""
-    stream, now_s, is_lossy = net.streams[number], net.timers.now_s, _is_lossy(net, number)
-    size_bytes = stream.piece_bytes
+    stream, now_s = net.streams[number], net.timers.now_s
+    size_bytes, is_controlled = stream.piece_bytes, _has_congestion_control(net, number)
     _count_piece(net, number)
     stream.queued_bytes -= size_bytes
     stream.round_left_bytes -= size_bytes
     stream.arrival_s = max(stream.arrival_s, now_s + stream.rtt_s / 2)  # Jitter never reorders.
     if size_bytes and stream.first_byte_s == np.inf:
         stream.first_byte_s = stream.arrival_s
-        if not is_lossy:
+        if not is_controlled:
             later_share = max(1 - SEGMENT_BYTES / size_bytes, 0.0)
             stream.first_byte_s -= (now_s - stream.written_s) * later_share
         elif size_bytes > SEGMENT_BYTES:
             stream.first_byte_s = min(net.tcp[number >> 1].first_s, stream.arrival_s)
     may_send = stream.round_left_bytes > 0 or now_s >= stream.next_round_s
-    if stream.queued_bytes and may_send and not is_lossy:
+    if stream.queued_bytes and may_send and not is_controlled:
         is_new_round = not stream.round_left_bytes
         if is_new_round:
             _time_next_round(net, number, rate_so_far(net.sharing, number) or stream.last_rate)

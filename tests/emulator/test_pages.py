@@ -326,6 +326,7 @@ def test_the_command_gives_a_time_across_a_link_or_under_each_method(tmp_path, t
     assert found["methods"]["cache-satellite"]["load_ms"] == pytest.approx(3630, abs=1)
     text = orbitcdn(*words, cwd=tmp_path).stdout
     assert "3,630" in text and "* www.example.com/api" in text
+    assert "Assumed hit ratios: " in text and "100% in orbit" in text
 
 
 def test_the_command_says_how_to_install_what_a_browser_needs(three_deep):

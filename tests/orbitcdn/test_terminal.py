@@ -4,6 +4,7 @@ import io
 import re
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -39,6 +40,15 @@ def test_long_text_is_wrapped_in_its_cell_and_not_cut(monkeypatch, capsys):
 def test_the_time_left_follows_from_the_pace_so_far():
     assert seconds_left(25, 100, elapsed_s=10) == 30
     assert seconds_left(0, 100, 10) is seconds_left(7, 0, 10) is seconds_left(9, 9, 10) is None
+
+
+def test_a_slow_start_is_left_out_of_the_time_left(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    count = terminal._StepCounter(12)
+    for now_s[0] in (30.0, 32.0):
+        count.advance(1)
+    assert count.time_left() == "20 s left"
 
 
 def test_a_bar_fits_its_line_and_shows_the_time_left(monkeypatch):

@@ -57,13 +57,13 @@ def _tracks(root: Element, tally: TallyBuilder) -> Iterator[_Track]:
     if len(periods) > 1:
         tally.doubt(f"Only the first of the manifest's {len(periods):,} periods was read.")
     groups = periods[0].findall("AdaptationSet") if periods else []
-    members = [(group, own) for group in groups for own in group.iter("Representation")]
-    for number, (group, own) in enumerate(members, start=1):
+    members = [(group, variant) for group in groups for variant in group.iter("Representation")]
+    for number, (group, variant) in enumerate(members, start=1):
         if any("trickmode" in mark.get("schemeIdUri", "") for mark in group):
             tally.leave_out("a variant for seeking", number)
-        elif re.fullmatch(r"[1-9]\d{0,14}", own.get("bandwidth", "").strip()):
-            attributes = group.attrib | {"id": str(number)} | own.attrib
-            yield _Track(number, attributes, (root, periods[0], group, own))
+        elif re.fullmatch(r"[1-9]\d{0,14}", variant.get("bandwidth", "").strip()):
+            attributes = group.attrib | {"id": str(number)} | variant.attrib
+            yield _Track(number, attributes, (root, periods[0], group, variant))
         else:
             tally.skip("a variant with no bandwidth", number)
 

@@ -110,11 +110,12 @@ def panel_table(panel: Panel, source: str, styles: dict[str, Style]) -> Table:
     def ours(column: str, value: str, row: Labels) -> Cell:
         if (found := panel.ours.get((row, column, value))) is None:
             return MISSING
-        write = panel.quantity(value).write
-        detail = "" if found.margin is None else f"± {write(found.margin)}"
+        quantity, detail = panel.quantity(value), ""
+        if found.margin is not None:
+            detail = f"± {quantity.write_margin(found.mean, found.margin)}"
         if found.seeds < most_seeds:
             detail = f"{detail} ({found.seeds} of {most_seeds} seeds)".strip()
-        return figure(found.mean, write)._replace(detail=detail)
+        return figure(found.mean, quantity.write)._replace(detail=detail)
 
     def theirs(column: str, value: str, row: Labels) -> Cell:
         return figure(panel.published.get((row, column, value)), panel.quantity(value).write)

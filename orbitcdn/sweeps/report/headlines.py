@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtrit
 
 from emulator.results.standings import rival_of
 from emulator.results.wording import counted, joined, percent
@@ -14,7 +13,7 @@ from orbitcdn.sweeps.manifest import SweepEntry
 from orbitcdn.sweeps.report.axis_titles import axis_title
 from orbitcdn.sweeps.report.pivot import MeanOverSeeds, Quantity, quantity_of
 from orbitcdn.sweeps.results import StoredSweeps
-from orbitcdn.sweeps.tidy import VALUE, estimates
+from orbitcdn.sweeps.tidy import VALUE, estimates, student_t
 
 # Methods are ranked by the first of these that a sweep has.
 _RANKED = "web.median_ms", "page.median_ms", "video.qoe_mean", "cost.total"
@@ -176,7 +175,7 @@ def _may_be_chance(means: _Means, change: _Change) -> bool:
     if len(first) < seeds or len(last) < seeds:
         return _overlap(*change.ends)
     differences = np.subtract(last, first)
-    margin = stdtrit(seeds - 1, 0.975) * differences.std(ddof=1) / math.sqrt(seeds)
+    margin = student_t(seeds) * differences.std(ddof=1) / math.sqrt(seeds)
     return bool(abs(differences.mean()) <= margin)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from emulator.results.wording import amount, gigabytes_text, size_unit, stall_text
+from emulator.results.wording import amount, gigabytes_text, significant, size_unit, stall_text
 from orbitcdn.sweeps.layout import Figure
 from orbitcdn.sweeps.tidy import KEY, VALUE, estimates
 from traces import parse_number
@@ -30,6 +30,13 @@ class Quantity(NamedTuple):
     def unit(self) -> str:
         """The unit that ends the title. It is empty if the values have none, or carry their own."""
         return self.title.partition(", ")[2]
+
+    def write_margin(self, mean: float, margin: float) -> str:
+        """Format the margin of a mean. That of a size has the same unit as the mean."""
+        if self.write is not gigabytes_text:
+            return self.write(margin)
+        unit, unit_bytes = size_unit(1e9 * mean)
+        return f"{significant(1e9 * margin / unit_bytes, 2)} {unit}"
 
 
 def _size(title: str) -> Quantity:

@@ -111,7 +111,7 @@ def _next_holder(
     """Find a user's nearest holder from `first_rank` of its ranking on; return it and its rank.
 
     If the ranking has none, all nodes but `other_than` are searched, and the rank is the ranking's
-    length. There is always a holder, since an origin is one.
+    length. `query` has the user's cost to each node. There is always a holder: an origin is one.
     """
     for rank in range(first_rank, len(ranking)):
         if held[ranking[rank]]:

@@ -10,6 +10,7 @@ from orbitcdn.sweeps.layout import Figure
 from orbitcdn.sweeps.manifest import Manifest, SweepEntry
 from orbitcdn.sweeps.report.figures import figure_blocks, figure_tables
 from orbitcdn.sweeps.report.page import headlines, sweep_page
+from orbitcdn.sweeps.report.pivot import quantity_of
 from orbitcdn.sweeps.results import StoredSweeps, read_sweeps
 
 RELEASES = Path(__file__).parents[2] / "releases"
@@ -94,3 +95,9 @@ def test_a_stored_study_opens_with_the_figures_of_its_table():
     assert opening.role == "answer"
     assert f"for mtls: from {first:.0f} hops × requests" in opening.text
     assert f"to {last:.0f} hops × requests" in opening.text
+
+
+def test_a_size_and_its_margin_have_the_same_unit():
+    traffic = quantity_of("origin_load.gb", "")
+    assert (traffic.write(34.3), traffic.write_margin(34.3, 0.278)) == ("34.3 GB", "0.28 GB")
+    assert quantity_of("web.median_ms", "").write_margin(100.0, 0.278) == "0.3"
