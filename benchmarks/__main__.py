@@ -11,6 +11,7 @@ RESULTS = Path("results/benchmarks")  # `make tables` puts them in the docs.
 
 NAMES = (
     "startup",
+    "first_run",
     "planning",
     "quality",
     "facility",
