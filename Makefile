@@ -2,6 +2,7 @@ PYTHON ?= python3
 SCENARIO ?= scenarios/web_top50.yaml
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+NEEDED_TO_COMPILE := numba pydantic PyYAML scipy
 
 .PHONY: run compiled test test-live test-compose test-docs test-install test-slow lint format bench paper today docs tables
 
@@ -72,10 +73,11 @@ run .venv/.compiled: export PYTHONDONTWRITEBYTECODE :=
 	$(PIP_INSTALL) --no-compile --editable .
 	@touch $@
 
-.venv/.compiled: .venv/.run
-	@echo 'Compiling for this machine, once. This takes a minute or so.'
-	$(BIN)/python -m emulator.warm_up
-	@touch $@
+.venv/.compiled: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing, and compiling for this machine, once. This takes a minute or so.'
+	$(PIP_INSTALL) --no-compile $(NEEDED_TO_COMPILE)
+	$(BIN)/python -m tools.compile_while $(PIP_INSTALL) --no-compile --editable .
+	@touch $@ .venv/.run
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) --editable '.[dask,dev]'

@@ -21,14 +21,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as clone:
         subprocess.run(["git", "clone", "--quiet", _ROOT, clone], check=True)
         ends_s = [time.perf_counter()]
-        for target in (".venv/.run", ".venv/.compiled", "run"):
+        for target in (".venv/.compiled", "run"):
             command = ["make", "-C", clone, f"PYTHON={python}", target]
             subprocess.run(command, env=environment, check=True, capture_output=True)
             ends_s.append(time.perf_counter())
         summary = json.loads(Path(clone, "results/web_top50/summary.json").read_text())
-    began_s, installed_s, compiled_s, ended_s = ends_s
+    began_s, compiled_s, ended_s = ends_s
     show(f"`make run`, {len(summary['methods'])} methods", ended_s - began_s, "s", at_most=135)
-    show("  installing", installed_s - began_s, "s")
-    show("  compiling", compiled_s - installed_s, "s")
+    show("  installing and compiling", compiled_s - began_s, "s")
     show("  running", ended_s - compiled_s, "s")
     show("  lateness p99", summary["lateness"]["worst_p99_ms"], "ms", at_most=5)
