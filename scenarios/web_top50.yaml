@@ -12,4 +12,4 @@ placement:
   methods: [none, greedy, greedy-1.61, local-search, starfront, pch, mtols, mtls, mtls-lns, random]
   metric: hops
 sensitivity: true
-live: {starts_per_second: 300}      # the objects are small; lower this on a busy machine
+live: {starts_per_second: 330}      # the objects are small; lower this on a busy machine
