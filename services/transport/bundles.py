@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from placement.arrays import Ints
+from placement.arrays import Floats, Ints
 from placement.jit import inlined, inner, record, wide
 from services.compiled.heaps import HEAP_FIELDS, pull, push
 from services.compiled.structs import Struct
@@ -75,12 +75,13 @@ class Sharing(Struct):
     flows: Records
     resources: Table
     bundles: Table  # By the sum of the keys of their tight resources.
-    crossings: Table  # Ties of flows. A resource lists only those that are sending.
+    crossings: Table  # Ties of flows; a free one has no owner. A resource lists those that send.
     memberships: Table  # Ties of bundles.
     first_varying: int = NONE  # Of the resources whose rates are followed as they change.
     changed: Ints  # The resources whose flows or rate have changed since rates were last set.
     changed_count: int = 0
     reached: Ints  # Scratch.
+    sent_bytes: Floats  # [flow] Scratch of `metering`.
     visit: int = 0  # Marks what one search has reached.
 
     @staticmethod
@@ -96,6 +97,7 @@ class Sharing(Struct):
             memberships=Table.of(**_TIE_FIELDS),
             changed=np.zeros(0, np.int64),
             reached=np.zeros(0, np.int64),
+            sent_bytes=np.zeros(0),
         )
 
     def reserve(self, flows: int, more_resources: int) -> None:
@@ -104,6 +106,7 @@ class Sharing(Struct):
         There are never more bundles than flows, nor more memberships than crossings.
         """
         self.flows = extended(self.flows, flows)
+        self.sent_bytes = extended(self.sent_bytes, flows)
         self.bundles.reserve(flows - self.bundles.count)
         self.resources.reserve(more_resources)
         self.crossings.reserve(more_resources)

@@ -29,28 +29,56 @@ def watch_window(traffic: TrafficCounter, timers: Timers) -> None:
 @inner
 def meter_flow(sharing: Sharing, traffic: TrafficCounter, number: int) -> None:
     """Add what an attached flow has sent since the last call to each of its shared resources."""
+    sent_bytes = _take_sent_bytes(sharing, number)
+    tie = sharing.flows[number].first_crossing if sent_bytes > 0 and len(traffic.loads) else NONE
+    while tie != NONE:
+        crossing = sharing.crossings.rows[tie]
+        _carry(sharing.resources.rows[crossing.resource], sent_bytes)
+        tie = wide(crossing.next_of_owner)
+
+
+@inlined
+def _take_sent_bytes(sharing: Sharing, number: int) -> float:
+    """Return what all the transfers of an attached flow have sent since the last call."""
     flow = sharing.flows[number]
     left_bytes = bytes_left(sharing, number) if flow.is_sending else 0.0
     sent_bytes, flow.unmetered = flow.unmetered - left_bytes, left_bytes
-    tie = flow.first_crossing if sent_bytes > 0 and len(traffic.loads) else NONE
-    while tie != NONE:
+    return float(sent_bytes * flow.weight)
+
+
+@inlined
+def _carry(resource: Any, sent_bytes: float) -> None:
+    """Add bytes to what a resource has carried in this window, unless it is a terminal's."""
+    if resource.kind != NONE:
+        if not resource.carried:  # So that it outlasts its flows until the window ends.
+            resource.attached += 1
+        resource.carried += sent_bytes
+
+
+@inlined
+def _meter_all_flows(sharing: Sharing, traffic: TrafficCounter, flow_count: int) -> None:
+    """Do what `meter_flow` does for every attached flow, and watch the next window if any sends.
+
+    It reads the crossings in the order of their table. Under overload there are very many, and
+    that is several times quicker than following each flow's list.
+    """
+    sent_bytes, is_any_sending = sharing.sent_bytes, False
+    for number in range(flow_count):
+        if sharing.flows[number].is_attached:
+            sent_bytes[number] = _take_sent_bytes(sharing, number)
+            is_any_sending |= sharing.flows[number].is_sending
+    for tie in range(sharing.crossings.used):
         crossing = sharing.crossings.rows[tie]
-        resource = sharing.resources.rows[crossing.resource]
-        if resource.kind != NONE:
-            if not resource.carried:  # So that it outlasts its flows until the window ends.
-                resource.attached += 1
-            resource.carried += sent_bytes * flow.weight
-        tie = wide(crossing.next_of_owner)
+        if crossing.owner != NONE and sent_bytes[crossing.owner] > 0:
+            _carry(sharing.resources.rows[crossing.resource], sent_bytes[crossing.owner])
+    if is_any_sending:
+        watch_window(traffic, sharing.timers)
 
 
 @inner
 def end_window(sharing: Sharing, traffic: TrafficCounter, flow_count: int) -> None:
     """Handle the LOADS timer: record the window that has just ended, and begin the next."""
-    for number in range(flow_count):
-        if sharing.flows[number].is_attached:
-            meter_flow(sharing, traffic, number)
-        if sharing.flows[number].is_sending:
-            watch_window(traffic, sharing.timers)
+    _meter_all_flows(sharing, traffic, flow_count)
     from_s = (round(sharing.timers.now_s / LOAD_WINDOW_S) - 1) * LOAD_WINDOW_S
     period = min(max(wide(from_s / traffic.load_period_s), 0), len(traffic.loads) - 1)
     for number in range(sharing.resources.used):

@@ -73,7 +73,7 @@ def detach(sharing: Sharing, number: int) -> None:
         crossing = sharing.crossings.rows[tie]
         let_go(sharing, wide(crossing.resource))
         release(sharing.crossings, tie)
-        tie = wide(crossing.next_of_owner)
+        tie, crossing.owner = wide(crossing.next_of_owner), NONE
 
 
 @inlined

@@ -64,7 +64,8 @@ def play(
 def _play_batch(runs: list["_StrategyRun"], until_s: float, paths: Paths, pool: Executor) -> None:
     """Play the runs side by side up to that time, and find each route that one stops for."""
     while runs:
-        ends = list(pool.map(partial(_StrategyRun.play, until_s=until_s), runs))
+        each_of = map if len(runs) == 1 else pool.map  # A lone run keeps to one core.
+        ends = list(each_of(partial(_StrategyRun.play, until_s=until_s), runs))
         runs = [each for each, end in zip(runs, ends, strict=True) if end == NEEDS_ROUTE]
         for each in runs:
             paths.learn(each.run.net.question)
