@@ -1,9 +1,10 @@
-"""Two changes to numba's compiler, which make compiling and the compiled code quicker.
+"""Three changes to numba's compiler, which make compiling and the compiled code quicker.
 
 1. An index that is held in a variable never counts from the end of its array, as in C. numba would
    test its sign at every access. A constant index such as `[-1]`, and a slice, are as in Python.
 2. A function that only other compiled functions call is optimised and assembled only within the
    kernels that call it. numba would do both for the function, and again for each of its callers.
+3. A kernel is optimised once, and not twice.
 """
 
 from typing import Any

@@ -232,6 +232,8 @@ def warm_up() -> None:
     net.query_s(ENDPOINTS, 0.0)
     net.open(ENDPOINTS, 0.0).abort(is_down=True)
     _write(net.state, 0, 1, 0.0, False)
+    connections = net.state.connections
+    connections.reserve(len(connections.rows))  # Growing a table takes a kernel too.
 
 
 # Python can call only a `kernel`, so each of these does little more than pass its arguments on.
