@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from emulator.causes import with_causes, with_causes_of_loads
 from emulator.inputs.arrivals import Arrivals
@@ -27,6 +28,7 @@ from services.status import Outcome, Status
 
 # Past this, the phases of a download keep seven digits. Its start and total keep all.
 _FULL_PRECISION_ROWS = 2_000_000
+_PHASES = "dns_s", "connect_s", "first_byte_s", "body_s"
 _PACKED_OBJECT = Struct(f"{len(ObjectDownload._fields)}d")
 OK = pl.col("status") == int(Status.OK)
 SPARED_ORIGIN = OK & (pl.col("outcome") <= int(Outcome.PEER_HIT))
@@ -131,11 +133,16 @@ class Recorder:
             self._scale = whole / (played or 1)
         # Downloads come by the million, one for each arrival, so they are kept in columns.
         rows = len(arrivals) if self._row_type is Download else 0
-        phase = np.float32 if rows > _FULL_PRECISION_ROWS else np.float64
-        kinds: dict[str, Any] = dict.fromkeys(("status", "outcome"), np.int8)
-        kinds |= dict.fromkeys(("server", "attempts"), np.int32)
-        kinds |= dict.fromkeys(("dns_s", "connect_s", "first_byte_s", "body_s"), phase)
-        self.downloads = {name: np.zeros(rows, kinds.get(name, float)) for name in Download._fields}
+        self.phases_s = np.zeros((4, rows), np.float32 if rows > _FULL_PRECISION_ROWS else float)
+        self.downloads: dict[str, NDArray[Any]] = {  # In the order of `Download`'s fields.
+            "status": np.zeros(rows, np.int8),
+            "server": np.zeros(rows, np.int32),
+            "outcome": np.zeros(rows, np.int8),
+            "attempts": np.zeros(rows, np.int32),
+            "cached_s": np.zeros(rows),
+            **dict(zip(_PHASES, self.phases_s, strict=True)),
+            "total_s": np.zeros(rows),
+        }
         self._records: list[tuple[int, Any]] = []  # Of any other session, with their arrival's row.
         self._session = workload.session
         self._objects, self._object_rows = array("d"), array("q")  # Of page loads, end to end.

@@ -82,10 +82,13 @@ def for_each_content(
             raise
 
 
-def in_threads(work: Callable[[S], T], items: Iterable[S], threads: int | None) -> Iterator[T]:
+def in_threads(
+    work: Callable[[S], T], items: Iterable[S], threads: int | None, ahead: int = 0
+) -> Iterator[T]:
     """Yield `work(item)` for each item in order, as `map` does, but compute several at once.
 
-    Only a few items are taken ahead, and they are taken in the calling thread.
+    Items are taken in the calling thread, and only one for each thread is taken ahead of the item
+    that is awaited. A larger `ahead` keeps the threads busy where some items take far longer.
     """
     workers = threads or available_cores()
     if workers == 1 or (isinstance(items, Sized) and len(items) == 1):
@@ -95,7 +98,7 @@ def in_threads(work: Callable[[S], T], items: Iterable[S], threads: int | None) 
         waiting: deque[Future[T]] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > workers:
+            if len(waiting) > max(workers, ahead):
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -14,6 +14,7 @@ from emulator.machine import rare_collections
 from emulator.results.plan_schema import PlanFile, SkyFile
 from emulator.results.schema import RUN_FORMAT, Summary
 from emulator.results.spreadsheets import as_text
+from placement.budget import in_threads
 from traces.errors import error_at
 
 R = TypeVar("R", bound=BaseModel)
@@ -124,11 +125,17 @@ def table_batches(path: Path, columns: Sequence[str] | None = None) -> Iterator[
     """
     read = _parquet_batches if path.suffix == ".parquet" else _csv_batches
     with blaming(path):
-        for batch in read(path, columns):
-            for column in batch:
-                if column.dtype.is_numeric() and not _is_in_range(column):
-                    raise ValueError(f"a value of {column.name} is missing or out of range")
-            yield batch
+        # Threads parse the next batches while the caller works on this one.
+        yield from in_threads(_parse_and_check, read(path, columns), 2)
+
+
+def _parse_and_check(unparsed: pl.LazyFrame) -> pl.DataFrame:
+    """Parse a batch of rows. Raises ValueError if one of its numbers is missing or out of range."""
+    batch = unparsed.collect()
+    for column in batch:
+        if column.dtype.is_numeric() and not _is_in_range(column):
+            raise ValueError(f"a value of {column.name} is missing or out of range")
+    return batch
 
 
 def _is_in_range(column: pl.Series) -> bool:
@@ -143,16 +150,16 @@ def _selected_columns(headings: Sequence[str], columns: Sequence[str] | None) ->
     return columns or headings
 
 
-def _parquet_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.DataFrame]:
+def _parquet_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.LazyFrame]:
     """Yield a Parquet file's rows in batches, with the types of `column_type`."""
     table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     names = _selected_columns(table.collect_schema().names(), columns)
     typed = table.select(pl.col(name).cast(column_type(name)) for name in names)
     for first in range(0, table.select(pl.len()).collect().item() or 1, _BATCH_ROWS):
-        yield typed.slice(first, _BATCH_ROWS).collect()
+        yield typed.slice(first, _BATCH_ROWS)
 
 
-def _csv_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.DataFrame]:
+def _csv_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.LazyFrame]:
     """Yield a CSV file's rows in batches, with the types of `column_type` and unescaped text."""
     with path.open("rb") as file:
         header = file.readline()
@@ -167,7 +174,7 @@ def _csv_batches(path: Path, columns: Sequence[str] | None) -> Iterator[pl.DataF
             while quotes % 2 and lines[-1]:  # That line ended inside a name.
                 lines.append(file.readline())
                 quotes += lines[-1].count(b'"')
-            batch = pl.scan_csv(b"".join(lines), schema=schema).select(names).collect()
+            batch = pl.scan_csv(b"".join(lines), schema=schema).select(names)
             yield batch.with_columns(as_text(pl.col(pl.String)))
             if not file.peek(1):
                 return

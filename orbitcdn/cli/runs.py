@@ -1,5 +1,7 @@
 """The commands that plan or run one scenario or problem: `run`, `plan` and `solve`."""
 
+import gc
+import importlib
 import time
 import warnings
 from dataclasses import replace
@@ -45,6 +47,7 @@ def run(
     """Plan, measure and report."""
 
     changes = options.overrides_of(methods, seed, overrides)
+    _import_pipeline()
     result = api.run(
         scenario, mode.value, overrides=changes, sample=sample, csv=csv, out=out, progress=progress
     )
@@ -66,10 +69,17 @@ def plan(
     """Plan only: the run folder without measurements."""
 
     changes = options.overrides_of(methods, seed, overrides)
+    _import_pipeline()
     result = api.plan(
         scenario, overrides=changes, out=out, export=export, scheduler=scheduler, progress=progress
     )
     _present(result, as_json)
+
+
+def _import_pipeline() -> None:
+    """Imports the code of a run, and keeps the garbage collector from ever walking its objects."""
+    importlib.import_module("emulator.pipeline")
+    gc.freeze()
 
 
 def _present(result: "Result", as_json: bool) -> None:

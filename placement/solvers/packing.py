@@ -126,7 +126,8 @@ def _place_in_turn(
         batch, share = order[first : first + size], min(size / (len(order) - first), 1) / size
         if all_fit:
             free += sizes[batch[0]] * held[batch[0]][1:]
-        lacked = list(in_threads(partial(place, time_share=share), batch, searches.threads))
+        place_one = partial(place, time_share=share)
+        lacked = list(in_threads(place_one, batch, searches.threads, ahead=size))
         lacked_space |= any(lacked)
         for content in batch:
             if (held[content][1:] & (free < sizes[content])).any():

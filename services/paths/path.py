@@ -125,7 +125,7 @@ def _look_up(paths: Paths, start_key: Any, target: int, question: Any) -> int:
     """The number of the route to a target, NO_ROUTE or UNKNOWN. It completes the question."""
     question.key, question.target = mix(start_key, target), target
     number = find(paths.routes, question.key)
-    if number == NONE or paths.routes.rows[number].first_hop == NONE:
+    if number == NONE:
         return wide(UNKNOWN)
     route = paths.routes.rows[number]
     return number if route.end_hop > route.first_hop else wide(NO_ROUTE)

@@ -144,7 +144,7 @@ class Paths(Struct):
             has_detours=routes.has_detours,
             by_site=routes.by_site,
             routes=Table.of(
-                first_hop="i4",  # NONE while the route has been asked for, but is UNKNOWN.
+                first_hop="i4",
                 end_hop="i4",
                 hops_by_kind=f"{len(LinkKind)}i2",
                 light_s="f8",  # Of the hops whose delay is light time alone.

@@ -1,8 +1,7 @@
 """Runs the bulk loop in batches of simulated time, and finds the routes that it asks for."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
 from itertools import pairwise
 from typing import cast
 
@@ -14,18 +13,19 @@ from emulator.progress import Advance
 from emulator.simulation.bulk import requests
 from emulator.simulation.bulk.likely_routes import likely_questions
 from emulator.simulation.bulk.redirects import Redirects
-from emulator.simulation.bulk.state import DOWNLOAD_ROW, JOB, ORDER, UNTRIED, Requests, Run
+from emulator.simulation.bulk.state import JOB, ORDER, UNTRIED, Downloads, Requests, Run
 from emulator.simulation.events import Part, new_traffic_counter
+from placement.arrays import Floats
 from placement.budget import available_cores
 from services.cdn.caching import CachingStrategy
 from services.cdn.replicas import CopyResult
 from services.cdn.scheduled import ScheduledStrategy
 from services.compiled.tables import Table
-from services.paths.tables import Paths
+from services.paths.tables import Answers, Paths
 from services.status import Status
-from services.transport.streams import NEEDS_ROUTE, NEEDS_ROWS, NetState
+from services.transport.streams import NEEDS_ROUTE, NEEDS_ROWS, NOTHING, NetState
 
-_ROWS_IN_A_BATCH = 100_000
+_ROWS_IN_A_BATCH, _ROWS_IN_A_TURN = 100_000, 20_000
 _SPANS_IN_A_BATCH = 16  # So that the graphs of a batch and of the next are all kept.
 
 
@@ -40,19 +40,27 @@ def play(
     """Play the arrivals under each part's strategy, and fill in its recorder."""
     snapshot_s = parts[0].snapshot_s
     runs = [_StrategyRun(inputs, arrivals, part, paths) for part in parts]
-    pauses_s = {*arrivals.start_s[::_ROWS_IN_A_BATCH][1:].tolist(), np.inf}
-    pauses_s.update(paths.edges_s[::_SPANS_IN_A_BATCH][1:].tolist())
-    pauses_s.update(start_s for each in runs for start_s in each.step_starts_s)
-    ends_s = sorted(pauses_s if snapshot_s is None else pauses_s | {snapshot_s})
+    pauses_s = {start_s for each in runs for start_s in each.step_starts_s}
+    if snapshot_s is not None:
+        pauses_s.add(snapshot_s)
+    ends_s = _batch_ends_s(arrivals.start_s, paths.edges_s, np.array(sorted(pauses_s)))
     states = [each.run for each in runs]
+
+    def likely_routes(until_s: float) -> Answers:
+        return paths.answer(likely_questions(states, until_s))
+
     with ThreadPoolExecutor(threads or available_cores()) as pool:
         for until_s, next_until_s in pairwise([*ends_s, np.inf]):
             while len(questions := likely_questions(states, until_s)):
                 paths.learn(questions, threads)
-            # Finding routes is mostly Python, so it runs well beside the kernels.
-            next_routes = pool.submit(paths.answer, likely_questions(states, next_until_s))
-            _play_batch(runs, until_s, paths, pool)
+            # The next batch's routes are found beside the kernels, and added once those have ended.
+            next_routes = pool.submit(likely_routes, next_until_s)
+            stopped = _play_together(runs, until_s, pool)
             paths.file(next_routes.result())
+            while stopped:
+                for each in stopped:
+                    paths.learn(each.run.net.question)
+                stopped = _play_together(stopped, until_s, pool)
             for each in runs:
                 advance(each.report())
                 if until_s == snapshot_s:
@@ -61,14 +69,41 @@ def play(
                     each.step(until_s)
 
 
-def _play_batch(runs: list["_StrategyRun"], until_s: float, paths: Paths, pool: Executor) -> None:
-    """Play the runs side by side up to that time, and find each route that one stops for."""
-    while runs:
-        each_of = map if len(runs) == 1 else pool.map  # A lone run keeps to one core.
-        ends = list(each_of(partial(_StrategyRun.play, until_s=until_s), runs))
-        runs = [each for each, end in zip(runs, ends, strict=True) if end == NEEDS_ROUTE]
-        for each in runs:
-            paths.learn(each.run.net.question)
+def _batch_ends_s(starts_s: Floats, edges_s: Floats, pauses_s: Floats) -> list[float]:
+    """List the times at which the batches end. The last is inf.
+
+    A batch ends once it has enough arrivals or spans of routes, or else at the next pause. Batches
+    of even length matter, because each is played while the routes of the next are found.
+    """
+    ends_s = [-np.inf]
+    while ends_s[-1] < np.inf:
+        end_s = np.inf
+        limits = (starts_s, _ROWS_IN_A_BATCH), (edges_s, _SPANS_IN_A_BATCH), (pauses_s, 1)
+        for times_s, most in limits:
+            last = times_s.searchsorted(ends_s[-1], "right") + most - 1
+            if last < len(times_s):
+                end_s = min(end_s, float(times_s[last]))
+        ends_s.append(end_s)
+    return ends_s[1:]
+
+
+def _play_together(
+    runs: list["_StrategyRun"], until_s: float, pool: Executor
+) -> list["_StrategyRun"]:
+    """Play the runs side by side up to that time, and list those that stopped for a route.
+
+    The runs take short turns on the threads, so that they end together and leave no core idle.
+    """
+    most_rows = _ROWS_IN_A_TURN if len(runs) > 1 else 2 * _ROWS_IN_A_BATCH
+    turns, stopped = {pool.submit(each.play_turn, until_s, most_rows): each for each in runs}, set()
+    while turns:
+        for turn in wait(turns, return_when=FIRST_COMPLETED).done:
+            each, end = turns.pop(turn), turn.result()
+            if end == NEEDS_ROUTE:
+                stopped.add(each)
+            elif end != NOTHING:
+                turns[pool.submit(each.play_turn, until_s, most_rows)] = each
+    return [each for each in runs if each in stopped]
 
 
 class _StrategyRun:
@@ -114,11 +149,11 @@ class _StrategyRun:
             peak_bytes=np.zeros(2, np.int64),
             orders=orders,
             prefetches=part.recorder.prefetches.rows,
-            downloads=np.zeros(min(len(arrivals), 2**15) + 1, DOWNLOAD_ROW),
+            downloads=Downloads.of(part.recorder),
         )
         self.run.caches.reserve(node_count)
         self.run.reserve()
-        self.recorder, self._stepper, self._unreported = part.recorder, part.stepper, 0
+        self.recorder, self._stepper, self._reported = part.recorder, part.stepper, 0
         self.step_starts_s = set(part.stepper.starts_s if part.stepper else ())
 
     def step(self, now_s: float) -> None:
@@ -127,24 +162,16 @@ class _StrategyRun:
         self.run.prefetch_count = self._stepper.step(now_s, self.run.caches.objects).stop
         self.run.prefetches = self.recorder.prefetches.rows
 
-    def play(self, until_s: float) -> int:
-        """Play the events before that time. Returns NEEDS_ROUTE if it had to stop sooner."""
-        while (end := requests.play(self.run, until_s)) == NEEDS_ROWS:
-            self._collect()
-            self.run.reserve()
-        if end != NEEDS_ROUTE:
-            self._collect()
-        return end
+    def play_turn(self, until_s: float, most_rows: int) -> int:
+        """Play the events before that time, or up to so many arrivals. Raises PluginError.
 
-    def _collect(self) -> None:
-        """Move the downloads that have ended to the recorder. Raises a plug-in's PluginError."""
+        Returns what `requests.play` does. After NEEDS_ROWS, the tables have been enlarged.
+        """
+        end = requests.play(self.run, until_s, self.run.next_row + most_rows)
         self.run.caches.check()
-        ended = self.run.downloads[: self.run.download_count]
-        rows = ended["row"].astype(np.intp)
-        for name, column in self.recorder.downloads.items():
-            column[rows] = ended[name]
-        self._unreported += len(ended)
-        self.run.download_count = 0
+        if end == NEEDS_ROWS:
+            self.run.reserve()
+        return end
 
     def report(self) -> int:
         """Bring the recorder up to date, and count the downloads since the last report."""
@@ -155,5 +182,5 @@ class _StrategyRun:
             recorder.copies[number] = CopyResult(Status(status), source, ended_s)
         recorder.traffic = self.run.net.traffic.total()
         recorder.peak_bytes = self.run.peak_bytes.tolist()
-        count, self._unreported = self._unreported, 0
+        count, self._reported = self.run.downloads.count - self._reported, self.run.downloads.count
         return count

@@ -14,7 +14,7 @@ from emulator.simulation.bulk.requests import describe_download
 from emulator.simulation.bulk.state import JOB, Run
 from placement.jit import inner, kernel, wide
 from services.compiled.structs import Struct
-from services.compiled.tables import NONE, Records, add, find
+from services.compiled.tables import NONE, Records, Table, find_or_add
 from services.paths.model import RESOLVER
 from services.paths.path import EPSILON_S, PATH, find_route, next_edge_s, set_endpoints
 from services.paths.tables import QUESTION, UNKNOWN, Paths
@@ -28,7 +28,7 @@ class _Questions(Struct):
     """The routes to ask for, and scratch records of one job and one path."""
 
     rows: Records
-    count: int = 0
+    listed: Table  # The key of each of the `rows` that is in use.
     job: Records
     path: Records
 
@@ -36,18 +36,18 @@ class _Questions(Struct):
 def likely_questions(runs: Sequence[Run], until_s: float) -> Records:
     """List unknown routes that the runs' requests and copies will need before that time.
 
-    Once they are answered, another call may list more.
+    Once they are answered, another call may list more. The runs may be played meanwhile.
     """
-    paths, rows = runs[0].net.paths, np.empty(_MOST_QUESTIONS, QUESTION)
-    questions = _Questions(rows=rows, job=np.zeros(1, JOB), path=np.zeros(1, PATH))
-    paths.routes.reserve(len(rows))
+    paths, rows, listed = runs[0].net.paths, np.empty(_MOST_QUESTIONS, QUESTION), Table.of()
+    listed.reserve(len(rows))
+    questions = _Questions(rows=rows, listed=listed, job=np.zeros(1, JOB), path=np.zeros(1, PATH))
     for run in runs:
         end_row = int(run.demand.start_s.searchsorted(until_s))
         _list_questions(run, end_row, int(run.orders["start_s"].searchsorted(until_s)), questions)
         # A terminal that draws its satellite first has to learn which are in sight.
-        if not questions.count or (questions.count < len(rows) and not paths.by_terminal):
+        if not listed.count or (listed.count < len(rows) and not paths.by_terminal):
             run.listed_rows = end_row
-    return rows[: questions.count]
+    return rows[: listed.count]
 
 
 @kernel
@@ -65,10 +65,10 @@ def _list_questions(run: Run, end_row: int, end_order: int, questions: _Question
             source = origin_for(redirects, node, job.began_s, wide(0))
         _ask(paths, questions, node, source)
     row, fruitless = run.listed_rows, 0  # How many arrivals in a row have needed no new route.
-    while row < end_row and questions.count < len(questions.rows):
-        count = questions.count
+    while row < end_row and questions.listed.count < len(questions.rows):
+        count = questions.listed.count
         _ask_for_an_arrival(run, questions, row)
-        fruitless = fruitless + 1 if questions.count == count else 0
+        fruitless = fruitless + 1 if questions.listed.count == count else 0
         row += 1 + fruitless // _FRUITLESS_ROWS
 
 
@@ -108,10 +108,8 @@ def _ask(paths: Paths, questions: _Questions, source: int, target: int) -> None:
     path, at_s = questions.path[0], job.began_s
     set_endpoints(path, source, job.site, job.terminal, target, job.sky_from_s)
     end_s = at_s if target == RESOLVER else at_s + _USUAL_S
-    while at_s <= end_s and questions.count < len(questions.rows):
-        question = questions.rows[questions.count]
-        route = find_route(paths, path, at_s + EPSILON_S, question)
-        if route == UNKNOWN and find(paths.routes, question.key) == NONE:
-            paths.routes.rows[add(paths.routes, question.key)].first_hop = NONE
-            questions.count += 1
+    while at_s <= end_s and questions.listed.count < len(questions.rows):
+        question = questions.rows[questions.listed.count]
+        if find_route(paths, path, at_s + EPSILON_S, question) == UNKNOWN:
+            find_or_add(questions.listed, question.key)  # If it is new, that keeps the question.
         at_s = next_edge_s(paths, at_s + EPSILON_S)

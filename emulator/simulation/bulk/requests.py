@@ -18,7 +18,7 @@ from emulator.simulation.bulk.replicas import (
     end_fill,
     must_wait,
 )
-from emulator.simulation.bulk.state import COPY, DOWNLOAD, SPARE_ROWS, Run, new_job
+from emulator.simulation.bulk.state import COPY, DOWNLOAD, SPARE_ROWS, Downloads, Run, new_job
 from emulator.simulation.stack import RESPONSE_HEAD_BYTES
 from placement.jit import inlined, inner, kernel, wide
 from services.compiled.tables import NONE, find, find_or_add, preload_head, preload_row, spare_rows
@@ -32,22 +32,26 @@ from services.transport.segments import STALL_LIMIT_S
 from services.transport.streams import CALLER_TIMER, NEEDS_ROUTE, NEEDS_ROWS, NOTHING, SENT, write
 from services.transport.timers import CALLER, set_timer
 
+PAUSED = -1  # Unlike all that playing an event can come to.
 _UNREACHABLE = int(Status.UNREACHABLE)
 # What a stage can return in place of the time of its job's next stage.
 _AT_ONCE, _WHEN_WOKEN = -np.inf, np.inf
 
 
 @kernel
-def play(run: Run, until_s: float) -> int:
+def play(run: Run, until_s: float, end_row: int) -> int:
     """Play the events before that time, and return NOTHING.
 
-    It returns sooner with NEEDS_ROUTE or NEEDS_ROWS, and is then to be called again.
+    It returns sooner with NEEDS_ROUTE or NEEDS_ROWS, or with PAUSED once the arrivals before
+    `end_row` have begun. It is then to be called again.
     """
     net, demand, orders = run.net, run.demand, run.orders
     last_s = np.nextafter(until_s, -np.inf)
     while True:
         if _needs_room(run):
             return NEEDS_ROWS
+        if run.next_row >= end_row:
+            return PAUSED
         number, run.resumed_job = run.resumed_job, NONE
         if number == NONE:
             start_s = demand.start_s[run.next_row] if run.next_row < len(demand.start_s) else np.inf
@@ -82,7 +86,7 @@ def _needs_room(run: Run) -> bool:
     spare = min(spare_rows(run.answers), spare_rows(run.fills), spare_rows(run.holdings))
     spare = min(spare, spare_rows(run.net.connections), spare_rows(run.caches.queues.entries))
     spare = min(spare, spare_rows(run.hit_draws))
-    return spare < SPARE_ROWS or run.download_count == len(run.downloads)
+    return spare < SPARE_ROWS
 
 
 @inlined
@@ -260,18 +264,29 @@ def _retry_s(run: Run, job: Any) -> float:
 @inlined
 def _end_job(run: Run, number: int) -> None:
     """Record a job's result or pass it on, and free the job."""
-    job, now_s = run.jobs[number], run.net.timers.now_s
+    job = run.jobs[number]
     if job.kind == DOWNLOAD:
-        row, is_ok = run.downloads[run.download_count], job.status == OK
-        run.download_count += 1
-        row.row, row.status, row.server = job.number, job.status, job.server
-        row.outcome, row.attempts = job.outcome if is_ok else MISS, job.attempts
-        row.cached_s, row.dns_s, row.total_s = job.cached_s, job.dns_s, now_s - job.began_s
-        row.connect_s = job.asked_s - job.fetch_s if is_ok else 0.0
-        row.first_byte_s = job.first_byte_s - job.asked_s if is_ok else 0.0
-        row.body_s = now_s - job.first_byte_s if is_ok else 0.0
+        _record_download(run.downloads, job, run.net.timers.now_s)
     elif job.kind == COPY:
         end_copy(run, job)
     else:
         end_fill(run, job)
     close(run.net, number)
+
+
+@inlined
+def _record_download(downloads: Downloads, job: Any, now_s: float) -> None:
+    """Write the result of a download that ends now into its arrival's row."""
+    row, is_ok = job.number, job.status == OK
+    downloads.count += 1
+    downloads.status[row], downloads.server[row] = job.status, job.server
+    downloads.outcome[row], downloads.attempts[row] = job.outcome if is_ok else MISS, job.attempts
+    downloads.cached_s[row], downloads.total_s[row] = job.cached_s, now_s - job.began_s
+    connect_s = job.asked_s - job.fetch_s if is_ok else 0.0
+    first_byte_s = job.first_byte_s - job.asked_s if is_ok else 0.0
+    body_s = now_s - job.first_byte_s if is_ok else 0.0
+    for phase, time_s in enumerate((job.dns_s, connect_s, first_byte_s, body_s)):
+        if len(downloads.phases_s):
+            downloads.phases_s[phase, row] = time_s
+        else:
+            downloads.rounded_phases_s[phase, row] = time_s

@@ -5,7 +5,9 @@ a prefetch. It has the number of the connection that it uses.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
+from emulator.measurements import Recorder
 from emulator.simulation.bulk.redirects import Redirects
 from placement.arrays import Floats, Ints, Small
 from placement.jit import inlined, record, wide
@@ -39,11 +41,38 @@ ORDER = record(
     **dict.fromkeys(("start_s", "needed_s", "drop_s", "ended_s"), "f8"),
     **dict.fromkeys(("repair", "is_reserved"), "?"),
 )
-# A `Download`, and its arrival's row.
-DOWNLOAD_ROW = record(
-    **dict.fromkeys(("row", "status", "server", "outcome", "attempts"), "i4"),
-    **dict.fromkeys(("cached_s", "dns_s", "connect_s", "first_byte_s", "body_s", "total_s"), "f8"),
-)
+
+
+class Downloads(Struct):
+    """A recorder's columns of `Download`s, which the bulk loop fills in. Each arrival has a row."""
+
+    status: NDArray[np.int8]
+    server: Small
+    outcome: NDArray[np.int8]
+    attempts: Small
+    cached_s: Floats
+    total_s: Floats
+    # The times of DNS, connecting, the first byte and the body, as [phase, arrival]. A recorder
+    # keeps them in one precision, and the array of the other is empty.
+    phases_s: Floats
+    rounded_phases_s: NDArray[np.float32]
+    count: int = 0  # Of those that have ended.
+
+    @staticmethod
+    def of(recorder: Recorder) -> "Downloads":
+        """Share a recorder's columns with the kernels."""
+        columns, phases_s = recorder.downloads, recorder.phases_s
+        is_rounded = phases_s.dtype == np.float32
+        return Downloads(
+            status=columns["status"],
+            server=columns["server"],
+            outcome=columns["outcome"],
+            attempts=columns["attempts"],
+            cached_s=columns["cached_s"],
+            total_s=columns["total_s"],
+            phases_s=np.zeros((0, 0)) if is_rounded else phases_s,
+            rounded_phases_s=phases_s if is_rounded else np.zeros((0, 0), np.float32),
+        )
 
 
 class Requests(Struct):
@@ -89,8 +118,7 @@ class Run(Struct):
     prefetches: Records  # The rows of `Prefetches`.
     prefetch_count: int = 0
     next_prefetch: int = 0
-    downloads: Records  # Those that have ended, and that Python has yet to collect.
-    download_count: int = 0
+    downloads: Downloads
 
     def reserve(self) -> None:
         """Make room for the next event."""
