@@ -5,11 +5,12 @@ from collections import Counter
 from contextlib import contextmanager
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import orbitcdn
-from emulator import RunOptions
+from emulator import RunOptions, measurements
 from emulator.pipeline import plan
 from emulator.prefetches import WAS_SENT
 from emulator.simulation.bulk import driver
@@ -62,10 +63,28 @@ def both_ways(folder, scenario, seen):
 @pytest.mark.slow
 def test_every_request_takes_as_long_as_in_simpy(tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "_ROWS_IN_A_BATCH", 100)  # So that downloads cross batches.
+    monkeypatch.setattr(driver, "_ROWS_IN_A_TURN", 7)
     seen = Counter()
     for seed in range(40):
         both_ways(tmp_path, drawn_scenario(tmp_path, seed), seen)
     assert min(seen[key] for key in ("shared", "retried", "miss", "hit")) >= 5, seen
+
+
+def test_short_turns_and_rounded_phases_leave_the_results_as_in_simpy(tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "_ROWS_IN_A_TURN", 3)
+    monkeypatch.setattr(measurements, "_FULL_PRECISION_ROWS", 0)
+    built = inputs(tmp_path, SMALL_SHELL, placement={"methods": ["none", "mtls"]})
+    given = built, plan(built, RunOptions("sim")).strategies, built.workload.arrivals
+    bulk = simulate(*given).measured
+    assert_same(bulk, simulate(*given, bulk=False).measured)
+    assert bulk["mtls"].played["body_s"].dtype == pl.Float32
+
+
+def test_a_batch_ends_at_its_last_arrival_its_last_span_or_a_pause(monkeypatch):
+    monkeypatch.setattr(driver, "_ROWS_IN_A_BATCH", 3)
+    monkeypatch.setattr(driver, "_SPANS_IN_A_BATCH", 2)
+    starts_s, edges_s = np.array([1.0, 2, 3, 4, 5, 6, 7]), np.array([0.0, 10, 20, 30, 40])
+    assert driver._batch_ends_s(starts_s, edges_s, np.array([4.5])) == [3, 4.5, 7, 20, 40, np.inf]
 
 
 @pytest.mark.slow
