@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from math import inf
 
 import numpy as np
@@ -111,7 +111,8 @@ class NetworkRoutes:
 
     def many(self, queries: Sequence[RouteQuery], threads: int | None) -> list[RouteRows]:
         """Find and cache many routes together, which is quicker than calling `route` for each."""
-        times = [self.when(query[2], query[3]) for query in queries]
+        when = cache(self.when)  # One request asks for several routes at the same time.
+        times = [when(query[2], query[3]) for query in queries]
         by_moment: dict[Moment, list[int]] = defaultdict(list)
         for number, (_, moment, _, _) in enumerate(times):
             by_moment[moment].append(number)

@@ -39,7 +39,10 @@ _FLOW = record(
     **HEAP_FIELDS,
     **LIST_FIELDS,  # Among its bundle's flows.
     **dict.fromkeys(("is_attached", "is_sending"), "?"),
-    **dict.fromkeys(("first_crossing", "bundle"), "i8"),
+    # Its list of crossings starts with those of unlimited resources, which are only metered.
+    first_metered="i8",
+    first_crossing="i8",  # Where that list goes on with the resources that may limit it.
+    bundle="i8",
     weight="f8",
     reserved="f8",  # On each of its resources, for each transfer.
     unmetered="f8",  # The bytes that it has set out to send, and that `metering` has yet to count.

@@ -30,7 +30,7 @@ def watch_window(traffic: TrafficCounter, timers: Timers) -> None:
 def meter_flow(sharing: Sharing, traffic: TrafficCounter, number: int) -> None:
     """Add what an attached flow has sent since the last call to each of its shared resources."""
     sent_bytes = _take_sent_bytes(sharing, number)
-    tie = sharing.flows[number].first_crossing if sent_bytes > 0 and len(traffic.loads) else NONE
+    tie = sharing.flows[number].first_metered if sent_bytes > 0 and len(traffic.loads) else NONE
     while tie != NONE:
         crossing = sharing.crossings.rows[tie]
         _carry(sharing.resources.rows[crossing.resource], sent_bytes)

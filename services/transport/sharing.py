@@ -8,6 +8,8 @@ over the tight resources, and are exact once every flow's rate is within its res
 Changes are only noted as they come. `settle` then sets the rates, before time moves on.
 """
 
+from typing import Any
+
 import numpy as np
 
 from placement.jit import inlined, inner, wide
@@ -47,28 +49,40 @@ _NO_WEIGHT = 0.5  # A flow weighs at least 1, so a smaller sum is only rounding.
 def attach(sharing: Sharing, number: int, resources: Records, weight: float) -> None:
     """Tie a flow to these RESOURCE records. It takes no share of them until it starts."""
     flow = sharing.flows[number]
-    flow.is_attached, flow.first_crossing, flow.weight, flow.unmetered = True, NONE, weight, 0.0
-    for wanted in resources:
-        place = find(sharing.resources, wanted.key)
-        if place == NONE:
-            place = add(sharing.resources, wanted.key)
-            new = sharing.resources.rows[place]
-            new.draw_key, new.distribution = wanted.draw_key, wanted.distribution
-            new.kind, new.sender, new.receiver = wanted.kind, wanted.sender, wanted.receiver
-            new.first_crossing = new.first_membership = NONE
-            new.rate, new.until_s = 0.0, -np.inf
-        sharing.resources.rows[place].attached += 1
-        tie = allocate(sharing.crossings)
-        crossing = sharing.crossings.rows[tie]
-        crossing.resource, crossing.owner = place, number
-        crossing.next_of_owner, flow.first_crossing = flow.first_crossing, tie
+    flow.is_attached, flow.first_metered, flow.weight, flow.unmetered = True, NONE, weight, 0.0
+    for may_limit in (True, False):
+        for place in range(len(resources)):
+            least_bps = sharing.paths.distributions[resources[place].distribution].least
+            # The first always counts, since a flow needs a resource to take its rate from.
+            if may_limit == (least_bps < np.inf or place == 0):
+                _add_crossing(sharing, number, resources[place])
+        if may_limit:
+            flow.first_crossing = flow.first_metered
+
+
+@inlined
+def _add_crossing(sharing: Sharing, number: int, wanted: Any) -> None:
+    """Put a RESOURCE record's resource at the front of a flow's list, and make it if it is new."""
+    flow, place = sharing.flows[number], find(sharing.resources, wanted.key)
+    if place == NONE:
+        place = add(sharing.resources, wanted.key)
+        new = sharing.resources.rows[place]
+        new.draw_key, new.distribution = wanted.draw_key, wanted.distribution
+        new.kind, new.sender, new.receiver = wanted.kind, wanted.sender, wanted.receiver
+        new.first_crossing = new.first_membership = NONE
+        new.rate, new.until_s = 0.0, -np.inf
+    sharing.resources.rows[place].attached += 1
+    tie = allocate(sharing.crossings)
+    crossing = sharing.crossings.rows[tie]
+    crossing.resource, crossing.owner = place, number
+    crossing.next_of_owner, flow.first_metered = flow.first_metered, tie
 
 
 @inner
 def detach(sharing: Sharing, number: int) -> None:
     """Undo `attach` for a flow that is not sending."""
     flow = sharing.flows[number]
-    flow.is_attached, tie = False, flow.first_crossing
+    flow.is_attached, tie = False, flow.first_metered
     while tie != NONE:
         crossing = sharing.crossings.rows[tie]
         let_go(sharing, wide(crossing.resource))
