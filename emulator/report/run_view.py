@@ -236,8 +236,9 @@ def _read_table(
             flagged = narrow.with_columns(
                 ok=status.eq_missing("ok"), asked=status.ne_missing("unplayed")
             )
-            for (method,), table in flagged.partition_by("method", as_dict=True).items():
-                parts[method].append(table.drop("status", "method"))
+            methods, figures = flagged["method"], flagged.drop("status", "method")
+            for method in methods.rle().struct.field("value").unique(maintain_order=True):
+                parts[method].append(figures.filter(methods == method))
             advance(int(flagged["asked"].sum()))
     return {method: pl.concat(tables) for method, tables in parts.items()}
 

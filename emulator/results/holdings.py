@@ -117,9 +117,9 @@ def _mean_contents_cached(fills: pl.DataFrame, duration_s: float) -> float:
 
     A cache grows with each new item until it is full. After that a fill only replaces another item.
     """
-    first_fills = fills.sort("start_s", maintain_order=True).unique(
-        ["server", "object"], keep="first", maintain_order=True
-    )
+    # One number for each node and object is far quicker to compare than the pair.
+    item = pl.col("object").cast(pl.Int64) * (pl.max("server") + 1) + pl.col("server")
+    first_fills = fills.sort("start_s", maintain_order=True).filter(item.is_first_distinct())
     fits = pl.col("size_bytes").cum_sum().over("server") <= pl.col("capacity_bytes")
     time_share = (1 - pl.col("start_s") / duration_s).clip(0, 1)
     return float(first_fills.filter(fits).select((pl.col("share") * time_share).sum()).item())
