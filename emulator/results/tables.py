@@ -1,8 +1,9 @@
 """Writes measurements as the CSV and Parquet tables of a run's folder."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -23,7 +24,20 @@ from services.client.viewing import VideoSession
 from services.paths.model import PeriodLoad, ResourceKind
 from services.status import Outcome, Status
 
-_BATCH_ROWS = 25_000
+_BATCH_ROWS = 50_000
+# polars tells of a failed write only in the text of its own errors.
+_SYSTEM_ERROR = re.compile(r"(?P<cause>\w[^:]*) \(os error (?P<number>\d+)\)")
+
+
+class _Chunks(io.RawIOBase):
+    """A file in memory that keeps each write as it comes, where `io.BytesIO` would copy it."""
+
+    def __init__(self) -> None:
+        self.chunks: list[Any] = []
+
+    def write(self, chunk: Any) -> int:
+        self.chunks.append(chunk)
+        return len(chunk)
 
 
 class _TextColumn(NamedTuple):
@@ -83,16 +97,16 @@ class OutputTable(NamedTuple):
         file.write(",".join(["method", *self.columns]).encode() + b"\n")
         fields = {n: c if isinstance(c, pl.Expr) else c.fields() for n, c in self.columns.items()}
 
-        def text(part: tuple[str, pl.DataFrame]) -> tuple[int, io.BytesIO]:
+        def text(part: tuple[str, pl.DataFrame]) -> tuple[int, _Chunks]:
             """Format a batch of one strategy's rows as CSV. Returns the row count and the bytes."""
-            (name, batch), written = part, io.BytesIO()
+            (name, batch), written = part, _Chunks()
             table = batch.select(method=as_field(pl.lit(name)), **fields)
-            table.write_csv(written, include_header=False, quote_style="never")
+            table.write_csv(cast(IO[bytes], written), include_header=False, quote_style="never")
             return len(table), written
 
         # Threads format the next batches while this one is written.
         for count, written in in_threads(text, self._batches(), 2):
-            file.write(written.getbuffer())
+            file.writelines(written.chunks)
             advance(count)
 
     def _batches(self) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -102,7 +116,10 @@ class OutputTable(NamedTuple):
                 yield name, batch
 
     def write_parquet(self, file: IO[bytes], advance: Advance) -> None:
-        """Write the table as Parquet, with the values and types that reading the CSV would give."""
+        """Write the table as Parquet, with the values and types that reading the CSV would give.
+
+        Raises OSError if the file cannot be written, as on a full disk.
+        """
         values = {
             n: c.cast(column_type(n)) if isinstance(c, pl.Expr) else c.values(column_type(n))
             for n, c in self.columns.items()
@@ -115,7 +132,14 @@ class OutputTable(NamedTuple):
 
         schema = {name: column_type(name) for name in ("method", *values)}
         source = register_io_source(batches, schema=schema)
-        source.sink_parquet(file, compression="lz4", row_group_size=_BATCH_ROWS, statistics=False)
+        try:
+            source.sink_parquet(
+                file, compression="lz4", row_group_size=_BATCH_ROWS, statistics=False
+            )
+        except (OSError, pl.exceptions.PolarsError) as error:
+            if found := _SYSTEM_ERROR.search(str(error)):
+                raise OSError(int(found["number"]), found["cause"]) from None
+            raise
 
 
 def _ms(column: str) -> _DecimalColumn:

@@ -30,13 +30,16 @@ def test_a_file_that_fails_halfway_leaves_the_old_one_and_nothing_else(
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
 
 
-def test_a_disk_that_fills_up_leaves_whole_files_and_says_so(tmp_path):
+@pytest.mark.parametrize(("flag", "table"), [("--csv", "csv"), ("--no-csv", "parquet")])
+def test_a_disk_that_fills_up_leaves_whole_files_and_says_so(tmp_path, flag, table):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
 
-    arguments = "run", write(tmp_path, ONE_SATELLITE), "--mode", "sim", "--methods", "none"
+    path = write(tmp_path, ONE_SATELLITE, workload={"requests_per_slot": 1000})
+    arguments = "run", path, "--mode", "sim", "--methods", "none", flag
     done = orbitcdn(*arguments, "--out", tmp_path / "out", preexec_fn=little_room)
-    assert done.returncode == 1 and "requests.csv" in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert f"requests.{table}" in done.stderr and "File too large" in done.stderr
     assert '"complete": false' in (tmp_path / "out/summary.json").read_text()
     assert all(path.stat().st_size < 8000 for path in (tmp_path / "out").rglob("*"))
 
