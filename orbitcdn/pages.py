@@ -5,7 +5,7 @@ from pathlib import Path
 
 from emulator.progress import Progress, silent
 from emulator.report.advice_page import advice_page
-from emulator.report.html.blocks import Page
+from emulator.report.html.blocks import ReportPage
 from emulator.report.ping_page import ping_page
 from emulator.report.run_page import run_page
 from emulator.report.run_view import read_run
@@ -20,7 +20,7 @@ def page_of(
     folder: Path,
     progress: Progress = silent,
     warn: Callable[[Iterable[str]], None] = lambda warnings: None,
-) -> Page:
+) -> ReportPage:
     """Read a folder, and build its page. `warn` is told of a sweep's points that are damaged.
 
     Raises InputError if it is no such folder, it is damaged, or its format is too new.

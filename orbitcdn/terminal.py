@@ -100,7 +100,7 @@ def print_table(
     _write_table(headings, rows, label_columns)
 
 
-def print_cells(title: str, table: "blocks.Table") -> None:
+def print_cells(title: str, table: "blocks.ReportTable") -> None:
     """Prints one of a report's tables to standard output, without its HTML."""
 
     def text(cell: "blocks.Cell") -> str:

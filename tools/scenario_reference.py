@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from emulator.scenario import limits
 from emulator.scenario.schema import Settings
-from emulator.scenario.values import Section
+from emulator.scenario.values import SettingsModel
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 MARK = "<!-- `make docs` writes the rest of this page from the schema. -->\n"
@@ -24,10 +24,10 @@ def _parts(annotation: Any) -> Iterator[Any]:
             yield from _parts(argument)
 
 
-def _section(field: FieldInfo) -> type[Section] | None:
+def _section(field: FieldInfo) -> type[SettingsModel] | None:
     """Return the class of the scenario section that a field holds, or None for a plain value."""
     parts = _parts(field.annotation)
-    return next((p for p in parts if isinstance(p, type) and issubclass(p, Section)), None)
+    return next((p for p in parts if isinstance(p, type) and issubclass(p, SettingsModel)), None)
 
 
 def _default(field: FieldInfo) -> str:
@@ -50,7 +50,9 @@ def _row(name: str, field: FieldInfo) -> str:
     return f"| `{name}` | {_default(field)} | {text} |"
 
 
-def _find_uses(section: type[Section], key: str, uses: dict[type[Section], list[str]]) -> None:
+def _find_uses(
+    section: type[SettingsModel], key: str, uses: dict[type[SettingsModel], list[str]]
+) -> None:
     """Add to `uses` the dotted keys at which this section, and each one below it, appears."""
     uses.setdefault(section, []).append(key)
     if len(uses[section]) == 1:
@@ -61,7 +63,7 @@ def _find_uses(section: type[Section], key: str, uses: dict[type[Section], list[
 
 def reference() -> str:
     """Write the Markdown reference: a table of keys for each section, and then the limits."""
-    uses: dict[type[Section], list[str]] = {}
+    uses: dict[type[SettingsModel], list[str]] = {}
     _find_uses(Settings, "", uses)
     lines = []
     for section, keys in uses.items():

@@ -39,7 +39,7 @@ class Trust(NamedTuple):
         return files | {"ORBITCDN_SPKI": self.spki_hash}
 
 
-class Site(NamedTuple):
+class CaddySite(NamedTuple):
     """What Caddy serves: its address, the names that each get a certificate, and the handlers."""
 
     address: str
@@ -52,13 +52,13 @@ def find_caddy() -> str | None:
     return shutil.which("caddy")
 
 
-def files_across_the_link(names: Sequence[str], folder: Path) -> Site:
+def files_across_the_link(names: Sequence[str], folder: Path) -> CaddySite:
     """Describe a site at the far end of one link, which serves the files in a folder."""
     serving = {"handler": "file_server", "root": str(folder)}
-    return Site(address(NEAR, FAR_END_HOST), names, [serving])
+    return CaddySite(address(NEAR, FAR_END_HOST), names, [serving])
 
 
-def in_front_of_nodes(names: Sequence[str], deployment: Deployment) -> Site:
+def in_front_of_nodes(names: Sequence[str], deployment: Deployment) -> CaddySite:
     """Describe a site that ends TLS for every node of a scenario, and passes requests to the node.
 
     The packet relay sends the shell's HTTPS back to the shell's own address, as if it came from the
@@ -82,10 +82,10 @@ def in_front_of_nodes(names: Sequence[str], deployment: Deployment) -> Site:
         "upstreams": [{"dial": "{node}"}],
         "transport": {"protocol": "http", "compression": False},
     }
-    return Site(address(NEAR, SHELL_HOST), names, [finding, passing])
+    return CaddySite(address(NEAR, SHELL_HOST), names, [finding, passing])
 
 
-def start_caddy(network: PrivateNetwork, site: Site, folder: Path) -> Trust:
+def start_caddy(network: PrivateNetwork, site: CaddySite, folder: Path) -> Trust:
     """Start Caddy, and wait until it has every certificate. It ends when the network does.
 
     Its keys and log go into `folder`. Raises RunFailed if it is missing or does not start.
@@ -109,7 +109,7 @@ def start_caddy(network: PrivateNetwork, site: Site, folder: Path) -> Trust:
     return Trust(authority / "root.crt", _spki_hash(authority / "intermediate.crt"))
 
 
-def _config(site: Site, folder: Path) -> dict[str, Any]:
+def _config(site: CaddySite, folder: Path) -> dict[str, Any]:
     """Write Caddy's configuration. It opens no other port, and changes no trust store."""
     readable = {"Access-Control-Allow-Origin": ["*"], "Timing-Allow-Origin": ["*"]}
     # Whatever bytes a page's first object has, a browser must show it and not download it.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import traces
 from emulator.inputs.notices import Notices
 from emulator.scenario.loading import Scenario
-from emulator.scenario.sky import SiteGrid, Sites
+from emulator.scenario.sky import SiteGrid, SitesSettings
 from traces import Place
 from traces.sites.gazetteer import describe_city, find_country, misplaced, sites_in, towns_note
 from traces.sites.starlink import CREDITS, POP_SET
@@ -36,7 +36,7 @@ def read_entries(scenario: Scenario, role: str, notices: Notices) -> list[list[P
     return places
 
 
-def _entry_places(entry: Sites, notices: Notices) -> list[Place]:
+def _entry_places(entry: SitesSettings, notices: Notices) -> list[Place]:
     """The places that one entry of a list of sites stands for."""
     if entry.lat is not None and entry.lon is not None:
         name = entry.name or f"{entry.lat:g} {entry.lon:g}"

@@ -13,10 +13,10 @@ from emulator.report.html.blocks import (
     Chart,
     Facts,
     Heading,
-    Page,
+    ReportPage,
+    ReportTable,
     Row,
     Section,
-    Table,
     Text,
 )
 from emulator.report.html.cells import MISSING, Column, figure, table, trouble
@@ -28,7 +28,7 @@ _MS = "{:,.0f}"
 _NEW_POP = Style("#0072b2", "solid", "circle")
 
 
-def advice_page(advice: Advice) -> Page:
+def advice_page(advice: Advice) -> ReportPage:
     """Build the whole page."""
     answer: list[Block] = []
     for place in advice.places:
@@ -52,7 +52,7 @@ def advice_page(advice: Advice) -> Page:
     description = (
         "Open a PoP, cache at gateways, or fly caches? What pages would take, and the cost."
     )
-    return Page("Advice", description, ["Simulated", advice.scenario], sections)
+    return ReportPage("Advice", description, ["Simulated", advice.scenario], sections)
 
 
 def _chart(place: PlaceAdvice) -> Chart:
@@ -78,7 +78,7 @@ def _time(time_ms: float | None) -> Cell:
     return figure(inf if time_ms is None else time_ms, _MS)
 
 
-def options_table(place: PlaceAdvice) -> Table:
+def options_table(place: PlaceAdvice) -> ReportTable:
     """Tabulate each option's median, p95 and price in a place."""
 
     def name(option: Option) -> Cell:
@@ -102,7 +102,7 @@ def options_table(place: PlaceAdvice) -> Table:
     return table(OPTIONS, columns)
 
 
-def _parts(advice: Advice) -> Table:
+def _parts(advice: Advice) -> ReportTable:
     """Tabulate what each option's dollars are spent on. Those in orbit serve every place."""
     first = advice.places[0]
     rows = [(f"{option}, the whole fleet", first.options[option]) for option in IN_ORBIT]
@@ -125,7 +125,7 @@ def _parts(advice: Advice) -> Table:
     return table(rows, columns, note)
 
 
-def _assumptions_table(advice: Advice, place: PlaceAdvice) -> Table:
+def _assumptions_table(advice: Advice, place: PlaceAdvice) -> ReportTable:
     """Tabulate each option's median in a place under each assumption, with the least marked."""
 
     def column(option: Option) -> Column[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import median
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Cell, Chart, Page, Section, Table, Text
+from emulator.report.html.blocks import Block, Cell, Chart, ReportPage, ReportTable, Section, Text
 from emulator.report.html.cells import MISSING, Column, counted, figure, percent, table
 from emulator.report.html.world_chart import HEAT_SCALE, outline, world_chart
 from emulator.results.ping import FILE_NAME, Ping, UserPing
@@ -14,7 +14,7 @@ from emulator.results.stored import read_record
 _MS = "{:,.1f}"
 
 
-def ping_page(folder: Path) -> Page:
+def ping_page(folder: Path) -> ReportPage:
     """Build the report's page from a folder's `ping.json`. Raises InputError if it is damaged."""
     ping = read_record(folder / FILE_NAME, Ping)
     answer: list[Block] = [Text(sentence, "answer") for sentence in ping_sentences(ping)]
@@ -29,7 +29,7 @@ def ping_page(folder: Path) -> Page:
     description = (
         f"Each user's round trip to its home PoP, over {ping.duration_s / 60:,.0f} minutes."
     )
-    return Page(ping.scenario, description, ["ping", "simulated"], sections)
+    return ReportPage(ping.scenario, description, ["ping", "simulated"], sections)
 
 
 def ping_sentences(ping: Ping) -> list[str]:
@@ -56,7 +56,7 @@ def ping_sentences(ping: Ping) -> list[str]:
     return sentences
 
 
-def ping_table(ping: Ping) -> Table:
+def ping_table(ping: Ping) -> ReportTable:
     """Tabulate each user's PoP and round trips, with its measurement if there is one."""
 
     def no_route(user: UserPing) -> Cell:

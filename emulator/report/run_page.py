@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from emulator.progress import Progress, minor, silent
-from emulator.report.html.blocks import Page, Section
+from emulator.report.html.blocks import ReportPage, Section
 from emulator.report.html.cells import counted
 from emulator.report.run_view import RunView
 from emulator.report.sections.answer import answer_section
@@ -28,7 +28,7 @@ _DETAIL = {"servers", "live", "cities", "replicas", "model"}
 _MODES = {"plan": "Plan only", "sim": "Simulated", "live": "Live"}
 
 
-def run_page(played: RunView, progress: Progress = silent) -> Page:
+def run_page(played: RunView, progress: Progress = silent) -> ReportPage:
     """Build the page of a run's report, with every section."""
     run = played.headline()
     summary, setting = run.summary, run.summary.setting
@@ -69,4 +69,4 @@ def run_page(played: RunView, progress: Progress = silent) -> Page:
             section = build()
             sections.append(replace(section, is_detail=section.anchor in _DETAIL))
             advance(1)
-    return Page(summary.scenario, summary.description or "", tags, sections)
+    return ReportPage(summary.scenario, summary.description or "", tags, sections)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, WrapSerializer, WrapValidator
 
-from emulator.scenario.values import Rate, Section, Share
+from emulator.scenario.values import Rate, SettingsModel, Share
 
 
 def _read_limit(value: Any, read_rate: Callable[[Any], Any]) -> Any:
@@ -22,7 +22,7 @@ def _write_limit(rate_bps: float, write_rate: Callable[[Any], Any]) -> Any:
 Limit = Annotated[Rate, WrapValidator(_read_limit), WrapSerializer(_write_limit)]
 
 
-class CapacitySettings(Section):
+class CapacitySettings(SettingsModel):
     """The keys under `capacity`. Each limit is shared by all traffic that passes it."""
 
     satellite: Limit | None = None

@@ -14,7 +14,7 @@ from emulator.scenario.values import (
     Number,
     Rate,
     Seconds,
-    Section,
+    SettingsModel,
     Share,
     Where,
     choose_from,
@@ -35,7 +35,7 @@ def known_profile(name: str) -> str:
 ProfileName = Annotated[str, AfterValidator(known_profile)]
 
 
-class Abbreviated(Section):
+class Abbreviated(SettingsModel):
     """A section that can also be written as one value, as `40ms` stands for `{mean: 40ms}`.
 
     The flags of `orbitcdn link` and `orbitcdn shell` are parsed in the same way.
@@ -240,7 +240,7 @@ class QueueSettings(Abbreviated):
         return self
 
 
-class LinkClassSettings(Section):
+class LinkClassSettings(SettingsModel):
     """The keys of one class of link: `user`, `feeder`, `isl` or `fibre`."""
 
     latency: LatencySettings | None = None
@@ -258,7 +258,7 @@ class LinkClassSettings(Section):
     """How long the link pauses at each re-assignment, which is every 15 s."""
 
 
-class LinkSettings(Section):
+class LinkSettings(SettingsModel):
     """The keys under `links`: the transport, the limits on servers, and each class of link."""
 
     profile: ProfileName = DEFAULT_PROFILE

@@ -11,10 +11,10 @@ from emulator.methods import TODAYS_CDN, method_info
 from emulator.scenario import limits
 from emulator.scenario.links import BandwidthSettings, CapSettings, default_uplink
 from emulator.scenario.schema import Settings
-from emulator.scenario.values import BadKey, Section
+from emulator.scenario.values import BadKey, SettingsModel
 from services.paths.profiles import PROFILES
 
-SectionT = TypeVar("SectionT", bound=Section)
+SectionT = TypeVar("SectionT", bound=SettingsModel)
 NO_EFFECT = "has no effect"  # Every warning about such a key has these words.
 NO_PLANS = "no method follows a plan"  # The reason why no key of the planners has an effect.
 _MANY_CONTENTS = 1000
@@ -384,7 +384,7 @@ def explanations(choices: dict[str, Choice]) -> Iterator[str]:
 
 def _as_written(value: object) -> str:
     """A default's value in the words of a scenario file."""
-    if isinstance(value, Section):  # A rate, which is a profile's or has no limit.
+    if isinstance(value, SettingsModel):  # A rate, which is a profile's or has no limit.
         return str(dict(value)["profile"] or "none")
     return "the same as the bandwidth" if value is None else str(value).lower()
 

@@ -9,7 +9,7 @@ from emulator.scenario import limits
 from emulator.scenario.capacity import CapacitySettings
 from emulator.scenario.links import LinkSettings
 from emulator.scenario.networks import with_network_defaults
-from emulator.scenario.sky import ConstellationSettings, FaultSettings, Sites
+from emulator.scenario.sky import ConstellationSettings, FaultSettings, SitesSettings
 from emulator.scenario.storage import CachingSettings, StorageSettings
 from emulator.scenario.values import (
     BadKey,
@@ -21,7 +21,7 @@ from emulator.scenario.values import (
     OneOrMore,
     Ratio,
     Seconds,
-    Section,
+    SettingsModel,
     Share,
     Words,
     count_or_all,
@@ -38,7 +38,7 @@ def _divides(part_s: float, whole_s: float) -> bool:
     return whole_s >= part_s and abs(whole_s / part_s - round(whole_s / part_s)) < 1e-9
 
 
-class TimeSettings(Section):
+class TimeSettings(SettingsModel):
     """The keys under `time`: when the scenario runs, and how it is cut into slots and steps."""
 
     start: Moment | None = None
@@ -79,7 +79,7 @@ class TimeSettings(Section):
         return self
 
 
-class PlacementSettings(Section):
+class PlacementSettings(SettingsModel):
     """The keys under `placement`: the methods to compare, and the costs that planners minimise."""
 
     methods: Annotated[Words[str], Field(min_length=1)] = ("none", "mtols", "mtls")
@@ -134,7 +134,7 @@ class PlacementSettings(Section):
     """The bound is valid whenever it is stopped."""
 
 
-class DnsSettings(Section):
+class DnsSettings(SettingsModel):
     """The keys under `dns`: how a request is directed to a server."""
 
     redirect: Annotated[
@@ -154,7 +154,7 @@ class DnsSettings(Section):
     """How often a client fetches the coming slots' answers."""
 
 
-class RoutingSettings(Section):
+class RoutingSettings(SettingsModel):
     """The keys under `routing`: which paths traffic takes."""
 
     exit: Literal["any", "home-pop"] = "any"
@@ -176,7 +176,7 @@ class RoutingSettings(Section):
     with caches, and only decides between paths of equal delay. By default true for a catalog."""
 
 
-class ClientSettings(Section):
+class ClientSettings(SettingsModel):
     """The keys under `clients`: how terminals attach to satellites, and how they retry."""
 
     spellings: ClassVar = {"requests_per_slot": "requests_per_terminal"}
@@ -204,14 +204,14 @@ class ClientSettings(Section):
         return self.requests_per_terminal
 
 
-class ReplicationSettings(Section):
+class ReplicationSettings(SettingsModel):
     """The keys under `replication`: when planned copies are made."""
 
     lead: Duration | None = None
     """How long before its slot a copy starts. By default long enough for its size."""
 
 
-class LiveSettings(Section):
+class LiveSettings(SettingsModel):
     """The keys under `live`: what a live run plays, and on how many processes."""
 
     shaper: Literal["stream", "packet"] = "stream"
@@ -232,7 +232,7 @@ class LiveSettings(Section):
     """Likewise."""
 
 
-class Settings(Section):
+class Settings(SettingsModel):
     """A whole scenario. A key whose default depends on others is None until `resolve` sets it."""
 
     format: Annotated[int, Field(ge=1)] = FORMAT
@@ -250,15 +250,15 @@ class Settings(Section):
     """When, and in what slices."""
     constellations: Annotated[OneOrMore[ConstellationSettings], Field(min_length=1)]
     """The satellites, such as `[{preset: starlink-phase1}]`."""
-    users: OneOrMore[Sites]
+    users: OneOrMore[SitesSettings]
     """Where requests come from, such as `top50`."""
-    origins: OneOrMore[Sites]
+    origins: OneOrMore[SitesSettings]
     """Ground sites that always hold everything, such as `[{name: A, lat: 39, lon: -77}]`."""
-    gateways: OneOrMore[Sites] = ()
+    gateways: OneOrMore[SitesSettings] = ()
     """Ground sites that relay, and may hold replicas."""
-    servers: OneOrMore[Sites] = ()
+    servers: OneOrMore[SitesSettings] = ()
     """Terrestrial servers that may hold replicas. They need the backbone."""
-    pops: OneOrMore[Sites] = ()
+    pops: OneOrMore[SitesSettings] = ()
     """Points of presence, where the network meets the Internet. They may hold replicas, and need
     the backbone."""
     backbone: Literal["none", "fibre"] = "none"

@@ -22,7 +22,7 @@ from emulator.scenario.values import (
     OneOrMore,
     Ratio,
     Seconds,
-    Section,
+    SettingsModel,
     Share,
     Where,
     choose_from,
@@ -36,7 +36,7 @@ _TABLE_FILE = re.compile(r"/|\.(csv|tsv|txt|json|geojson|kml|parquet|xlsx|gz|xz|
 Inclination = Annotated[Number, Field(ge=0, le=180)]
 
 
-class WalkerShell(Section):
+class WalkerShell(SettingsModel):
     """The keys under a constellation's `walker`: evenly spaced circular orbits."""
 
     planes: Count
@@ -63,7 +63,7 @@ class WalkerShell(Section):
         return self
 
 
-class IslFile(Section):
+class IslFile(SettingsModel):
     """The keys under a constellation's `isl`, where a file lists the laser links."""
 
     file: File
@@ -82,7 +82,7 @@ def _topology(value: Any, info: ValidationInfo) -> str | IslFile | None:
     raise ValueError(f"unknown topology {value!r}; {choose_from(value, known)} {registry.HINT}")
 
 
-class ConstellationSettings(Section):
+class ConstellationSettings(SettingsModel):
     """One entry of `constellations`: where its orbits come from, and which links it has."""
 
     preset: str | None = None
@@ -133,7 +133,7 @@ class ConstellationSettings(Section):
         return self
 
 
-class SiteGrid(Section):
+class SiteGrid(SettingsModel):
     """The keys under a site list's `grid`: a rectangle of equal cells, with a site in each."""
 
     rows: Count
@@ -152,7 +152,7 @@ class SiteGrid(Section):
         return self
 
 
-class Sites(Section):
+class SitesSettings(SettingsModel):
     """One entry of a list of sites: a set, a file, a city, a country, a grid or coordinates."""
 
     spellings: ClassVar = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
@@ -233,7 +233,7 @@ class Sites(Section):
         return f"{city}, {find_country(self.country).code}"
 
 
-class FaultSettings(Section):
+class FaultSettings(SettingsModel):
     """One entry of `faults`: which nodes lose their links, and when."""
 
     satellite: str | None = None

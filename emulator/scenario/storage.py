@@ -11,7 +11,7 @@ from emulator.scenario.values import (
     Count,
     Duration,
     Seconds,
-    Section,
+    SettingsModel,
     Share,
     choose_from,
     in_units,
@@ -34,7 +34,7 @@ def _square(count: int) -> int:
     return count
 
 
-class StorageSettings(Section):
+class StorageSettings(SettingsModel):
     """The keys under `storage`: how many bytes a node can hold."""
 
     satellite: StorageSize | None = None
@@ -62,7 +62,7 @@ def _policies(value: Any) -> str | tuple[str, ...]:
     return tuple(names) if len(names) > 1 else names[0]
 
 
-class PrefetchSettings(Section):
+class PrefetchSettings(SettingsModel):
     """The keys under `caching.prefetch`: what `prefetch-satellite` sends ahead."""
 
     window: Duration = 1800
@@ -73,7 +73,7 @@ class PrefetchSettings(Section):
     """The most of a satellite's storage that it fills before each handover."""
 
 
-class HitRatioSettings(Section):
+class HitRatioSettings(SettingsModel):
     """The keys under `caching.hit_ratio`: the share of requests that each kind of cache hits."""
 
     ground: Annotated[Share, Field(ge=0, le=1)] | None = None
@@ -87,7 +87,7 @@ class HitRatioSettings(Section):
         return {"ground": text, "satellite": text}
 
 
-class CachingSettings(Section):
+class CachingSettings(SettingsModel):
     """The keys under `caching`: how the methods that cache on demand behave."""
 
     eviction: Annotated[str | tuple[str, ...], BeforeValidator(_policies)] = "lru"

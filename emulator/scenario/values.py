@@ -44,7 +44,7 @@ def choose_from(word: object, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(choices[:30])}" + (", …" if len(choices) > 30 else "")
 
 
-class Section(BaseModel):
+class SettingsModel(BaseModel):
     """A mapping in a scenario. A field's docstring is its entry in the reference."""
 
     model_config = ConfigDict(

@@ -18,7 +18,7 @@ from emulator.scenario.values import (
     Rate,
     Ratio,
     Seconds,
-    Section,
+    SettingsModel,
     Share,
     Size,
     Where,
@@ -40,7 +40,7 @@ _SYNTHETIC_KEYS = (
 )
 
 
-class DayNight(Section):
+class DayNight(SettingsModel):
     """The keys under `workload.day_night`: a daily cycle of demand."""
 
     amplitude: Annotated[Share, Field(ge=0, le=1)] = 0.5
@@ -49,7 +49,7 @@ class DayNight(Section):
     """In each user's local solar time."""
 
 
-class FlashCrowd(Section):
+class FlashCrowd(SettingsModel):
     """One entry of `workload.flash_crowd`: a burst of demand for some time."""
 
     start: Seconds
@@ -64,7 +64,7 @@ class FlashCrowd(Section):
     """The content that it affects, counted from 0. By default all."""
 
 
-class RequestFile(Section):
+class RequestFile(SettingsModel):
     """The keys under `workload.requests`: a log of real requests, and which part of it to play."""
 
     file: File
@@ -109,7 +109,7 @@ class RequestFile(Section):
         return self.start if self.start_at is None else self.start_at
 
 
-class VideoSettings(Section):
+class VideoSettings(SettingsModel):
     """The keys under `workload.video`: the video's bitrates and chunks, and the player."""
 
     file: File | None = None
@@ -186,7 +186,7 @@ class VideoSettings(Section):
         return self.but(ladder=ladder, chunk=chunk_s)
 
 
-class PageSettings(Section):
+class PageSettings(SettingsModel):
     """The keys under `workload.page`: the pages, and which of their hosts the CDN serves."""
 
     file: File | None = None
@@ -210,7 +210,7 @@ class PageSettings(Section):
         return data
 
 
-class WorkloadSettings(Section):
+class WorkloadSettings(SettingsModel):
     """The keys under `workload`: what users ask for, and how often."""
 
     kind: Literal["web", "video", "page"] = "web"

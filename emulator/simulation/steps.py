@@ -5,7 +5,7 @@ from collections.abc import Callable
 from emulator.inputs.arrivals import Arrivals
 from emulator.inputs.build import Inputs
 from emulator.prefetches import Prefetches
-from emulator.strategies.view import RequestLog, SkyForecast, View
+from emulator.strategies.view import RequestsBySite, SkyForecast, View
 from services.cdn.strategy import OnStep
 from services.client.session import WebSession
 
@@ -22,10 +22,13 @@ class Stepper:
         self, inputs: Inputs, arrivals: Arrivals, on_step: OnStep, prefetches: Prefetches
     ) -> None:
         self._inputs, self._on_step, self._prefetches = inputs, on_step, prefetches
-        self._sky, self._requests = SkyForecast(inputs), RequestLog(len(inputs.world.network.users))
+        self._sky, self._requests = (
+            SkyForecast(inputs),
+            RequestsBySite(len(inputs.world.network.users)),
+        )
         time = inputs.world.time
         self.starts_s = [step * time.step_s for step in range(time.slots * time.steps_per_slot)]
-        self.log_to_fill: RequestLog | None = self._requests
+        self.log_to_fill: RequestsBySite | None = self._requests
         if isinstance(inputs.workload.session, WebSession):
             self._requests.add_downloads(arrivals)
             self.log_to_fill = None

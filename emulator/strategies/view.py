@@ -15,7 +15,7 @@ from placement.network.graphs import Moment
 from services.cdn.checked import is_number_below, no_such_node
 
 
-class RequestLog:
+class RequestsBySite:
     """The time and the object of each site's requests, in order of time."""
 
     def __init__(self, site_count: int) -> None:
@@ -82,7 +82,7 @@ class View:
         self,
         inputs: Inputs,
         sky: SkyForecast,
-        requests: RequestLog,
+        requests: RequestsBySite,
         cached: Callable[[int], list[int]],
         now_s: float,
     ) -> None:

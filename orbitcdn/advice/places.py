@@ -9,7 +9,7 @@ from emulator.methods import TODAYS_CDN
 from emulator.progress import Progress
 from emulator.scenario.document import flow_yaml
 from emulator.scenario.loading import Override, Scenario, ScenarioSource, load_scenario
-from emulator.scenario.sky import Sites
+from emulator.scenario.sky import SitesSettings
 from orbitcdn.page_scenario import DEFAULT_SCENARIO, page_overrides, scenarios_user
 from placement.network import NetworkSpec, Site
 from placement.network.earth import great_circle_km
@@ -85,10 +85,10 @@ def with_new_pops(today: Inputs) -> Inputs:
     """
     settings, spec = today.scenario.settings, today.world.spec
 
-    def entries(users: Sequence[Site], role: str) -> tuple[Sites, ...]:
+    def entries(users: Sequence[Site], role: str) -> tuple[SitesSettings, ...]:
         """Describe a new site at the place of each of these users."""
         return tuple(
-            Sites(name=f"{user.name}'s new {role}", lat=user.lat_deg, lon=user.lon_deg)
+            SitesSettings(name=f"{user.name}'s new {role}", lat=user.lat_deg, lon=user.lon_deg)
             for user in users
         )
 

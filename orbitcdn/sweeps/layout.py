@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from emulator.results.schema import Entry, PlanFigures
 from emulator.scenario.document import plain_key
-from emulator.scenario.values import BadKey, Number, OneOrMore, Section, choose_from
+from emulator.scenario.values import BadKey, Number, OneOrMore, SettingsModel, choose_from
 from orbitcdn.sweeps.grid import Grid, points_of
 from traces import parse_number
 
@@ -19,7 +19,7 @@ STRATEGY_DIMENSIONS = ("method", "redirect")
 PLACE_QUANTILES = {"median_ms": 0.5, "p95_ms": 0.95}
 
 
-class Figure(Section):
+class Figure(SettingsModel):
     """A table, chart or map in a report, with the values and dimensions that it shows."""
 
     title: str
@@ -77,7 +77,7 @@ class Figure(Section):
             raise BadKey(f"this does not apply to the kind {self.kind}; remove it", key)
 
 
-class Snippet(Section):
+class Snippet(SettingsModel):
     """A block of fixed text in a report, folded away under its title."""
 
     title: str
@@ -86,7 +86,7 @@ class Snippet(Section):
     """Shown as it is written."""
 
 
-class Chapter(Section):
+class Chapter(SettingsModel):
     """A section of a report: its heading, text and figures."""
 
     title: str

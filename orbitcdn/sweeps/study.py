@@ -11,7 +11,7 @@ from emulator.results.schema import Mode
 from emulator.scenario import limits
 from emulator.scenario.document import Document, KeyPath, flow_yaml, parse
 from emulator.scenario.loading import BUNDLED, Override, find_scenario, input_error
-from emulator.scenario.values import BadKey, OneOrMore, Section, Words, choose_from
+from emulator.scenario.values import BadKey, OneOrMore, SettingsModel, Words, choose_from
 from orbitcdn.sweeps.grid import (
     Axis,
     Case,
@@ -37,7 +37,7 @@ _BUNDLED_NAME = "study.yml"  # Not .yaml, which marks a bundled scenario.
 _RESERVED = (*STRATEGY_DIMENSIONS, "seed", "seeds", "status", "error", "figure", "mean")
 
 
-class CaseSettings(Section):
+class CaseSettings(SettingsModel):
     """One case of an axis in a study file: a label, with a scenario or keys to set."""
 
     label: str
@@ -46,7 +46,7 @@ class CaseSettings(Section):
     set: dict[str, Any] = Field(default_factory=dict)
 
 
-class AxisSettings(Section):
+class AxisSettings(SettingsModel):
     """An axis in a study file: a key with its values, or a name with its cases."""
 
     name: Dimension | None = None
@@ -66,7 +66,7 @@ class AxisSettings(Section):
         return self
 
 
-class SweepSettings(Section):
+class SweepSettings(SettingsModel):
     """One sweep in a study file."""
 
     name: Annotated[str, Field(pattern=r"^\w[\w-]*$", max_length=60)]
@@ -79,7 +79,7 @@ class SweepSettings(Section):
     timed: bool = False
 
 
-class StudySettings(Section):
+class StudySettings(SettingsModel):
     """The keys at the top of a study file."""
 
     format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT

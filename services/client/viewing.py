@@ -17,7 +17,7 @@ from services.status import Outcome, Status
 _ROUNDING_S = 1e-6
 
 
-class Chunk(NamedTuple):
+class ChunkDownload(NamedTuple):
     """How one chunk of a video session went: its download, and the player's state after it."""
 
     number: int  # In the session.
@@ -43,14 +43,14 @@ class VideoSession(Session):
 
     video: Video
 
-    row_type = Chunk
+    row_type = ChunkDownload
     number_column = "session"
     item_fields = "place", "level"
     shares_terminal = False
     is_sampled_live = False
 
     async def play(
-        self, terminal: Terminal, arrival: Arrival, record: Callable[[Chunk], None]
+        self, terminal: Terminal, arrival: Arrival, record: Callable[[ChunkDownload], None]
     ) -> None:
         """Download and play the arrival's video, and record a row for each of its chunks."""
         await _Viewer(self.video, terminal, arrival, record).watch()
@@ -97,7 +97,11 @@ class _Viewer:
     """
 
     def __init__(
-        self, video: Video, terminal: Terminal, arrival: Arrival, record: Callable[[Chunk], None]
+        self,
+        video: Video,
+        terminal: Terminal,
+        arrival: Arrival,
+        record: Callable[[ChunkDownload], None],
     ) -> None:
         self._video, self._terminal, self._arrival, self._record = video, terminal, arrival, record
         self._stack, self._player = terminal.stack, Player(video)
@@ -113,10 +117,10 @@ class _Viewer:
         self._stack.start(self._limit_stalls())
         await self._ended.wait()
 
-    def _next_chunk(self, start_s: float) -> Chunk:
+    def _next_chunk(self, start_s: float) -> ChunkDownload:
         """The row of the chunk that the player will ask for at that time, before any attempt."""
         place, level = self._player.chunk, self._player.level
-        return Chunk(place - self._first_place, start_s, place, level=level)
+        return ChunkDownload(place - self._first_place, start_s, place, level=level)
 
     async def _play_chunks(self) -> None:
         """Download one chunk after another, each when the player wants it and it exists."""
@@ -142,7 +146,7 @@ class _Viewer:
             if played.idle_s:
                 await stack.sleep(played.idle_s)
 
-    def _wait_for_next_s(self, chunk: Chunk, now_s: float) -> float:
+    def _wait_for_next_s(self, chunk: ChunkDownload, now_s: float) -> float:
         """How long it is until the viewer knows of the chunk after this one."""
         if not self._video.is_live:
             return 0.0
@@ -201,7 +205,9 @@ class _Viewer:
         qoe = -video.penalty_per_s * video.chunk_s
         for later in range(1, video.chunk_count - failed.place):
             start_s = now_s + (later - 1) * video.chunk_s
-            chunk = Chunk(failed.number + later, start_s, failed.place + later, Status.UNPLAYED)
+            chunk = ChunkDownload(
+                failed.number + later, start_s, failed.place + later, Status.UNPLAYED
+            )
             self._record(chunk._replace(stall_s=video.chunk_s, qoe=qoe))
         self._end()
 

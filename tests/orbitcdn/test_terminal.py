@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from emulator.progress import seconds_left
-from emulator.report.html.blocks import Cell, Table
+from emulator.report.html.blocks import Cell, ReportTable
 from emulator.report.html.cells import figure
 from orbitcdn import terminal
 
@@ -20,7 +20,7 @@ def test_a_wide_table_is_printed_in_parts_that_keep_each_rows_names(columns, mon
     headings = ["Size", "Method", *(f"A long heading, number {n}" for n in "abcdefghij")]
     values = {name: [1e6 * (row + 1) + n for n in range(10)] for row, name in enumerate("xy")}
     rows = [[Cell("1MB"), Cell(name), *map(figure, found)] for name, found in values.items()]
-    terminal.print_cells("A title of many words. " * 9, Table(headings, rows))
+    terminal.print_cells("A title of many words. " * 9, ReportTable(headings, rows))
     lines = capsys.readouterr().out.splitlines()
     assert max(map(len, lines)) <= columns
     for name, expected in values.items():

@@ -18,7 +18,7 @@ from traces.links.table_column import (
 )
 from traces.links.traceroute import Probe, RouteHop, choose_hop
 from traces.text.choices import explain_columns, headed_like, mixed_values, unused_columns
-from traces.text.clock import Clock
+from traces.text.clock import RowClock
 from traces.text.dialect import Row
 from traces.text.headings import time_unit_s, words
 from traces.text.numbers import is_number, to_float
@@ -64,7 +64,7 @@ class TableSeries:
         self._clock = None
         if "time" in self._columns:
             likely_tick_s = seconds_per(options.unit or "") or 0
-            self._clock = Clock(table, self._columns["time"], options.time_unit, likely_tick_s)
+            self._clock = RowClock(table, self._columns["time"], options.time_unit, likely_tick_s)
             self._columns["time"] = self._clock.column
         if table.width == 1 and options.unit:
             table.given[kind] = measured

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from traces.errors import InputError
 from traces.orbits.elements import MeanElements
-from traces.text.clock import Clock
+from traces.text.clock import RowClock
 from traces.text.dates import parse_time
 from traces.text.decoding import InputFile
 from traces.text.names import fold, plain_name
@@ -106,7 +106,7 @@ def omm_records(table: InputTable, tally: TallyBuilder) -> Iterator[Record]:
         cause = f"this is neither TLE nor OMM: it has no {', '.join(missing)}"
         raise table.file.error(f"{cause}; {table.describe_columns()}")
     columns = [keys.index(fold(key)) for key in _OMM_ELEMENTS]
-    clock = Clock(table, keys.index("epoch"))
+    clock = RowClock(table, keys.index("epoch"))
     for line, cells in table.rows(tally):
         fields = dict(zip(keys, cells, strict=False))
         theory = fold(fields.get("meanelementtheory", ""))

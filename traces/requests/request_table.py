@@ -20,7 +20,7 @@ from traces.requests.web_logs import (
 )
 from traces.sites.positions import parse_degrees
 from traces.text.choices import explain_columns
-from traces.text.clock import MAX_TIME_S, Clock
+from traces.text.clock import MAX_TIME_S, RowClock
 from traces.text.dialect import WHITESPACE, Row
 from traces.text.headings import words
 from traces.text.options import FileOptions
@@ -43,7 +43,7 @@ class RequestTable:
     def __init__(self, table: InputTable, options: FileOptions, played_only: bool) -> None:
         table.assign_roles(options.columns, ROLES)
         self._table, self._columns, self._played_only = table, request_columns(table), played_only
-        self._clock = Clock(table, self._columns["time"], options.time_unit)
+        self._clock = RowClock(table, self._columns["time"], options.time_unit)
         self._columns["time"] = self._clock.column
         self._drops_query = table.given.get("query", 0) is None
         self._size_unit = options.size_unit or self._unit_in_heading()

@@ -19,7 +19,7 @@ _TICK_NAMES = {1: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
 _LONGEST_OFFSET = 1e7  # Four months, in seconds. First rows that reach this have a finer unit.
 
 
-class Clock:
+class RowClock:
     """Converts each row's time to seconds, as a Unix time or an offset.
 
     `unit` is the one that the user gave for numbers. `likely_tick_s` serves, with a warning, for

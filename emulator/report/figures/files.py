@@ -8,14 +8,14 @@ from pathlib import Path
 from emulator.files import whole_file, write_text
 from emulator.progress import Progress, silent
 from emulator.report.figures.drawing import save_drawings
-from emulator.report.html.blocks import Block, Chart, Page, Picker, Row
+from emulator.report.html.blocks import Block, Chart, Picker, ReportPage, Row
 from emulator.report.html.chart_values import csv_of
 from traces import InputError
 
 _LONGEST_NAME = 80
 
 
-def write_figures(page: Page, folder: Path, progress: Progress = silent) -> list[Path]:
+def write_figures(page: ReportPage, folder: Path, progress: Progress = silent) -> list[Path]:
     """Write each of a page's charts into a folder as SVG, PDF and CSV, and return the SVG files.
 
     Files of the same names are replaced. Raises InputError if the folder cannot be made.

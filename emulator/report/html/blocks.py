@@ -45,7 +45,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """A table that the reader can sort by any column. The first cell of a row names the row."""
 
     headings: Sequence[str]
@@ -87,7 +87,7 @@ class Widget:
     data: dict[str, Any]
 
 
-Block = Text | Heading | Facts | Listing | Table | Chart | Row | Picker | Widget
+Block = Text | Heading | Facts | Listing | ReportTable | Chart | Row | Picker | Widget
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Page:
+class ReportPage:
     """A whole report."""
 
     title: str

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from markupsafe import Markup
 
-from emulator.report.html.blocks import Cell, Table
+from emulator.report.html.blocks import Cell, ReportTable
 from emulator.results.wording import amount as amount
 from emulator.results.wording import counted as counted
 from emulator.results.wording import percent as percent
@@ -42,10 +42,10 @@ def trouble(count: float | None, detail: str = "") -> Cell:
     return Cell(f"{count:,.0f}" if count % 1 == 0 else amount(count), count, detail, "bad")
 
 
-def table(rows: Iterable[T], columns: Sequence[Column[T]], note: str = "") -> Table:
+def table(rows: Iterable[T], columns: Sequence[Column[T]], note: str = "") -> ReportTable:
     """Build a table with a line for each row, and leave out the columns that are wholly missing."""
     items = list(rows)
     filled = [(heading, [show(item) for item in items]) for heading, show in columns]
     kept = [(heading, cells) for heading, cells in filled if any(c is not MISSING for c in cells)]
     lines = list(zip(*(cells for _, cells in kept), strict=True))
-    return Table([heading for heading, _ in kept], lines, note)
+    return ReportTable([heading for heading, _ in kept], lines, note)

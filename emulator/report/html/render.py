@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from emulator.files import write_text
-from emulator.report.html.blocks import Page
+from emulator.report.html.blocks import ReportPage
 from emulator.report.html.chart_values import columns_for_page
 
 ASSETS = Path(__file__).parent.parent / "assets"
@@ -41,7 +41,7 @@ def _environment() -> Environment:
     return environment
 
 
-def write_page(folder: Path, page: Page) -> Path:
+def write_page(folder: Path, page: ReportPage) -> Path:
     """Write the page as `report.html` in the folder, without its empty sections."""
     sections = [section for section in page.sections if section.blocks]
     text = _environment().get_template("page.html").generate(page=page, sections=sections)

@@ -2,7 +2,7 @@
 
 import math
 
-from emulator.report.html.blocks import Block, Cell, Section, Table, Text
+from emulator.report.html.blocks import Block, Cell, ReportTable, Section, Text
 from emulator.report.html.cells import FAILED, MISSING, Column, figure, percent, table, trouble
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.cities import SiteFigures
@@ -64,7 +64,7 @@ def interval_of(run: RunView, ranking: Ranking, view: StrategyView) -> Interval 
     return estimate.interval if estimate else None
 
 
-def _table(run: RunView, ranking: Ranking) -> Table:
+def _table(run: RunView, ranking: Ranking) -> ReportTable:
     """Build the main table, with each strategy's cost, service and gap to the best."""
     winners = {view.name: view.total_cost for view in cheapest(run)}
     least, leaders = min(winners.values(), default=0), ranking.leaders

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from emulator.report.html.blocks import Block, Cell, Picker, Section, Table, Text
+from emulator.report.html.blocks import Block, Cell, Picker, ReportTable, Section, Text
 from emulator.report.html.cells import FAILED, MISSING, counted, figure, percent, trouble
 from emulator.report.run_view import RunView
 from emulator.results.plan_schema import SkyFile
@@ -129,7 +129,7 @@ def _measured_tables(
     headings += [view.chip for view, _ in run.measured]
     by_site = list(zip(*by_strategy, strict=True))
     return [
-        (title, [Table(headings, [line(sites, title, show) for sites in by_site], note)])
+        (title, [ReportTable(headings, [line(sites, title, show) for sites in by_site], note)])
         for title, _, show, note in figures
     ]
 
@@ -152,5 +152,5 @@ def _planned_tables(run: RunView, sky: SkyFile, users: list[int]) -> list[Picker
             for user in users
         ]
         if columns and (not options or np.any(columns)):
-            options.append((title, [Table(headings, lines, note)]))
+            options.append((title, [ReportTable(headings, lines, note)]))
     return options

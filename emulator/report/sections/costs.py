@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Chart, Row, Section, Table, Text
+from emulator.report.html.blocks import Block, Chart, ReportTable, Row, Section, Text
 from emulator.report.html.cells import Column, amount, figure, percent, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.answer import interval_of
@@ -96,7 +96,7 @@ def _trade_off(run: RunView, ranking: Ranking) -> Chart:
     return Chart(f"Cost against {title}", traces, layout, note)
 
 
-def shares_table(run: RunView) -> Table:
+def shares_table(run: RunView) -> ReportTable:
     """Tabulate the share of slots in which each plan uses each constellation, or the ground."""
 
     def column(group: str) -> Column[StrategyView]:

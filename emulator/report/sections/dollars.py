@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from emulator.report.html.blocks import Block, Cell, Listing, Section, Table
+from emulator.report.html.blocks import Block, Cell, Listing, ReportTable, Section
 from emulator.report.html.cells import Column, figure, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD
@@ -29,7 +29,7 @@ def dollars(usd: float) -> str:
     return f"${usd:.2f}" if 0 < rounded < 100 else f"${rounded:,.0f}"
 
 
-def dollars_table(run: RunView) -> Table:
+def dollars_table(run: RunView) -> ReportTable:
     """Tabulate each strategy's dollars a year, in all and by what they are spent on."""
 
     def column(part: str, heading: str) -> Column[StrategyView]:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Chart, Heading, Row, Section, Table
+from emulator.report.html.blocks import Block, Chart, Heading, ReportTable, Row, Section
 from emulator.report.html.cells import Column, percent, table, trouble
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, count_cell, entry_figure, played
@@ -81,7 +81,7 @@ def _phases(run: RunView, served: _Tables) -> Chart:
     return replace(chart, note="Over the downloads that succeeded.")
 
 
-def _details(run: RunView) -> Table:
+def _details(run: RunView) -> ReportTable:
     """Tabulate each strategy's mean time, retries, misses, traffic and copies."""
     columns: list[Column[StrategyView]] = [
         METHOD,
@@ -105,7 +105,7 @@ def _details(run: RunView) -> Table:
     return table(run.strategies, columns, note)
 
 
-def policies_table(run: RunView) -> Table:
+def policies_table(run: RunView) -> ReportTable:
     """Tabulate each planned method's results under each redirect policy, side by side."""
     strategies: dict[tuple[str, str], StrategyView] = {}
     for view in run.strategies:  # Those under the first eviction policy come first.

@@ -4,7 +4,7 @@ import math
 import textwrap
 from functools import partial
 
-from emulator.report.html.blocks import Block, Cell, Heading, Section, Table, Text
+from emulator.report.html.blocks import Block, Cell, Heading, ReportTable, Section, Text
 from emulator.report.html.cells import (
     FAILED,
     MISSING,
@@ -42,7 +42,7 @@ def lead_title(contest: Contest) -> str:
     return f"The lead of {contest.winner} over {contest.rival}, in {figures}, simulated"
 
 
-def lead_table(contest: Contest) -> Table:
+def lead_table(contest: Contest) -> ReportTable:
     """Tabulate the winner's lead over its rival, as given and under each other assumption."""
     form = "{:z.2f}" if contest.given.is_video else "{:z,.1f}"
     rows = {"As given": contest.given}
@@ -67,7 +67,7 @@ def lead_table(contest: Contest) -> Table:
     return table(rows, columns)
 
 
-def sensitivity_table(run: RunView) -> Table:
+def sensitivity_table(run: RunView) -> ReportTable:
     """Tabulate each strategy's median time or QoE as given, and under each other assumption."""
 
     def column(key: str) -> Column[StrategyView]:
@@ -112,7 +112,7 @@ def faults_section(run: RunView) -> Section:
     return Section("faults", "Faults", blocks)
 
 
-def faults_table(run: RunView) -> Table:
+def faults_table(run: RunView) -> ReportTable:
     """Tabulate each strategy's availability and slowdown during the faults."""
     share = partial(figure, form=percent)
     columns: list[Column[StrategyView]] = [

@@ -3,7 +3,7 @@
 import polars as pl
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Cell, Chart, Row, Section, Table, Text
+from emulator.report.html.blocks import Block, Cell, Chart, ReportTable, Row, Section, Text
 from emulator.report.html.cells import MISSING, Column, amount, figure, percent, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, CellOf
@@ -67,7 +67,7 @@ FULLEST_COLUMNS: list[Column[StrategyView]] = [
 ]
 
 
-def _peaks_table(run: RunView) -> Table:
+def _peaks_table(run: RunView) -> ReportTable:
     """Tabulate each strategy's fullest resource, and the peak on each kind of resource."""
 
     def peak(kind: str) -> CellOf:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Cell, Chart, Picker, Row, Section, Table
+from emulator.report.html.blocks import Block, Cell, Chart, Picker, ReportTable, Row, Section
 from emulator.report.html.cells import Column, counted, figure, percent, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.results.schema import Load
@@ -34,7 +34,7 @@ def _share_cell(load: Load) -> Cell:
     return figure(load.share, percent)._replace(tone="bad" if load.share > 1 else "")
 
 
-def _loads_table(title: str, loads: list[Load]) -> Table:
+def _loads_table(title: str, loads: list[Load]) -> ReportTable:
     """Tabulate some servers or links, with the load on each in its busiest slot."""
     columns: list[Column[Load]] = [
         (title, lambda load: Cell(load.name)),

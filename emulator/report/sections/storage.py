@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from emulator.methods import NO_CDN
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Cell, Chart, Row, Section, Table
+from emulator.report.html.blocks import Block, Cell, Chart, ReportTable, Row, Section
 from emulator.report.html.cells import Column, figure, table
 from emulator.report.run_view import RunView, StrategyView
 from emulator.report.sections.columns import METHOD, entry_figure, gigabytes_cell, played
@@ -47,7 +47,7 @@ def _bytes_cell(size_bytes: float) -> Cell:
     return figure(size_bytes, size_text)
 
 
-def storage_table(run: RunView) -> Table:
+def storage_table(run: RunView) -> ReportTable:
     """Tabulate each strategy's hit ratios, traffic by link, origin load and fullest nodes."""
     columns: list[Column[StrategyView]] = [
         METHOD,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from emulator.methods import Style
-from emulator.report.html.blocks import Block, Cell, Chart, Heading, Picker, Row, Table, Text
+from emulator.report.html.blocks import Block, Cell, Chart, Heading, Picker, ReportTable, Row, Text
 from emulator.report.html.cells import MISSING, Column, counted, figure, table
 from emulator.report.html.palette import chip, method_styles
 from orbitcdn.sweeps.layout import Figure
@@ -40,7 +40,7 @@ def _title(sweeps: StoredSweeps, panel: Panel) -> str:
     return ": ".join(filter(None, [panel.figure.title, panel.name])) + (played or "")
 
 
-def figure_tables(sweeps: StoredSweeps, figure: Figure) -> Iterator[tuple[str, Table]]:
+def figure_tables(sweeps: StoredSweeps, figure: Figure) -> Iterator[tuple[str, ReportTable]]:
     """Yield the title and table of each of a figure's panels, for the terminal."""
     if figure.kind == "coverage":
         yield figure.title, maps.coverage_table(sweeps.entry(figure.sweep).footprints)
@@ -99,7 +99,7 @@ def _chart(title: str, panel: Panel, source: str, styles: dict[str, Style]) -> C
     return maps.value_map(title, panel)
 
 
-def panel_table(panel: Panel, source: str, styles: dict[str, Style]) -> Table:
+def panel_table(panel: Panel, source: str, styles: dict[str, Style]) -> ReportTable:
     """Build a panel's table. `source` heads the columns of published figures."""
 
     def label(index: int, row: Labels) -> Cell:

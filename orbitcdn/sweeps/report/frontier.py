@@ -3,7 +3,7 @@
 from itertools import cycle
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Cell, Chart, Picker, Row, Section, Table, Text
+from emulator.report.html.blocks import Block, Cell, Chart, Picker, ReportTable, Row, Section, Text
 from emulator.report.html.cells import FAILED, MISSING, Column, figure, table, trouble
 from emulator.report.html.palette import DASHES, method_styles
 from emulator.report.sections.dollars import dollars
@@ -75,7 +75,7 @@ def frontier_answer(frontier: Frontier) -> str:
     return " ".join([*sentences, frontier.answer])
 
 
-def frontier_table(frontier: Frontier) -> Table:
+def frontier_table(frontier: Frontier) -> ReportTable:
     """Build the table of a frontier's plans, the cheapest first."""
     has_policies = len({point.redirect for point in frontier.points}) > 1
 

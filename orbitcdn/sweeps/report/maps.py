@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Cell, Chart, Table
+from emulator.report.html.blocks import Cell, Chart, ReportTable
 from emulator.report.html.cells import figure, percent, table
 from emulator.report.html.palette import DASHES, method_styles
 from emulator.report.html.world_chart import HEAT_SCALE, outline, world_chart
@@ -60,7 +60,7 @@ def coverage_map(title: str, footprints: Sequence[Footprint]) -> Chart:
     return world_chart(title, [], rims, -85)
 
 
-def coverage_table(footprints: Sequence[Footprint]) -> Table:
+def coverage_table(footprints: Sequence[Footprint]) -> ReportTable:
     """Build the table of each footprint's altitude, radius and share of the Earth."""
     return table(
         footprints,

@@ -5,7 +5,16 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from emulator.report.html.blocks import Block, Facts, Listing, Page, Picker, Row, Section, Text
+from emulator.report.html.blocks import (
+    Block,
+    Facts,
+    Listing,
+    Picker,
+    ReportPage,
+    Row,
+    Section,
+    Text,
+)
 from emulator.report.html.cells import counted
 from emulator.report.sections.methods import descriptions
 from emulator.results.schema import PluginFacts
@@ -21,7 +30,7 @@ _MODES = {"plan": "Planned", "sim": "Simulated", "live": "Live"}
 _SHOWN_REMARKS = 8
 
 
-def sweep_page(sweeps: StoredSweeps) -> Page:
+def sweep_page(sweeps: StoredSweeps) -> ReportPage:
     """Build the whole report of a sweep, a study or a frontier."""
     manifest = sweeps.manifest
     total = len(manifest.point_keys)
@@ -39,7 +48,7 @@ def sweep_page(sweeps: StoredSweeps) -> Page:
         sections += [part for sweep in manifest.sweeps for part in _default_sections(sweeps, sweep)]
     sections.append(Section("methods", "Methods", _methods(sweeps), is_detail=True))
     sections.append(Section("sources", "Sources", _sources(sweeps)))
-    return Page(manifest.title, manifest.description, tags, sections)
+    return ReportPage(manifest.title, manifest.description, tags, sections)
 
 
 def seeds_sentence(sweep: SweepEntry) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from emulator.report.html import charts
-from emulator.report.html.blocks import Block, Cell, Chart, Heading, Table, Text
+from emulator.report.html.blocks import Block, Cell, Chart, Heading, ReportTable, Text
 from emulator.report.html.cells import FAILED, Column, figure, table
 from emulator.report.html.world_chart import HEAT_SCALE, world_chart
 from emulator.results.ranking import is_failure
@@ -61,7 +61,7 @@ def _by_distance(group: _Group, bands_km: tuple[float, ...]) -> Iterator[_Group]
     yield _Group(group.labels | {"from the PoP": "any"}, group.times)
 
 
-def places_table(sweeps: StoredSweeps, shown: Figure) -> Table | None:
+def places_table(sweeps: StoredSweeps, shown: Figure) -> ReportTable | None:
     """Tabulate each method's saving on the rival. Returns None if no point has finished."""
     rows = [row for group in _groups(sweeps, shown) for row in _by_distance(group, shown.bands_km)]
     if not rows:

@@ -62,7 +62,7 @@ def next_sending(paths: Paths, resource: Resource, at_s: float) -> tuple[float, 
     return at_s, PACKET_BYTES / (now_s + left / rate - at_s), now_s
 
 
-class Queues:
+class PacketQueues:
     """The QUEUE records of the relay's loop. One that falls out of use is used again."""
 
     def __init__(self, paths: Paths) -> None:

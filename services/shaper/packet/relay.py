@@ -21,7 +21,7 @@ from services.paths.tracker import PathTracker, Resource, warm_up
 from services.paths.traffic import TrafficCounter
 from services.shaper.packet import pump
 from services.shaper.packet.pump import DOWN, HEAD_BYTES, MOST_QUEUES, UP, PumpTables
-from services.shaper.packet.queues import Outlet, Queues, pause_s
+from services.shaper.packet.queues import Outlet, PacketQueues, pause_s
 from services.shaper.packet.refusals import refusals
 from services.shaper.packet.spreading import ResourceWeights
 from services.status import RequestFailed
@@ -71,7 +71,7 @@ class PacketRelay:
         find: Callable[[int, int], Ends | None],
         loss_seed: int,
     ) -> None:
-        self._paths, self._find, self._queues = paths, find, Queues(paths)
+        self._paths, self._find, self._queues = paths, find, PacketQueues(paths)
         self._loss_seed, self._opened, self._weights = loss_seed, 0, ResourceWeights()
         self._flows: dict[int, _Flow] = {}  # By the higher host.
         self._vacant = list(range(_FLOWS - 1, 0, -1))

@@ -11,14 +11,14 @@ import orbitcdn
 from emulator.methods import Style
 from emulator.report.figures.files import write_figures
 from emulator.report.html import charts
-from emulator.report.html.blocks import Chart, Page, Section
+from emulator.report.html.blocks import Chart, ReportPage, Section
 from emulator.report.html.world_chart import HEAT_SCALE, world_chart
 
 STYLE = Style("#0072b2", "mixed", "star")
 
 
 def written(folder, *drawn):
-    return write_figures(Page("", "", [], [Section("", "", drawn)]), folder)
+    return write_figures(ReportPage("", "", [], [Section("", "", drawn)]), folder)
 
 
 def texts(svg):
