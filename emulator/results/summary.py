@@ -29,7 +29,7 @@ from emulator.results.schema import (
 )
 from emulator.results.user_times import user_sites
 from emulator.results.verdict import verdict_sentences
-from emulator.scenario.resolution import NO_EFFECT
+from emulator.scenario.ignored_keys import NO_EFFECT
 from emulator.strategies.planning import Plan
 from placement.cost import gap_above
 from services.client.viewing import VideoSession

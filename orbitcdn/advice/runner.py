@@ -20,9 +20,9 @@ from emulator.results.dollars import priced
 from emulator.results.schema import ASSUMPTIONS, RUN_FORMAT
 from emulator.results.summary import stored_prices
 from emulator.scenario.document import flow_yaml
+from emulator.scenario.ignored_keys import NO_PLANS
 from emulator.scenario.loading import Override, ScenarioSource, resolved_yaml
 from emulator.scenario.prices import PriceList
-from emulator.scenario.resolution import NO_PLANS
 from orbitcdn.advice import verdict
 from orbitcdn.advice.places import needs_gateway, todays_inputs, with_new_pops
 from orbitcdn.advice.trials import AS_GIVEN, HOURS, Loads, Trials, run_trials

@@ -9,7 +9,7 @@ import polars as pl
 from emulator.report.html.cells import counted
 from emulator.results.schema import Setting
 from emulator.results.stored import blaming, read_record
-from emulator.scenario.resolution import NO_EFFECT
+from emulator.scenario.ignored_keys import NO_EFFECT
 from orbitcdn.sweeps import frontier
 from orbitcdn.sweeps.folder import read_point
 from orbitcdn.sweeps.frontier import Frontier
