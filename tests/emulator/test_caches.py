@@ -38,25 +38,42 @@ def simulated(built, **options):
     return simulate(built, strategies, built.workload.arrivals, **options).measured
 
 
+def zipf_trace(seed, object_count, request_count, sizes=(900, 7000, 40_000, 130_000, 600_000)):
+    """Draw requests as (object, size), with each object's size drawn from `sizes`."""
+    draw = random.Random(seed)
+    size_of = [draw.choice(sizes) for _ in range(object_count)]
+    weights = [1 / (rank + 3) for rank in range(object_count)]
+    return [(n, size_of[n]) for n in draw.choices(range(object_count), weights, k=request_count)]
+
+
+def libcachesim_hits(kind, capacity_bytes, trace):
+    cache = kind(cache_size=capacity_bytes, hashpower=12)
+    return [cache.get(libcachesim.Request(obj_id=n + 1, obj_size=size)) for n, size in trace]
+
+
+def our_hits(folder, eviction, capacity_bytes, trace, bulk):
+    """Play a request every 3 s through one satellite's cache, and tell which were hits."""
+    duration = f"{3 * len(trace)}s"
+    built = inputs(
+        folder,
+        CACHE,
+        time={"duration": duration, "slot": duration},
+        workload=logged(folder, [(3 * at, "West", *request) for at, request in enumerate(trace)]),
+        storage={"satellite": capacity_bytes},
+        caching={"eviction": eviction},
+    )
+    outcomes = simulated(built, bulk=bulk)["cache-satellite"].requests["outcome"]
+    return (outcomes == Outcome.HIT).to_list()
+
+
 @pytest.mark.parametrize("bulk", [False, True])
 @pytest.mark.parametrize("eviction", ["lru", "sieve"])
 def test_spaced_requests_hit_exactly_as_in_libcachesim(tmp_path, eviction, bulk):
-    draw = random.Random(5)
-    sizes = [draw.choice([900, 7000, 40_000, 130_000, 600_000]) for _ in range(150)]
-    objects = draw.choices(range(150), [1 / (rank + 3) for rank in range(150)], k=2000)
+    trace = zipf_trace(5, 150, 2000)
     kind = {"lru": libcachesim.LRU, "sieve": libcachesim.Sieve}[eviction]
-    theirs = kind(cache_size=500_000, hashpower=12)
-    expected = [theirs.get(libcachesim.Request(obj_id=n + 1, obj_size=sizes[n])) for n in objects]
-    built = inputs(
-        tmp_path,
-        CACHE,
-        time={"duration": "100min", "slot": "100min"},
-        workload=logged(tmp_path, [(3 * at, "West", n, sizes[n]) for at, n in enumerate(objects)]),
-        storage={"satellite": "500kB"},
-        caching={"eviction": eviction},
-    )
-    found = simulated(built, bulk=bulk)["cache-satellite"].requests["outcome"] == Outcome.HIT
-    assert found.to_list() == expected and 200 < sum(expected) < 1800
+    expected = libcachesim_hits(kind, 500_000, trace)
+    assert our_hits(tmp_path, eviction, 500_000, trace, bulk) == expected
+    assert 200 < sum(expected) < 1800
 
 
 @pytest.mark.parametrize("bulk", [False, True])
@@ -64,27 +81,11 @@ def test_spaced_requests_hit_exactly_as_in_libcachesim(tmp_path, eviction, bulk)
     ("sizes", "room"), [([1000], 100_000), ([900, 7000, 40_000, 130_000], 500_000)]
 )
 def test_s3fifo_is_within_a_point_of_libcachesims_hit_ratio(tmp_path, sizes, room, bulk):
-    draw = random.Random(6)
-    sizes = draw.choices(sizes, k=2000)
-    objects = draw.choices(range(2000), [1 / (rank + 3) for rank in range(2000)], k=6000)
-
-    def hit_ratio(cache):
-        asked = (libcachesim.Request(obj_id=n + 1, obj_size=sizes[n]) for n in objects)
-        return np.mean([cache.get(request) for request in asked])
-
-    expected, lru = (
-        hit_ratio(kind(room, hashpower=12)) for kind in (libcachesim.S3FIFO, libcachesim.LRU)
-    )
-    built = inputs(
-        tmp_path,
-        CACHE,
-        time={"duration": "300min", "slot": "300min"},
-        workload=logged(tmp_path, [(3 * at, "West", n, sizes[n]) for at, n in enumerate(objects)]),
-        storage={"satellite": room},
-        caching={"eviction": "s3fifo"},
-    )
-    hits = simulated(built, bulk=bulk)["cache-satellite"].requests["outcome"] == Outcome.HIT
-    assert hits.mean() == pytest.approx(expected, abs=0.01) and expected > lru + 0.05
+    trace = zipf_trace(6, 2000, 6000, sizes)
+    expected = np.mean(libcachesim_hits(libcachesim.S3FIFO, room, trace))
+    lru = np.mean(libcachesim_hits(libcachesim.LRU, room, trace))
+    found = np.mean(our_hits(tmp_path, "s3fifo", room, trace, bulk))
+    assert found == pytest.approx(expected, abs=0.01) and expected > lru + 0.05
 
 
 @pytest.mark.parametrize("eviction", POLICY_NAMES)

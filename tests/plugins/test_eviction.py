@@ -1,6 +1,5 @@
 """Eviction policies written in Python, against libcachesim and the built-in ones."""
 
-import random
 from collections import OrderedDict
 
 import libcachesim
@@ -10,9 +9,8 @@ import pytest
 import orbitcdn
 from services.cdn.catalog import Catalog
 from services.cdn.store import StorageConfig, Store
-from services.status import Outcome
-from tests.emulator.helpers import inputs, merged, played
-from tests.emulator.test_caches import CACHE, logged, simulated
+from tests.emulator.helpers import merged, played
+from tests.emulator.test_caches import CACHE, libcachesim_hits, our_hits, zipf_trace
 
 CATALOG = merged(
     CACHE,
@@ -62,20 +60,10 @@ def store_of(policy, capacity_bytes):
 @pytest.mark.parametrize("bulk", [False, True])
 def test_a_fifo_hits_exactly_as_libcachesims(tmp_path, bulk):
     orbitcdn.eviction("fifo")(Fifo)
-    draw, theirs = random.Random(5), libcachesim.FIFO(cache_size=500_000, hashpower=12)
-    sizes = [draw.choice([900, 7000, 40_000, 130_000, 600_000]) for _ in range(150)]
-    objects = draw.choices(range(150), [1 / (rank + 3) for rank in range(150)], k=1000)
-    expected = [theirs.get(libcachesim.Request(obj_id=n + 1, obj_size=sizes[n])) for n in objects]
-    built = inputs(
-        tmp_path,
-        CACHE,
-        time={"duration": "50min", "slot": "50min"},
-        workload=logged(tmp_path, [(3 * at, "West", n, sizes[n]) for at, n in enumerate(objects)]),
-        storage={"satellite": "500kB"},
-        caching={"eviction": "fifo"},
-    )
-    found = simulated(built, bulk=bulk)["cache-satellite"].requests["outcome"] == Outcome.HIT
-    assert found.to_list() == expected and 100 < sum(expected) < 900
+    trace = zipf_trace(5, 150, 1000)
+    expected = libcachesim_hits(libcachesim.FIFO, 500_000, trace)
+    assert our_hits(tmp_path, "fifo", 500_000, trace, bulk) == expected
+    assert 100 < sum(expected) < 900
 
 
 def test_a_list_compares_policies_as_separate_runs_would(tmp_path):
