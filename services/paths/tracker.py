@@ -82,6 +82,8 @@ def warm_up() -> None:
     path.one_way_s(0.0)
     path.resources(is_down=True)[0].rate_at(path.paths, 0.0)
     path.count_download(TrafficCounter.starting_at(), 0)
+    routes = path.paths.routes
+    routes.reserve(len(routes.rows))  # Growing a table takes a kernel too.
 
 
 # Python can call only a `kernel`, so each of these passes its arguments on.
