@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from placement.arrays import Small
 from placement.jit import inlined, inner, record, wide
 from placement.kinds import LinkKind
 from services.compiled.tables import NONE, find
@@ -92,7 +93,7 @@ def find_route(paths: Paths, path: Any, at_s: float, question: Any) -> int:
         path.route = _look_up(paths, key, wide(IN_SIGHT), question)
         if path.route < 0:
             return wide(path.route)
-        key = mix(~key, _own_satellite(paths, path))
+        key = mix(~key, _taken_satellite(paths, path))
     if path.detour:
         question.detour = path.detour
         path.route = _look_up(paths, derive(key, path.detour), path.target, question)
@@ -132,23 +133,28 @@ def _look_up(paths: Paths, start_key: Any, target: int, question: Any) -> int:
 
 
 @inlined
-def satellite_draw(paths: Paths, site: int, terminal: int, step: int, satellite: int) -> Any:
-    """A terminal's draw for a satellite. It takes the least, as `drawn_satellite` does."""
-    return derive(derive(terminal_key(paths, Purpose.ATTACHMENT, site, terminal), step), satellite)
+def taken_place(paths: Paths, in_sight: Small, site: int, terminal: int, step: int) -> int:
+    """Return the index in `in_sight` of the satellite that a terminal takes, or 0 if it is empty.
+
+    It is the compiled form of `InSight.place`. A negative number ends the list.
+    """
+    key = derive(terminal_key(paths, Purpose.ATTACHMENT, site, terminal), step)
+    drawn, least, count = wide(0), np.uint64(0), wide(0)
+    while count < len(in_sight) and in_sight[count] >= 0:
+        if not paths.is_balanced:
+            draw = derive(key, wide(in_sight[count]))
+            if not count or draw < least:
+                drawn, least = count, draw
+        count += 1
+    return terminal % max(count, 1) if paths.is_balanced else drawn
 
 
 @inner
-def _own_satellite(paths: Paths, path: Any) -> int:
+def _taken_satellite(paths: Paths, path: Any) -> int:
     """The satellite that a terminal takes, of those that `path.route` lists as in sight."""
-    in_sight, choice, least = paths.routes.rows[path.route], NONE, np.uint64(0)
-    if paths.is_balanced:
-        turn = path.terminal % (in_sight.end_hop - in_sight.first_hop)
-        return wide(paths.hops[in_sight.first_hop + turn].far)
-    for hop in paths.hops[in_sight.first_hop : in_sight.end_hop]:
-        draw = satellite_draw(paths, path.site, path.terminal, wide(in_sight.step), wide(hop.far))
-        if choice == NONE or draw < least:
-            choice, least = wide(hop.far), draw
-    return choice
+    route = paths.routes.rows[path.route]
+    in_sight = paths.hops[route.first_hop : route.end_hop]["far"]
+    return wide(in_sight[taken_place(paths, in_sight, path.site, path.terminal, wide(route.step))])
 
 
 @inner

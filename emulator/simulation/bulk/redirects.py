@@ -11,7 +11,7 @@ from services.cdn.scheduled import WEIGHTS, ScheduledStrategy
 from services.cdn.strategy import MAX_ANSWERS, DnsConfig
 from services.compiled.structs import Struct
 from services.compiled.tables import NONE
-from services.paths.path import satellite_draw
+from services.paths.path import taken_place
 from services.paths.sampling import bisect_right
 from services.paths.tables import Paths
 
@@ -118,20 +118,6 @@ def topology_at(
     return wide(ranking.topologies[passed, epoch]), is_covered
 
 
-@inlined
-def _own_place(paths: Paths, ranking: ScheduleArrays, topology: int, user: int, job: Any) -> int:
-    """The index of the satellite that a job's terminal takes, as `InSight.place` finds it."""
-    choice, least, seen, step = 0, np.uint64(0), 0, wide(ranking.steps[topology])
-    for satellite in ranking.in_sight[topology, user]:
-        if satellite < 0:
-            break
-        draw = satellite_draw(paths, job.site, job.terminal, step, wide(satellite))
-        if not seen or draw < least:
-            choice, least = seen, draw
-        seen += 1
-    return wide(job.terminal % max(seen, 1) if paths.is_balanced else choice)
-
-
 @inner
 def _pick(
     paths: Paths, ranking: ScheduleArrays, group: int, topology: int, user: int, job: Any
@@ -141,7 +127,8 @@ def _pick(
     if len(ranking.shares) and ranking.shares[group, topology, user, 0]:
         weights = ranking.shares[group, topology, user]
     elif len(ranking.steps):  # The ranks are by the satellite that the terminal takes.
-        return wide(ranked[_own_place(paths, ranking, topology, user, job)])
+        in_sight, step = ranking.in_sight[topology, user], wide(ranking.steps[topology])
+        return wide(ranked[taken_place(paths, in_sight, job.site, job.terminal, step)])
     total = 0
     for place in range(min(len(ranked), len(weights))):
         if ranked[place] >= 0:
