@@ -63,8 +63,8 @@ def search(
             return passed, failed
         elif passed:
             fullest = trial.resources.bottleneck
-            room = 1 / max(fullest.share if fullest else 0.0, 1 / _LONGEST_STEP)
-            arrivals = min(math.ceil(arrivals * max(room, _STEP)), most)
+            headroom = 1 / max(fullest.share if fullest else 0.0, 1 / _LONGEST_STEP)
+            arrivals = min(math.ceil(arrivals * max(headroom, _STEP)), most)
         else:
             arrivals = max(math.floor(arrivals / _STEP), least)
 
@@ -196,7 +196,7 @@ def _of_one_site(workload: Workload, user: int) -> Workload:
     parts = tuple(bins.take(bins.user == user) for bins in workload.demand.parts)
     demand = replace(workload.demand, parts=tuple(bins for bins in parts if len(bins.user)))
     is_kept = np.arange(demand.user_count) == user
-    history = None if workload.history is None else workload.history * is_kept
+    history = None if workload.history is None else np.where(is_kept, workload.history, 0)
     return replace(workload, demand=demand, history=history, arrivals_memo=Memo())
 
 

@@ -196,9 +196,9 @@ def _draw_bar(label: str, count: _StepCounter, ended: threading.Event) -> None:
         return TextColumn(form, markup=False, table_column=Column(width=columns, no_wrap=True))
 
     console = Console(stderr=True)
-    room = console.width - _BAR_WIDTH - _COUNT_WIDTH - _TIME_WIDTH - 3  # A space parts columns.
+    spare = console.width - _BAR_WIDTH - _COUNT_WIDTH - _TIME_WIDTH - 3  # A space parts columns.
     bar = Progress(
-        text_column("{task.description}", max(min(room, _LABEL_WIDTH), 1)),
+        text_column("{task.description}", max(min(spare, _LABEL_WIDTH), 1)),
         BarColumn(_BAR_WIDTH),
         text_column("{task.fields[count]}", _COUNT_WIDTH),
         text_column("{task.fields[time]}", _TIME_WIDTH),

@@ -122,8 +122,8 @@ class Waterfall:
     def lines(self, most: int, width: int) -> Iterator[str]:
         """Draw about `most` of the requests as lines of `width` characters, with a legend."""
         shown = self._shown(most)
-        room = width - _LABEL_CHARACTERS - len(" 100,000 ms ")
-        per_ms = min(max(room, _LEAST_BAR_CHARACTERS), _TEXT_BAR_CHARACTERS) / max(shown["end_ms"])
+        spare = width - _LABEL_CHARACTERS - len(" 100,000 ms ")
+        per_ms = min(max(spare, _LEAST_BAR_CHARACTERS), _TEXT_BAR_CHARACTERS) / max(shown["end_ms"])
         for row in shown.iter_rows(named=True):
             bar, at_ms = " " * round(row["start_ms"] * per_ms), row["start_ms"]
             for phase in _PHASES:

@@ -36,6 +36,7 @@ class _Chunks(io.RawIOBase):
         self.chunks: list[Any] = []
 
     def write(self, chunk: Any) -> int:
+        """Keep a chunk of bytes, and return its length."""
         self.chunks.append(chunk)
         return len(chunk)
 

@@ -83,11 +83,11 @@ def serving_capacity(world: World, workload: Workload, planning: PlanningConfig)
     overhead = PACKET_BYTES / SEGMENT_BYTES if world.transport == "tcp" else 1
     request_bytes = workload.request_share * workload.catalog.group_sizes / workload.group_counts
     model, kinds = world.path_model, world.network.kinds[: world.network.node_count]
-    own_bps = np.select(
+    node_bps = np.select(
         [kinds == NodeKind.SATELLITE, kinds == NodeKind.GATEWAY],
         [model.capacities.satellite_bps, model.capacities.gateway_bps],
         np.inf,
     )
-    limits_bps = planning.max_load * np.minimum(own_bps, model.server_rate_bps or np.inf)
+    limits_bps = planning.max_load * np.minimum(node_bps, model.server_rate_bps or np.inf)
     request_bits = 8 * overhead * request_bytes * workload.weight
     return Capacity(limits_bps * world.time.slot_s, request_bits / demand_units(workload, planning))

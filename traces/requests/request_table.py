@@ -143,7 +143,7 @@ class RequestTable:
                     continue
                 method, target = request[0], target or request[1]
             reason = why_unplayed(method, fields["status"])
-            if reason and self._is_a_proxys_own(method, target, reason):
+            if reason and self._is_tunnel_or_proxy_failure(method, target, reason):
                 tally.leave_out("a proxy's error or tunnel, which is no content", line)
                 continue
             if not target:
@@ -175,7 +175,7 @@ class RequestTable:
             if not (reason and self._played_only):
                 yield LoggedRequest(line, time_s, name, size_bytes, count, client)
 
-    def _is_a_proxys_own(self, method: str, target: str, reason: str) -> bool:
+    def _is_tunnel_or_proxy_failure(self, method: str, target: str, reason: str) -> bool:
         """Tell whether a request that is not played was a tunnel, or a failure at a proxy."""
         is_proxy = self._table.format in _PROXIES or target.startswith(("http://", "https://"))
         return method.upper() == "CONNECT" or (is_proxy and reason == NOT_CONTENT)

@@ -48,7 +48,7 @@ def play(run: Run, until_s: float, end_row: int) -> int:
     net, demand, orders = run.net, run.demand, run.orders
     last_s = np.nextafter(until_s, -np.inf)
     while True:
-        if _needs_room(run):
+        if _needs_rows(run):
             return NEEDS_ROWS
         if run.next_row >= end_row:
             return PAUSED
@@ -81,7 +81,7 @@ def play(run: Run, until_s: float, end_row: int) -> int:
 
 
 @inlined
-def _needs_room(run: Run) -> bool:
+def _needs_rows(run: Run) -> bool:
     """Whether a table might be too small for the next event."""
     spare = min(spare_rows(run.answers), spare_rows(run.fills), spare_rows(run.holdings))
     spare = min(spare, spare_rows(run.net.connections), spare_rows(run.caches.queues.entries))
