@@ -49,6 +49,12 @@ def table(cases: str, figure: str) -> None:
     print(f"{cases:<66}{figure:>12}", flush=True)
 
 
+def _row_label() -> str:
+    """The label of the row that is being shown, which is the last one that was not indented."""
+    labels = (str(shown["label"]) for shown in reversed(SHOWN) if "label" in shown)
+    return next((label for label in labels if not label.startswith(" ")), "")
+
+
 def show(
     label: str,
     value: float,
@@ -68,9 +74,8 @@ def show(
     if within is not None:
         target, is_met = f"± {within:g}", abs(value) <= within
     if not is_met:
-        MISSED.append(label.strip())
-    SHOWN.append(
-        {"label": label, "value": float(value), "unit": unit, "missed": target * (not is_met)}
-    )
+        MISSED.append(f"{_row_label()}, {label.strip()}" if label.startswith(" ") else label)
+    missed = "" if is_met else target
+    SHOWN.append({"label": label, "value": float(value), "unit": unit, "missed": missed})
     verdict = f"target {target}: {'met' if is_met else 'MISSED'}" if target else ""
     print(f"{label:<66}{value:>12,.2f} {unit:<7}{verdict}", flush=True)

@@ -145,7 +145,7 @@ def main() -> None:
     sessions = "video_us", "none,mtls", "workload.video.sessions=2000"
     both.command("2,000 video sessions", *sessions, at_most=0.5, times=2)
     methods = "none,cache-gateway,cache-satellite,starcdn,mtls,hybrid"
-    both.command("`catalog_top50`", "catalog_top50", methods, at_most=0.5, times=1)
+    both.command("`catalog_top50`", "catalog_top50", methods, at_most=0.5)
     if folder := reference_data():
         both.real_sky(folder.resolve() / "orbits/starlink-2026-05.tle")
     both.program("MTLS on ten contents", _TEN_CONTENTS, at_most=0.67)
