@@ -36,6 +36,7 @@ class Links(NamedTuple):
     mesh_first: int = 0
     mesh_is_metric: bool = True
     mesh_least: float = np.inf  # No link of a mesh is cheaper.
+    link_least: float = np.inf  # No link at all is cheaper.
     first_radius: float = 0.0  # Of a search for neighbours: a little over a typical link.
     matrix: Floats = np.empty((0, 0, 0))  # [T, to, from]
     block_least: Floats = np.empty((0, 0, 0))  # [T, to, block] The least entry of each block.
@@ -52,7 +53,8 @@ class Links(NamedTuple):
         graphs = {name: usable(v) if np.ndim(v) else v for name, v in vars(copying).items()}
         radius = 1.1 * float(np.median(copying.weight[:10_000])) if len(copying.weight) else 0.0
         mesh_least = float(copying.meshes.min(initial=np.inf))
-        return Links(**graphs, mesh_least=mesh_least, first_radius=radius)
+        link_least = float(copying.weight.min(initial=mesh_least))
+        return Links(**graphs, mesh_least=mesh_least, link_least=link_least, first_radius=radius)
 
 
 class Search(NamedTuple):
@@ -61,8 +63,8 @@ class Search(NamedTuple):
     cost: Floats  # [N]
     reached: Floats  # [N] The result of the last distance transform.
     block_seed: Floats  # [block] The least seed of each block, in a distance transform.
-    found: Index  # [N] The nodes whose cost is set.
-    queue: Index  # A ring whose length is a power of two.
+    found: Index  # [N + 1] The nodes whose cost is set, and a spare place.
+    queue: Index  # A ring whose length is a power of two, and over N.
     queued: Flags  # [N]
     by_mesh: Flags  # [N] Whether the last link to the node was one of the mesh.
     no_nodes: Flags  # [N] All False, for a search that has no holders.
@@ -70,7 +72,7 @@ class Search(NamedTuple):
     @staticmethod
     def of(nodes: int) -> "Search":
         """Allocate the scratch space for a network of this many nodes."""
-        found, queue = np.empty(nodes, np.uint32), np.empty(1 << nodes.bit_length(), np.uint32)
+        found, queue = np.empty(nodes + 1, np.uint32), np.empty(1 << nodes.bit_length(), np.uint32)
         queued, by_mesh, no_nodes = np.zeros((3, nodes), bool)
         costs = np.full(nodes, np.inf), np.zeros(nodes), np.empty(-(-nodes // _BLOCK))
         return Search(*costs, found, queue, queued, by_mesh, no_nodes)
@@ -127,12 +129,15 @@ def _improves_any(here: float, weights: Floats, costs: Floats, limit: float) -> 
 
 
 @inlined
-def _enqueue(search: Search, node: int, back: int) -> int:
-    """Put a node at the back of the queue unless it waits there already; return the new back."""
-    if search.queued[node]:
-        return back
-    search.queued[node], search.queue[back & (len(search.queue) - 1)] = True, node
-    return back + 1
+def _enqueue(search: Search, node: int, back: int, is_wanted: bool) -> int:
+    """Put a wanted node at the back of the queue unless it waits there; return the new back.
+
+    The node is written behind the queue in any case, since a branch here is hard to predict.
+    """
+    was_queued = search.queued[node]
+    search.queued[node] = was_queued | is_wanted
+    search.queue[back & (len(search.queue) - 1)] = node
+    return back + wide(is_wanted & (not was_queued))
 
 
 @inlined
@@ -165,12 +170,12 @@ def sources_near(
     if len(links.matrix):
         return _sources_in_matrix(links, slot, held, removable, ball, limits.radius, search)
     cost, start, radius = search.cost, links.start[slot], min(limits.radius, ball.second)
-    front, back = wide(0), _enqueue(search, node, wide(0))
+    front, back = wide(0), _enqueue(search, node, wide(0), is_wanted=True)
     while front < back:
         tail = _dequeue(search, front)
         front += 1
         here = cost[tail]
-        if here >= radius or here + search.reached[tail] > limits.total:
+        if not _leads_on(links, search, tail, radius, limits):
             continue
         may_cross = here + links.mesh_least < radius and _crosses_mesh(links, tail, search)
         for link in range(start[tail], start[tail + 1]):
@@ -178,7 +183,7 @@ def sources_near(
             if price < min(cost[head], radius):
                 ball = _reach(ball, head, price, held, removable, search)
                 search.by_mesh[head], radius = False, min(radius, ball.second)
-                back = _enqueue(search, head, back)
+                back = _enqueue(search, head, back, _leads_on(links, search, head, radius, limits))
         if not may_cross:
             continue
         weights = links.meshes[links.mesh_of[slot], tail - links.mesh_first]
@@ -189,8 +194,16 @@ def sources_near(
             if price < min(cost[head], radius):
                 ball = _reach(ball, head, price, held, removable, search)
                 search.by_mesh[head], radius = True, min(radius, ball.second)
-                back = _enqueue(search, head, back)
+                back = _enqueue(search, head, back, _leads_on(links, search, head, radius, limits))
     return ball
+
+
+@inlined
+def _leads_on(links: Links, search: Search, node: int, radius: float, limits: Limits) -> bool:
+    """Say whether a search for sources may still find anything along a reached node's links."""
+    cost: float = search.cost[node]
+    is_within_total: bool = cost + search.reached[node] <= limits.total
+    return (cost + links.link_least < radius) & is_within_total
 
 
 @inlined
@@ -198,10 +211,9 @@ def _reach(
     ball: Ball, node: int, cost: float, held: Flags, removable: Flags, search: Search
 ) -> Ball:
     """Note that a search has found a cheaper way to a node, and return the ball with that node."""
-    if search.cost[node] == np.inf:
-        search.found[ball.size] = node
-        ball = Ball(ball.size + 1, ball.nearest, ball.first, ball.second)
-    search.cost[node] = cost
+    size = ball.size + wide(search.cost[node] == np.inf)  # It is listed only if it is new.
+    search.found[ball.size], search.cost[node] = node, cost
+    ball = Ball(size, ball.nearest, ball.first, ball.second)
     return _with_holder(ball, node, cost, removable[node]) if held[node] else ball
 
 
@@ -366,8 +378,8 @@ def _lower_from_seeds(links: Links, slot: int, seed: Floats, most: float, search
     """Lower `search.reached` along a graph's links, from each node still at a seed up to `most`."""
     out, front, back = search.reached, wide(0), wide(0)
     for node in range(len(seed)):
-        if out[node] == seed[node] and seed[node] <= most and seed[node] < np.inf:
-            back = _enqueue(search, node, back)
+        is_at_seed = (out[node] == seed[node]) & (seed[node] <= most) & (seed[node] < np.inf)
+        back = _enqueue(search, node, back, is_at_seed)
     start, in_mesh = links.start[slot], out[links.mesh_first :]
     dearest = np.inf  # The dearest node of the mesh, when it was last looked at.
     while front < back:
@@ -378,7 +390,7 @@ def _lower_from_seeds(links: Links, slot: int, seed: Floats, most: float, search
             head, price = links.head[link], here + links.weight[link]
             if price < out[head]:
                 out[head], search.by_mesh[head] = price, False
-                back = _enqueue(search, head, back)
+                back = _enqueue(search, head, back, is_wanted=True)
         if here + links.mesh_least < dearest and _crosses_mesh(links, tail, search):
             weights, dearest = links.meshes[links.mesh_of[slot], tail - links.mesh_first], -np.inf
             if _improves_any(here, weights, in_mesh, np.inf):
@@ -386,6 +398,6 @@ def _lower_from_seeds(links: Links, slot: int, seed: Floats, most: float, search
                     site, price = links.mesh_first + column, here + weights[column]
                     if price < out[site]:
                         out[site], search.by_mesh[site] = price, True
-                        back = _enqueue(search, site, back)
+                        back = _enqueue(search, site, back, is_wanted=True)
             for column in range(len(weights)):
                 dearest = max(dearest, in_mesh[column])
