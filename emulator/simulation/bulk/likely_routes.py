@@ -7,21 +7,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.simulation.bulk.redirects import named_server, origin_for, parent_for, topology_at
 from emulator.simulation.bulk.replicas import PREFETCH_SITE, PREFETCH_TERMINAL
 from emulator.simulation.bulk.requests import describe_download
 from emulator.simulation.bulk.state import JOB, Run
-from placement.jit import inner, kernel, wide
+from placement.jit import inlined, inner, kernel, wide
+from services.cdn.cache import key_of
 from services.compiled.structs import Struct
 from services.compiled.tables import NONE, Records, Table, find_or_add
 from services.paths.model import RESOLVER
 from services.paths.path import EPSILON_S, PATH, find_route, next_edge_s, set_endpoints
+from services.paths.sampling import mix
 from services.paths.tables import QUESTION, UNKNOWN, Paths
 
 _USUAL_S = 0.7  # How long a download may well last.
 _FRUITLESS_ROWS = 2000  # After so many arrivals with no new route, one more is skipped each time.
 _MOST_QUESTIONS = 40_000  # The routes keep only so many.
+_RECENT_ARRIVALS = 4096
+_LATEST_S = 1e12  # In place of inf, where a time must become a whole number.
 
 
 class _Questions(Struct):
@@ -29,6 +34,7 @@ class _Questions(Struct):
 
     rows: Records
     listed: Table  # The key of each of the `rows` that is in use.
+    recent: NDArray[np.uint64]  # Hashes of the latest arrivals. One may overwrite another.
     job: Records
     path: Records
 
@@ -40,8 +46,10 @@ def likely_questions(runs: Sequence[Run], until_s: float) -> Records:
     """
     paths, rows, listed = runs[0].net.paths, np.empty(_MOST_QUESTIONS, QUESTION), Table.of()
     listed.reserve(len(rows))
-    questions = _Questions(rows=rows, listed=listed, job=np.zeros(1, JOB), path=np.zeros(1, PATH))
+    recent, job, path = np.empty(_RECENT_ARRIVALS, np.uint64), np.zeros(1, JOB), np.zeros(1, PATH)
+    questions = _Questions(rows=rows, listed=listed, recent=recent, job=job, path=path)
     for run in runs:
+        recent[:] = 0  # Another strategy's caches may turn to other nodes.
         end_row = int(run.demand.start_s.searchsorted(until_s))
         _list_questions(run, end_row, int(run.orders["start_s"].searchsorted(until_s)), questions)
         # A terminal that draws its satellite first has to learn which are in sight.
@@ -81,10 +89,23 @@ def _ask_for_an_arrival(run: Run, questions: _Questions, row: int) -> None:
     job.plan_topology = topology_at(redirects.plan, redirects.refresh_s, start_s, start_s)[0]
     server = named_server(paths, redirects, job, start_s)
     _ask(paths, questions, job.site, wide(RESOLVER))
-    if server != NONE:
+    if server != NONE and not _repeats_a_recent_arrival(paths, questions, server):
         _ask(paths, questions, job.site, server)
         if redirects.has_caches and not redirects.is_origin[server]:
             _ask_for_a_miss(run, questions, server)
+
+
+@inlined
+def _repeats_a_recent_arrival(paths: Paths, questions: _Questions, server: int) -> bool:
+    """Tell whether the scratch job goes the same way, up to the same time, as one just listed."""
+    job = questions.job[0]
+    until_ms = wide(min(next_edge_s(paths, job.began_s + _USUAL_S), _LATEST_S) * 1e3)
+    terminal = wide(job.terminal if paths.by_terminal else 0)
+    key = mix(mix(key_of(job.site, server), until_ms), terminal)
+    place = wide(key % np.uint64(_RECENT_ARRIVALS))
+    is_repeat: bool = questions.recent[place] == key
+    questions.recent[place] = key
+    return is_repeat
 
 
 @inner

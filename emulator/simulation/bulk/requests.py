@@ -21,6 +21,8 @@ from emulator.simulation.bulk.replicas import (
 from emulator.simulation.bulk.state import COPY, DOWNLOAD, SPARE_ROWS, Downloads, Run, new_job
 from emulator.simulation.stack import RESPONSE_HEAD_BYTES
 from placement.jit import inlined, inner, kernel, wide
+from placement.preloading import preload_item
+from services.cdn.cache import key_of
 from services.compiled.tables import NONE, find, find_or_add, preload_head, preload_row, spare_rows
 from services.paths.model import RESOLVER
 from services.paths.path import set_endpoints
@@ -107,16 +109,29 @@ def _begin_download(run: Run) -> int:
     describe_download(run, job, run.next_row)
     job.cached_s, job.dns_s, job.stage, job.weight = np.nan, 0.0, state.START, run.demand.weight
     run.next_row += 1
-    _preload_answers(run)
+    _preload_arrivals(run)
     return number
 
 
 @inlined
-def _preload_answers(run: Run) -> None:
-    """Fetch the DNS caches of the coming arrivals from memory, for which they would else wait."""
-    last_row = len(run.demand.start_s) - 1
-    preload_head(run.answers, _answer_key(run, min(run.next_row + 2, last_row)))
-    preload_row(run.answers, _answer_key(run, min(run.next_row, last_row)))
+def _preload_arrivals(run: Run) -> None:
+    """Fetch the coming arrivals' DNS caches and contents from memory, so that they do not wait."""
+    demand, last_row = run.demand, len(run.demand.start_s) - 1
+    next_row, later_row = min(run.next_row, last_row), min(run.next_row + 2, last_row)
+    preload_head(run.answers, _answer_key(run, later_row))
+    preload_row(run.answers, _answer_key(run, next_row))
+    preload_item(demand.sizes_bytes, wide(demand.content[later_row]))
+    preload_item(demand.groups, wide(demand.content[later_row]))
+
+
+@inlined
+def _preload_cache_entry(run: Run, job: Any) -> None:
+    """Fetch from memory the entry that a job's server will look for, before the job gets there."""
+    entries, key = run.caches.queues.entries, key_of(job.server, job.content)
+    if job.stage == state.CONNECT:
+        preload_head(entries, key)
+    elif job.stage == state.REQUEST:
+        preload_row(entries, key)
 
 
 @inlined
@@ -154,6 +169,8 @@ def _play_job(run: Run, number: int) -> bool:
     while True:
         stage, next_s = job.stage, _AT_ONCE
         if stage in (state.LOOK_UP, state.CONNECT, state.REQUEST, state.DECLINE):
+            if run.redirects.has_caches:
+                _preload_cache_entry(run, job)
             route, next_s = _cross(run, number)
             if route == UNKNOWN:
                 return False
