@@ -31,7 +31,7 @@ from emulator.results.holdings import count_holdings
 from emulator.results.loads import busiest, find_backlog
 from emulator.results.record import RunRecord, SimulatedSample, WholeDemand
 from emulator.results.resources import resource_figures
-from emulator.results.schema import Mode
+from emulator.results.schema import Holdings, Mode
 from emulator.results.statistics import figures_by_strategy
 from emulator.results.stored import SIMULATION_FOLDER
 from emulator.results.user_times import times_by_user
@@ -39,6 +39,7 @@ from emulator.scenario.loading import Scenario
 from emulator.simulation.engine import Simulation, simulate
 from emulator.strategies.build import build_strategies
 from emulator.strategies.planning import Plans, Solve, plan_all
+from placement.budget import in_threads
 from services.cdn.strategy import Strategy
 from traces import InputError
 
@@ -263,22 +264,27 @@ def _simulate_demand(
         interrupted=interrupted,
         threads=options.threads,
     )
-    found = _whole_demand(record, whole.measured, progress)
+    found = _whole_demand(record, whole.measured, options)
     record = replace(record, whole=found, reported=found.figures)
     replays = Replays(record, whole.measured, progress, options.threads)
     faults, sensitivity = replays.without_faults(), replays.under_other_assumptions()
     return replace(record, faults=faults, sensitivity=sensitivity), whole
 
 
-def _whole_demand(record: RunRecord, measured: Measurements, progress: Progress) -> WholeDemand:
+def _whole_demand(record: RunRecord, measured: Measurements, options: RunOptions) -> WholeDemand:
     """Reduce the simulation of every request to each strategy's figures, holdings and loads."""
     inputs, plans = record.inputs, {plan.method: plan for plan in record.plans.plans}
-    holdings, resources, backlogs, loads, dollars = {}, {}, {}, {}, {}
+    methods = {name: method_info(method) for name, method, *_ in inputs.cdn.labels}
     settings, weight = inputs.scenario.settings, inputs.workload.weight
-    for name, method, *_ in inputs.cdn.labels:
-        info, plan = method_info(method), plans.get(method)
-        storage = inputs.cdn.storage_of(name)
-        holdings[name] = count_holdings(inputs, info, plan, measured[name], storage)
+
+    def holdings_of(name: str) -> Holdings:
+        """Count what one strategy put on the nodes."""
+        plan, storage = plans.get(methods[name].label), inputs.cdn.storage_of(name)
+        return count_holdings(inputs, methods[name], plan, measured[name], storage)
+
+    holdings = dict(zip(methods, in_threads(holdings_of, methods, options.threads), strict=True))
+    resources, backlogs, loads, dollars = {}, {}, {}, {}
+    for name, info in methods.items():
         if (prices := inputs.cdn.prices) is not None:
             equipment = equipment_of(inputs, prices, info, measured[name], holdings[name])
             dollars[name] = priced(equipment, prices)
@@ -286,7 +292,7 @@ def _whole_demand(record: RunRecord, measured: Measurements, progress: Progress)
         if backlog := find_backlog(measured[name], resources[name].bottleneck, weight, settings):
             backlogs[name] = backlog
     if settings.links.server_capacity is not None:
-        with progress(minor("finding the busiest links"), len(measured)) as advance:
+        with options.progress(minor("finding the busiest links"), len(measured)) as advance:
             for name, measurement in measured.items():
                 loads[name] = busiest(inputs.world, inputs.workload, measurement)
                 advance(1)

@@ -11,6 +11,7 @@ import polars as pl
 from emulator.progress import Advance
 from emulator.results import bootstrap
 from placement.arrays import Floats, Ints
+from placement.budget import in_threads
 
 Interval = tuple[float, float]
 # The tables round to 0.001 ms and to a millionth of QoE, so a smaller gap is no gap.
@@ -107,14 +108,18 @@ def rank(
         block, blocks = bootstrap.request_blocks(next(iter(paired.values()))["slot"].to_numpy())
     else:
         block, blocks = bootstrap.session_blocks(np.arange(len(shared)), len(shared))
-    estimates = {}
-    for name, rows in paired.items():
-        if not is_video:
-            times_ms = np.where(rows["ok"].to_numpy(), rows["total_ms"].to_numpy(), FAILED_MS)
-            estimates[name] = _median(times_ms, block, blocks)
-        else:
+
+    def estimate(rows: pl.DataFrame) -> Estimate:
+        """Estimate one strategy's mean QoE or median time."""
+        if is_video:
             row_blocks = block[shared.search_sorted(rows[key]).to_numpy()]
-            estimates[name] = _mean(rows["qoe"].to_numpy(), row_blocks, blocks)
+            return _mean(rows["qoe"].to_numpy(), row_blocks, blocks)
+        times_ms = np.where(rows["ok"].to_numpy(), rows["total_ms"].to_numpy(), FAILED_MS)
+        return _median(times_ms, block, blocks)
+
+    estimates = {}
+    for name, found in zip(paired, in_threads(estimate, paired.values(), 2), strict=True):
+        estimates[name] = found
         advance(1)
     sign = -1 if is_video else 1
     order = sorted(estimates, key=lambda n: (sign * estimates[n].value, -paired[n]["ok"].sum()))
