@@ -186,7 +186,7 @@ class Paths(Struct):
     def file(self, answers: "Answers") -> None:
         """Add the routes that `answer` has found. No kernel may run meanwhile."""
         if (end := self.hop_count + len(answers.hops)) > len(self.hops):
-            self.hops = extended(self.hops, end + end // 4)
+            self.hops = extended(self.hops, 2 * end)  # Rows take no memory until they are used.
         self.routes.reserve(len(answers.routes))
         _file_routes(self, *answers)
 
