@@ -6,7 +6,9 @@ import json
 import os
 import re
 import secrets
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO
 
@@ -19,6 +21,8 @@ _RESULT_NAMES = (
     *("requests.parquet", "copies.parquet", "chunks.parquet"),
     *("sweep.json", "frontier.json", "chosen.yaml", "ping.json", "advice.json"),
 )
+
+_SYNC_INTERVAL_S = 0.3
 
 
 def safe_name(name: str) -> str:
@@ -110,6 +114,27 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             put_in_place()
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextlib.contextmanager
+def syncing(file: IO[bytes]) -> Iterator[None]:
+    """Keeps sending a file's bytes to the disk while the block writes more. Raises OSError.
+
+    Otherwise the disk would get all of a large file at its end, while the processor waits.
+    """
+    has_ended = threading.Event()
+
+    def sync() -> None:
+        while not has_ended.wait(_SYNC_INTERVAL_S):
+            os.fsync(file.fileno())
+
+    with ThreadPoolExecutor(1) as pool:
+        synced = pool.submit(sync)
+        try:
+            yield
+        finally:
+            has_ended.set()
+    synced.result()  # The system reports a failed write only once, so it must not be lost here.
 
 
 def _unnamed_file(folder: Path) -> IO[bytes] | None:

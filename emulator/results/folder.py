@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from emulator.background import in_background
-from emulator.files import safe_name, whole_file, write_json, write_text
+from emulator.files import safe_name, syncing, whole_file, write_json, write_text
 from emulator.measurements import Measurements
 from emulator.progress import Progress, minor
 from emulator.results.plan_files import plan_json, shown_slots, sky_text
@@ -78,5 +78,5 @@ def _write_table(table: OutputTable, path: Path, progress: Progress) -> None:
     """Write a table to a file, in the format that the file's suffix names."""
     write = {".csv": table.write_csv, ".parquet": table.write_parquet}[path.suffix]
     label = minor(f"writing {path.name}")
-    with progress(label, table.row_count) as advance, whole_file(path) as file:
+    with progress(label, table.row_count) as advance, whole_file(path) as file, syncing(file):
         write(file, advance)

@@ -1,11 +1,12 @@
 import errno
 import os
 import resource
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emulator.files import claim_folder, whole_file
+from emulator.files import claim_folder, syncing, whole_file
 from emulator.results.summary import judge_lateness
 from tests.emulator.helpers import ONE_SATELLITE, orbitcdn, rows, write
 
@@ -28,6 +29,24 @@ def test_a_file_that_fails_halfway_leaves_the_old_one_and_nothing_else(
         file.write(b"new")
         raise OSError(errno.ENOSPC, "No space left on device")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old"}
+
+
+def test_a_sync_that_fails_beside_the_writing_leaves_no_file(tmp_path, monkeypatch):
+    has_failed = threading.Event()
+
+    def fail_once(descriptor):
+        if not has_failed.is_set():
+            has_failed.set()
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    with (
+        pytest.raises(OSError, match="Input/output"),
+        whole_file(tmp_path / "a") as file,
+        syncing(file),
+    ):
+        assert has_failed.wait(30)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("flag", "table"), [("--csv", "csv"), ("--no-csv", "parquet")])
